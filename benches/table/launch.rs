@@ -1,0 +1,134 @@
+//! Runs one row once, under a timeout, and reads what it reports.
+
+use std::fs::{self, File};
+use std::process::{Command, Stdio};
+use std::time::Instant;
+
+use serde_json::Value;
+use tempfile::TempDir;
+
+use crate::Result;
+use crate::suites::{Row, Table, Workers};
+
+/// Lets Open MPI run as root and on too few cores, and keeps it on shared memory and loopback.
+/// These are variables rather than flags so that other MPI libraries ignore them.
+const OPEN_MPI: [(&str, &str); 7] = [
+    ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
+    ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
+    ("OMPI_MCA_rmaps_base_oversubscribe", "1"),
+    ("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe"),
+    ("OMPI_MCA_pml", "ob1"),
+    ("OMPI_MCA_btl", "self,vader"),
+    ("OMPI_MCA_oob_tcp_if_include", "lo"),
+];
+
+/// The exit status with which `timeout` reports that the time ran out.
+const TIMED_OUT: i32 = 124;
+
+/// One run. A peer reports nothing, and the yardstick only its events.
+#[derive(Default)]
+pub struct Sample {
+    pub seconds: f64,
+    pub committed: Option<f64>,
+    pub processed: Option<f64>,
+    pub peak_bytes: Option<f64>,
+    pub digest: Option<String>,
+}
+
+pub struct Launcher {
+    scratch: TempDir,
+    timeout: u32,
+    set: Vec<String>,
+}
+
+impl Launcher {
+    /// Builds the yardstick. `set` applies to every timewarp run, below the run's own overrides.
+    pub fn new(timeout: u32, set: &[String]) -> Result<Self> {
+        let launcher = Self { scratch: TempDir::new()?, timeout, set: set.to_vec() };
+        let source = concat!(env!("CARGO_MANIFEST_DIR"), "/benches/yardstick.rs");
+        let mut rustc = launcher.command();
+        rustc.args(["rustc", "-O", "--edition=2024", source, "--out-dir"]);
+        launcher.time(rustc.arg(launcher.scratch.path()))?;
+        Ok(launcher)
+    }
+
+    pub fn sample(&self, table: &Table, row: &Row) -> Result<Sample> {
+        match row {
+            Row::Yardstick => self.yardstick(table),
+            Row::Timewarp(workers, set) => self.timewarp(table, *workers, set),
+            Row::Peer(peer) => {
+                let (seconds, _) =
+                    self.time(self.command().args(peer.command.split_whitespace()))?;
+                Ok(Sample { seconds, ..Sample::default() })
+            }
+        }
+    }
+
+    fn yardstick(&self, table: &Table) -> Result<Sample> {
+        let mut command = self.command();
+        command.arg(self.scratch.path().join("yardstick"));
+        command.args(table.workload.yardstick_arguments().split(' '));
+        let (seconds, output) = self.time(&mut command)?;
+        let committed = Some(number(&serde_json::from_slice(&output)?, "/events")?);
+        Ok(Sample { seconds, committed, ..Sample::default() })
+    }
+
+    fn timewarp(&self, table: &Table, workers: Workers, set: &[String]) -> Result<Sample> {
+        let mut command = self.command();
+        if let Workers::Ranks(n) = workers {
+            command.args(["mpirun", "-n", &n.to_string()]);
+        }
+        let out = TempDir::new_in(&self.scratch)?;
+        command.args([env!("CARGO_BIN_EXE_timewarp"), &table.workload.scenario()]);
+        command.args(["--quiet", "--out"]).arg(out.path());
+        let engine = match workers {
+            Workers::Sequential => Some("engine.kind=sequential".to_owned()),
+            Workers::Threads(n) => Some(format!("engine.threads={n}")),
+            Workers::Ranks(_) => None,
+        };
+        for pair in self.set.iter().chain(&table.set).chain(set).chain(&engine) {
+            command.args(["--set", pair]);
+        }
+        let (seconds, _) = self.time(&mut command)?;
+        let summary = fs::read(out.path().join("summary.json"))
+            .map_err(|error| format!("summary.json: {error}"))?;
+        let summary: Value = serde_json::from_slice(&summary)?;
+        Ok(Sample {
+            seconds,
+            committed: Some(number(&summary, "/engine/committed")?),
+            processed: Some(number(&summary, "/engine/processed")?),
+            peak_bytes: Some(number(&summary, "/engine/peak_rss_bytes")?),
+            digest: Some(summary["digest"].as_str().ok_or("no digest")?.into()),
+        })
+    }
+
+    /// `timeout` sends SIGTERM before SIGKILL, which gives `mpirun` the time to end its ranks.
+    /// It stays in the foreground so that Ctrl-C reaches them too.
+    fn command(&self) -> Command {
+        let mut command = Command::new("timeout");
+        command.args(["--foreground", "--kill-after=10", &self.timeout.to_string()]);
+        command.envs(OPEN_MPI).stdin(Stdio::null());
+        command
+    }
+
+    /// Gives the whole process's wall time, and its standard output.
+    fn time(&self, command: &mut Command) -> Result<(f64, Vec<u8>)> {
+        // A pipe could be held open past the timeout by a process that the child left behind.
+        let stdout = self.scratch.path().join("stdout");
+        command.stdout(File::create(&stdout)?);
+        let start = Instant::now();
+        let status =
+            command.status().map_err(|error| format!("cannot start `timeout`: {error}"))?;
+        let seconds = start.elapsed().as_secs_f64();
+        match status.code() {
+            Some(0) => Ok((seconds, fs::read(stdout)?)),
+            Some(TIMED_OUT) => Err(format!("not finished after {} s", self.timeout).into()),
+            _ => Err(format!("failed with {status}").into()),
+        }
+    }
+}
+
+fn number(json: &Value, pointer: &str) -> Result<f64> {
+    let number = json.pointer(pointer).and_then(Value::as_f64);
+    Ok(number.ok_or_else(|| format!("no number at {pointer}"))?)
+}

@@ -1,0 +1,160 @@
+//! What is compared with what.
+
+use std::fmt;
+
+use clap::ValueEnum;
+
+use crate::peer::Peer;
+use crate::workloads::Workload::{self, PcsPaper, PholdSmall};
+use Workers::{Ranks, Sequential, Threads};
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Suite {
+    /// Sequential, threads and ranks against the yardstick
+    Speed,
+    /// Two ranks against sequential, when each event does some work
+    Grain,
+    /// Hand-set windows and state intervals against the defaults
+    Tuning,
+    /// Each cancellation and GVT algorithm against the defaults
+    Modes,
+    /// A memory limit, a long run and a large model
+    Memory,
+}
+
+/// Runs of one workload that take turns. Ratios are to the first row.
+pub struct Table {
+    pub workload: Workload,
+    /// Overrides for every row.
+    pub set: Vec<String>,
+    pub rows: Vec<Row>,
+}
+
+pub enum Row {
+    Yardstick,
+    Timewarp(Workers, Vec<String>),
+    Peer(Peer),
+}
+
+#[derive(Clone, Copy)]
+pub enum Workers {
+    Sequential,
+    Threads(u32),
+    Ranks(u32),
+}
+
+const LARGE_STATES: &str = "model.state_bytes=4096";
+
+impl Suite {
+    pub fn tables(self, work: u64) -> Vec<Table> {
+        let workloads = Workload::value_variants().iter().copied();
+        match self {
+            Self::Speed => workloads.map(speed).collect(),
+            Self::Grain => vec![grain(work)],
+            Self::Tuning => workloads
+                .map(|workload| tuning(workload, &[]))
+                .chain([tuning(PholdSmall, &[LARGE_STATES])])
+                .collect(),
+            Self::Modes => workloads.map(modes).collect(),
+            Self::Memory => vec![memory_limit(), memory_growth()],
+        }
+    }
+}
+
+fn speed(workload: Workload) -> Table {
+    let mut rows = vec![Row::Yardstick];
+    rows.extend([Sequential, Threads(2), Ranks(2), Ranks(8)].map(defaults));
+    table(workload, &[], rows)
+}
+
+fn grain(work: u64) -> Table {
+    let set = [&format!("model.work={work}"), "run.end_time=200"];
+    table(PholdSmall, &set, [Sequential, Ranks(2)].map(defaults))
+}
+
+fn tuning(workload: Workload, set: &[&str]) -> Table {
+    let mut rows = vec![two_ranks(&[])];
+    rows.extend(vary("engine.window", workload.windows()));
+    rows.extend(vary("engine.state_interval", &[1, 2, 4, 8, 16, 32]));
+    table(workload, set, rows)
+}
+
+fn modes(workload: Workload) -> Table {
+    let mut rows = vec![two_ranks(&[])];
+    rows.extend(vary("engine.cancellation", &["aggressive", "lazy", "adaptive"]));
+    rows.extend(vary("engine.gvt", &["freeze", "async"]));
+    table(workload, &[], rows)
+}
+
+/// With no window and a large copy per event, the limit alone holds the history down.
+fn memory_limit() -> Table {
+    let limited =
+        two_ranks(&["engine.window=inf", "engine.state_interval=1", "engine.memory_limit=96 MiB"]);
+    table(PholdSmall, &[LARGE_STATES], [two_ranks(&[]), limited])
+}
+
+fn memory_growth() -> Table {
+    let ten_times_as_long = two_ranks(&["run.end_time=2500000"]);
+    // About three events per portable, which makes roughly as many as the workload itself has.
+    let million_cells = two_ranks(&[
+        "model.width=1000",
+        "model.height=1000",
+        "model.portables_per_cell=16",
+        "run.end_time=1000",
+    ]);
+    table(PcsPaper, &[], [two_ranks(&[]), ten_times_as_long, million_cells])
+}
+
+fn table(workload: Workload, set: &[&str], rows: impl Into<Vec<Row>>) -> Table {
+    Table { workload, set: owned(set), rows: rows.into() }
+}
+
+fn defaults(workers: Workers) -> Row {
+    Row::Timewarp(workers, Vec::new())
+}
+
+fn two_ranks(set: &[&str]) -> Row {
+    Row::Timewarp(Ranks(2), owned(set))
+}
+
+fn vary(key: &str, values: &[impl fmt::Display]) -> impl Iterator<Item = Row> {
+    values.iter().map(move |value| two_ranks(&[&format!("{key}={value}")]))
+}
+
+fn owned(set: &[&str]) -> Vec<String> {
+    set.iter().map(ToString::to_string).collect()
+}
+
+impl Table {
+    pub fn has_yardstick(&self) -> bool {
+        matches!(self.rows[0], Row::Yardstick)
+    }
+}
+
+impl fmt::Display for Table {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", self.workload)?;
+        write_overrides(f, &self.set)
+    }
+}
+
+impl fmt::Display for Row {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Yardstick => f.write_str("yardstick"),
+            Self::Peer(peer) => f.write_str(&peer.name),
+            Self::Timewarp(workers, set) => {
+                match workers {
+                    Sequential => f.write_str("sequential")?,
+                    Threads(n) => write!(f, "{n} threads")?,
+                    Ranks(n) => write!(f, "{n} ranks")?,
+                }
+                write_overrides(f, set)
+            }
+        }
+    }
+}
+
+fn write_overrides(f: &mut fmt::Formatter<'_>, set: &[String]) -> fmt::Result {
+    set.iter().try_for_each(|pair| write!(f, ", `{pair}`"))
+}

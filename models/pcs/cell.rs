@@ -1,0 +1,98 @@
+//! A cell's channels and statistics, and the network's results.
+
+use serde::{Deserialize, Serialize};
+use timewarp::{Results, Row, Table, Time};
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Cell {
+    channels: u32,
+    busy_channels: u32,
+    /// Release times less acquisition times: the channel-seconds used, once every call has ended.
+    channel_seconds: f64,
+    pub call_attempts: u64,
+    pub busy_lines: u64,
+    pub blocked_calls: u64,
+    pub handoffs: u64,
+    pub forced_terminations: u64,
+    /// Counted only at the end.
+    portables: u32,
+    busy_portables: u32,
+}
+
+impl Cell {
+    pub fn new(channels: u32) -> Self {
+        Self { channels, ..Self::default() }
+    }
+
+    /// Takes a channel, if one is idle.
+    #[inline]
+    pub fn acquire(&mut self, clock: Time) -> bool {
+        let idle = self.busy_channels < self.channels;
+        if idle {
+            self.busy_channels += 1;
+            self.channel_seconds -= clock;
+        }
+        idle
+    }
+
+    #[inline]
+    pub fn release(&mut self, clock: Time) {
+        assert!(self.busy_channels > 0, "a portable released a channel that it did not hold");
+        self.busy_channels -= 1;
+        self.channel_seconds += clock;
+    }
+
+    pub fn count_portable(&mut self, busy: bool) {
+        self.portables += 1;
+        self.busy_portables += u32::from(busy);
+    }
+
+    pub fn report(&self, warmup: Time, row: &mut Row) {
+        let end = row.end_time().max(warmup);
+        let used = self.channel_seconds + f64::from(self.busy_channels) * end;
+        row.count("channels", self.channels.into());
+        row.count("portables", self.portables.into());
+        row.count("busy_portables", self.busy_portables.into());
+        row.count("busy_channels", self.busy_channels.into());
+        row.count("call_attempts", self.call_attempts);
+        row.count("busy_lines", self.busy_lines);
+        row.count("blocked_calls", self.blocked_calls);
+        row.count("handoffs", self.handoffs);
+        row.count("forced_terminations", self.forced_terminations);
+        row.real(
+            "blocking_probability",
+            ratio(self.blocked_calls as f64, self.call_attempts as f64),
+        );
+        row.real("channel_utilization", ratio(used, f64::from(self.channels) * (end - warmup)));
+    }
+}
+
+pub fn results(table: &Table, cells: u32) -> Results {
+    let sum = |column: &str| table.column(column).sum::<f64>();
+    let mut results = Results::default();
+    results.count("cells", cells.into());
+    for count in [
+        "portables",
+        "call_attempts",
+        "busy_lines",
+        "blocked_calls",
+        "handoffs",
+        "forced_terminations",
+    ] {
+        results.count(count, sum(count) as u64);
+    }
+    let (attempts, blocked) = (sum("call_attempts"), sum("blocked_calls"));
+    let forced = sum("forced_terminations");
+    results.real("blocking_probability", ratio(blocked, attempts));
+    results.real("handoff_failure_probability", ratio(forced, sum("handoffs")));
+    results.real("forced_termination_probability", ratio(forced, attempts - blocked));
+    let in_use =
+        table.column("channel_utilization").zip(table.column("channels")).map(|(u, n)| u * n);
+    results.real("channel_utilization", ratio(in_use.sum(), sum("channels")));
+    results
+}
+
+/// Zero when there was nothing to count.
+fn ratio(part: f64, whole: f64) -> f64 {
+    if whole > 0.0 && whole.is_finite() { part / whole } else { 0.0 }
+}

@@ -1,0 +1,145 @@
+//! The cellular network of Lin and Fishwick's "Asynchronous Parallel Discrete Event Simulation".
+//!
+//! A cell is an LP. A portable is not part of any state: it travels inside its one pending event.
+
+mod cell;
+mod portable;
+#[cfg(test)]
+mod tests;
+mod torus;
+
+use timewarp::{
+    Configure, Context, Distribution, Error, Keys, Layout, LpId, Model, Remaining, Results, Row,
+    Table, Time,
+};
+
+use cell::Cell;
+use portable::{NOT_BUSY, Portable, PortableEvent, Step};
+use torus::Torus;
+
+pub struct Pcs {
+    torus: Torus,
+    portables_per_cell: u32,
+    channels: u32,
+    call_gap: Distribution,
+    holding_time: Distribution,
+    residence_time: Distribution,
+    warmup: Time,
+}
+
+impl Model for Pcs {
+    type State = Cell;
+    type Event = PortableEvent;
+    type Record = ();
+
+    fn lps(&self) -> u32 {
+        self.torus.cells()
+    }
+
+    fn init(&self, cx: &mut Context<Self>) -> Cell {
+        for _ in 0..self.portables_per_cell {
+            let call_at = self.call_gap.sample(cx.rng());
+            let move_at = self.residence_time.sample(cx.rng());
+            schedule_next(Portable { call_at, move_at, busy_until: NOT_BUSY }, cx);
+        }
+        Cell::new(self.channels)
+    }
+
+    #[inline]
+    fn handle(&self, cell: &mut Cell, event: &PortableEvent, cx: &mut Context<Self>) {
+        let (now, mut portable) = (cx.now(), event.portable);
+        // Until the warm-up ends, nothing is counted and no channel time accrues.
+        let (counted, clock) = (u64::from(now >= self.warmup), now.max(self.warmup));
+        match event.step {
+            Step::CallArrival => {
+                if portable.is_busy() {
+                    cell.busy_lines += counted;
+                } else {
+                    cell.call_attempts += counted;
+                    if cell.acquire(clock) {
+                        portable.busy_until = now + self.holding_time.sample(cx.rng());
+                    } else {
+                        cell.blocked_calls += counted;
+                    }
+                }
+                portable.call_at = now + self.call_gap.sample(cx.rng());
+            }
+            Step::CallCompletion => {
+                cell.release(clock);
+                portable.busy_until = NOT_BUSY;
+            }
+            Step::PortableMoveOut => {
+                if portable.is_busy() {
+                    cell.release(clock);
+                }
+                let next = self.torus.random_neighbor(cx.lp(), cx.rng());
+                return cx.send(next, 0.0, PortableEvent { step: Step::PortableMoveIn, portable });
+            }
+            Step::PortableMoveIn => {
+                if portable.is_busy() {
+                    cell.handoffs += counted;
+                    if !cell.acquire(clock) {
+                        cell.forced_terminations += counted;
+                        portable.busy_until = NOT_BUSY;
+                    }
+                }
+                portable.move_at = now + self.residence_time.sample(cx.rng());
+            }
+        }
+        schedule_next(portable, cx);
+    }
+
+    /// A cell does not count its portables as it runs. An idle one then moves in without changing
+    /// the state, and if it comes as a straggler, the cell jumps forward and undoes nothing.
+    fn census(&self, remaining: Remaining<Self>) {
+        remaining.for_each(|cell, event| cell.count_portable(event.portable.is_busy()));
+    }
+
+    fn report(&self, cell: &Cell, row: &mut Row) {
+        cell.report(self.warmup, row);
+    }
+
+    fn results(&self, table: &Table) -> Results {
+        cell::results(table, self.lps())
+    }
+
+    fn name(&self, lp: LpId) -> String {
+        self.torus.name(lp)
+    }
+
+    fn layout(&self) -> Layout {
+        self.torus.layout()
+    }
+}
+
+#[inline(always)]
+fn schedule_next(portable: Portable, cx: &mut Context<Pcs>) {
+    let (time, step) = portable.next_step();
+    cx.send_at(cx.lp(), time, PortableEvent { step, portable });
+}
+
+impl Configure for Pcs {
+    const KIND: &str = "pcs";
+    const TEMPLATE: &str = include_str!("../pcs.toml");
+
+    fn configure(keys: &mut Keys) -> Result<Self, Error> {
+        Ok(Self {
+            torus: Torus::configure(keys)?,
+            portables_per_cell: keys.number("portables_per_cell", 50, 0..=u32::MAX)?,
+            channels: keys.number("channels", 10, 0..=u32::MAX)?,
+            call_gap: gap(keys, "call_gap", 1800.0)?,
+            holding_time: keys.get_or("holding_time", Distribution::exponential(180.0))?,
+            residence_time: gap(keys, "residence_time", 900.0)?,
+            warmup: keys.warmup(),
+        })
+    }
+}
+
+/// The time between repeats of something.
+fn gap(keys: &mut Keys, key: &str, default_mean: Time) -> Result<Distribution, Error> {
+    let gap = keys.get_or(key, Distribution::exponential(default_mean))?;
+    if gap.mean() == 0.0 {
+        return Err(keys.error(key, "must have a mean above 0, or time would never advance"));
+    }
+    Ok(gap)
+}

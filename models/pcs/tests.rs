@@ -1,0 +1,101 @@
+use timewarp::{Configure, LpId, Outcome, Rng, simulate};
+
+use super::Pcs;
+
+fn run(overrides: &[&str]) -> Outcome {
+    simulate::<Pcs>(Pcs::TEMPLATE, &[&["engine.threads=2"], overrides].concat()).unwrap()
+}
+
+#[track_caller]
+fn assert_near(outcome: &Outcome, name: &str, expected: f64, tolerance: f64) {
+    let actual = outcome.results().get(name).unwrap();
+    assert!((actual / expected - 1.0).abs() < tolerance, "{name} is {actual}, not {expected}");
+}
+
+/// Engset's call congestion, and the mean number of busy channels.
+fn engset(sources: u32, channels: u32, load: f64) -> (f64, f64) {
+    let weights = |sources: u32| {
+        let next = move |weight: &mut f64, busy: u32| {
+            Some(std::mem::replace(
+                weight,
+                *weight * load * f64::from(sources - busy) / f64::from(busy + 1),
+            ))
+        };
+        (0..=channels).scan(1.0, next).collect::<Vec<f64>>()
+    };
+    let (others, all) = (weights(sources - 1), weights(sources));
+    let busy = (0..).zip(&all).map(|(busy, weight)| f64::from(busy) * weight).sum::<f64>();
+    (others[channels as usize] / others.iter().sum::<f64>(), busy / all.iter().sum::<f64>())
+}
+
+#[test]
+fn with_nobody_moving_blocking_is_engsets_whatever_the_holding_time() {
+    let (congestion, busy) = engset(50, 10, 0.1);
+    assert!((congestion - 0.007731).abs() < 5e-7);
+    for dist in [
+        "'exponential'",
+        "'constant'",
+        "'uniform'",
+        "'gamma', shape = 0.5",
+        "'lognormal', shape = 1",
+        "'geometric'",
+    ] {
+        let holding = format!("model.holding_time={{ mean = '3 min', dist = {dist} }}");
+        let outcome =
+            run(&["model.residence_time=inf", &holding, "run.end_time=70000", "run.warmup=5000"]);
+        assert_near(&outcome, "blocking_probability", congestion, 0.04);
+        assert_near(&outcome, "channel_utilization", busy / 10.0, 0.005);
+        assert_eq!(outcome.results().get("handoffs"), Some(0.0));
+    }
+}
+
+/// The figures are those of the independent simulator in `benches/yardstick.rs`.
+#[test]
+fn the_papers_experiment_blocks_one_call_in_ninety() {
+    let outcome = run(&[]);
+    assert!((outcome.committed() as f64 / 41.95e6 - 1.0).abs() < 0.002);
+    assert_near(&outcome, "call_attempts", 6.47e6, 0.003);
+    assert_near(&outcome, "busy_lines", 0.64e6, 0.01);
+    assert_near(&outcome, "handoffs", 1.275e6, 0.005);
+    assert_near(&outcome, "blocking_probability", 0.0110, 0.025);
+    assert_near(&outcome, "handoff_failure_probability", 0.0110, 0.04);
+}
+
+#[test]
+fn portables_are_conserved_and_busy_channels_equal_busy_portables() {
+    let endless = "model.holding_time=inf";
+    for (width, height, extra) in
+        [(1, 1, "run.seed=2"), (5, 3, "model.channels=2"), (2, 7, endless)]
+    {
+        let size = [format!("model.width={width}"), format!("model.height={height}")];
+        let outcome = run(&[&size[0], &size[1], extra, "run.end_time=20000"]);
+        assert_eq!(outcome.results().get("portables"), Some(f64::from(50 * width * height)));
+        let column = |name| outcome.table().column(name).collect::<Vec<_>>();
+        assert_eq!(column("busy_channels"), column("busy_portables"));
+        assert!(column("busy_channels").iter().sum::<f64>() > 0.0);
+    }
+}
+
+#[test]
+fn statistics_start_at_the_warm_up() {
+    let count = |overrides: &[&str], name| {
+        run(&[&["model.width=4"], overrides].concat()).results().get(name).unwrap()
+    };
+    for name in ["call_attempts", "busy_lines", "blocked_calls", "handoffs", "forced_terminations"]
+    {
+        let late = count(&["run.end_time=9000", "run.warmup=3000"], name);
+        assert_eq!(late, count(&["run.end_time=9000"], name) - count(&["run.end_time=3000"], name));
+    }
+}
+
+#[test]
+fn a_cell_has_six_neighbors_that_have_it_too() {
+    let torus = super::Torus { width: 5, height: 4 };
+    let neighbors = |cell: LpId| -> std::collections::BTreeSet<LpId> {
+        (0..200).map(|seed| torus.random_neighbor(cell, &mut Rng::new(seed))).collect()
+    };
+    assert_eq!(Vec::from_iter(neighbors(LpId(0))), [1, 4, 5, 9, 15, 16].map(LpId));
+    for cell in (0..20).map(LpId) {
+        assert!(neighbors(cell).iter().all(|&other| neighbors(other).contains(&cell)));
+    }
+}

@@ -1,0 +1,186 @@
+//! The command line, which any program built on this library gets whole.
+
+mod calibrate;
+mod check;
+mod init;
+mod partition;
+mod progress;
+mod report;
+mod run;
+mod sweep;
+
+use std::{
+    io::{self, Write},
+    path::PathBuf,
+    process::ExitCode,
+};
+
+use clap::{Args, Parser, Subcommand};
+
+use crate::{
+    Configure, Error,
+    engine::guard,
+    net::{self, Job},
+    study::Kind,
+};
+
+/// Runs a discrete-event simulation: on this machine's cores, or as one rank under mpirun or srun.
+#[derive(Parser)]
+#[command(version, args_conflicts_with_subcommands = true, arg_required_else_help = true)]
+#[command(subcommand_negates_reqs = true, disable_help_subcommand = true)]
+struct CommandLine {
+    #[command(subcommand)]
+    command: Option<Command>,
+    /// The scenario file to run
+    #[arg(required = true)]
+    scenario: Option<PathBuf>,
+    #[command(flatten)]
+    options: Options,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Write a commented MODEL.toml to start from
+    Init(init::Init),
+    /// Validate a scenario, and test its model for rollback safety
+    Check(check::Check),
+    /// Write a run's report.html again
+    Report(report::Report),
+    /// Find a balanced placement with few remote events, from a run's measurements
+    Partition(partition::Partition),
+    /// Run a grid of values, with replications and confidence intervals
+    Sweep(sweep::Sweep),
+    /// Find the value of one key at which a result meets a target
+    Calibrate(calibrate::Calibrate),
+}
+
+/// The flags that mean the same on every command that runs a scenario.
+#[derive(Args)]
+struct Options {
+    /// Override a key, such as --set engine.cancellation=lazy
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+    /// The output folder [default: a new numbered folder under runs/]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Overwrite the results in a folder that is not empty
+    #[arg(long)]
+    force: bool,
+    /// Print JSON instead of the readable summary
+    #[arg(long)]
+    json: bool,
+    /// Show no progress
+    #[arg(long)]
+    quiet: bool,
+}
+
+/// A program that runs models from the command line, with or without MPI.
+///
+/// ```no_run
+/// # fn program<Airport: timewarp::Configure>() -> std::process::ExitCode {
+/// timewarp::App::new().model::<Airport>().run()
+/// # }
+/// ```
+#[derive(Default)]
+pub struct App {
+    kinds: Vec<Kind>,
+}
+
+impl App {
+    /// A program without any model yet.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Offers a model, which scenarios choose by its [`Configure::KIND`].
+    #[must_use]
+    pub fn model<M: Configure>(mut self) -> Self {
+        self.kinds.push(Kind::of::<M>());
+        self
+    }
+
+    /// Does what the process's arguments say, and returns the status for `main` to return.
+    #[must_use]
+    pub fn run(self) -> ExitCode {
+        let job = match net::join() {
+            Ok(job) => job,
+            Err((0, error)) => return fail(&error).into(),
+            Err((_, error)) => {
+                // A launcher kills every rank when one fails, so rank 0 gets time to say why.
+                std::thread::sleep(std::time::Duration::from_secs(1));
+                return error.exit_status().into();
+            }
+        };
+        start_logging(job.rank());
+        let work = || Ok(self.status(&*job));
+        let status = guard::shield(work).unwrap_or_else(|panic| net::abort(&panic));
+        // No rank may leave before rank 0 has said everything, and all leave with its status.
+        job.broadcast(|| Ok(status)).unwrap_or(1).into()
+    }
+
+    fn status(&self, job: &dyn Job) -> u8 {
+        let done = match CommandLine::try_parse() {
+            Ok(line) => self.dispatch(job, line),
+            Err(usage) => {
+                if job.rank() == 0 {
+                    let _ = usage.print();
+                }
+                return usage.exit_code() as u8;
+            }
+        };
+        match done {
+            Err(error) if job.rank() == 0 => fail(&error),
+            _ => 0,
+        }
+    }
+
+    fn dispatch(&self, job: &dyn Job, line: CommandLine) -> Result<(), Error> {
+        match line.command {
+            None => run::run(job, &self.kinds, &line.scenario.unwrap_or_default(), &line.options),
+            Some(Command::Sweep(sweep)) => sweep.run(job, &self.kinds),
+            Some(Command::Calibrate(calibrate)) => calibrate.run(job, &self.kinds),
+            Some(_) if job.rank() > 0 => Ok(()),
+            Some(Command::Check(check)) => check.run(&self.kinds),
+            Some(Command::Report(report)) => report.run(),
+            Some(Command::Partition(partition)) => partition.run(),
+            Some(Command::Init(init)) => init.run(&self.kinds),
+        }
+    }
+}
+
+fn fail(error: &Error) -> u8 {
+    let _ = writeln!(io::stderr(), "error: {error}");
+    error.exit_status()
+}
+
+/// Prints to standard output. A reader that has left, as `head` does, is no error.
+fn print(text: &str) -> Result<(), Error> {
+    let mut stdout = io::stdout();
+    match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
+        Err(cause) if cause.kind() != io::ErrorKind::BrokenPipe => {
+            Err(Error::writing("standard output".as_ref(), cause))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Every rank builds the model and would repeat its messages, so the others log only the engine's.
+fn start_logging(rank: usize) {
+    let mut logger =
+        env_logger::Builder::from_env(env_logger::Env::new().default_filter_or("warn"));
+    logger.format(move |line, record| {
+        let level = match record.level() {
+            log::Level::Warn => "warning".to_owned(),
+            level => level.as_str().to_lowercase(),
+        };
+        match rank {
+            0 => writeln!(line, "{level}: {}", record.args()),
+            _ if record.target().starts_with("timewarp::engine") => {
+                writeln!(line, "{level}: rank {rank}: {}", record.args())
+            }
+            _ => Ok(()),
+        }
+    });
+    // A program that has set up its own logger keeps it.
+    let _ = logger.try_init();
+}

@@ -1,0 +1,1 @@
+//! Tests a model for rollback safety.

@@ -1,0 +1,145 @@
+//! The memory that a process may use, and what it does use.
+
+use std::{fs, path::Path};
+
+use serde::Serialize;
+
+use super::{runtime::Runtime, watchdog::Pulse};
+use crate::{
+    Error, LpId, Model, Size,
+    model::{Effects, Envelope, EventKey},
+    net::{self, codec},
+    scenario::Settings,
+};
+
+/// The part of the host's or cgroup's memory that its ranks share by default.
+const DEFAULT_SHARE: f64 = 0.8;
+
+/// What an engine keeps for each LP that it hosts, besides the state, and for every LP.
+const BYTES_PER_HOSTED_LP: f64 = 160.0;
+const BYTES_PER_LP: f64 = 12.0;
+
+/// The log's indices have 32 bits, and no entry counts for less than 8 bytes.
+const HISTORY_CAP: usize = (u32::MAX as usize).saturating_mul(4);
+
+/// One process's memory limit, and the number of workers that share it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Memory {
+    limit: usize,
+    threads: usize,
+    /// The most history that a worker keeps, however much memory is free.
+    pub(super) history_cap: usize,
+}
+
+impl Memory {
+    pub(crate) fn new(settings: &Settings, ranks: usize, threads: usize) -> Self {
+        let neighbours = net::ranks_on_this_host().min(ranks);
+        let share = || available_bytes() as f64 * DEFAULT_SHARE / neighbours as f64;
+        let limit = settings.memory_limit.map_or_else(|| share() as usize, |size| size.0 as usize);
+        Self { limit, threads, history_cap: HISTORY_CAP }
+    }
+
+    pub(super) fn limit(&self) -> usize {
+        self.limit
+    }
+
+    /// One worker's part of what is left below the limit, which is negative above it.
+    pub(super) fn headroom(&self) -> f64 {
+        (self.limit as f64 - resident_bytes() as f64) / self.threads as f64
+    }
+
+    /// Fails if the process is over its limit. Call it only when no speculation is left to undo.
+    pub(super) fn check(&self, next: &EventKey) -> Result<(), Error> {
+        let used = resident_bytes();
+        if used <= self.limit {
+            return Ok(());
+        }
+        let (used, limit) = (Size(used as u64), Size(self.limit as u64));
+        let (time, lp) = (next.time(), next.lp);
+        let chain = match next.depth() {
+            0..8 => String::new(),
+            depth => format!(", {depth} events deep in a zero-delay chain that may never end"),
+        };
+        Err(Error::Run(format!(
+            "out of memory at LP {lp}, time {time}{chain}: the model's states and pending events \
+             need at least {used} in one process, but engine.memory_limit is {limit}; raise it, \
+             or use more ranks on more hosts"
+        )))
+    }
+
+    /// Refuses a model whose initial states and events cannot fit on `ranks` ranks, judging from a
+    /// sample of its LPs, before any of that is allocated.
+    pub(crate) fn admit<M: Model>(
+        &self,
+        model: &M,
+        settings: &Settings,
+        ranks: usize,
+    ) -> Result<(), String> {
+        let (pulse, lps) = (Pulse::default(), model.lps());
+        let runtime = Runtime::new(model, settings, *self, &pulse);
+        let sample = (0..lps).step_by((lps as usize).div_ceil(64).max(1));
+        let mut sizes = Vec::new();
+        for lp in sample {
+            let mut effects = Effects::default();
+            // The run itself reports a failure, at the first LP that has one.
+            let Ok(process) = runtime.init(LpId(lp), &mut effects) else { return Ok(()) };
+            let event = |send: &Envelope<M::Event>| size_of_val(send) + heap_bytes(&send.event);
+            let events: usize = effects.sends.iter().map(event).sum();
+            sizes.push(size_of::<M::State>() + heap_bytes(&process.state) + events);
+            if sizes.iter().sum::<usize>() > self.limit {
+                break;
+            }
+        }
+        // The median, so that one giant among small LPs is not multiplied by their number.
+        sizes.sort_unstable();
+        let typical = sizes.get(sizes.len().saturating_sub(1) / 2).map_or(0.0, |&size| size as f64);
+        let per_lp = (typical + BYTES_PER_HOSTED_LP) / ranks as f64 + BYTES_PER_LP;
+        let needed = per_lp * f64::from(lps) + resident_bytes() as f64;
+        if needed <= self.limit as f64 {
+            return Ok(());
+        }
+        let (needed, limit) = (Size(needed as u64), Size(self.limit as u64));
+        Err(format!(
+            "{lps} LPs and their first events need about {needed} of memory in each process, but \
+             engine.memory_limit is {limit}; raise it, or use more ranks on more hosts"
+        ))
+    }
+}
+
+/// An estimate of what a value owns on the heap: its serialized size, if it owns anything.
+pub(super) fn heap_bytes<T: Serialize>(value: &T) -> usize {
+    if std::mem::needs_drop::<T>() { codec::encoded_len(value) } else { 0 }
+}
+
+/// A field of a Linux status file, in bytes. Other systems have none, so limits are not enforced.
+fn status_field(file: &str, field: &str) -> Option<usize> {
+    let status = fs::read_to_string(file).ok()?;
+    let line = status.lines().find_map(|line| line.strip_prefix(field))?;
+    Some(line.trim().strip_suffix(" kB")?.parse::<usize>().ok()? << 10)
+}
+
+pub(crate) fn resident_bytes() -> usize {
+    status_field("/proc/self/status", "VmRSS:").unwrap_or(0)
+}
+
+pub(crate) fn peak_resident_bytes() -> u64 {
+    status_field("/proc/self/status", "VmHWM:").unwrap_or(0) as u64
+}
+
+/// The least of the host's memory and the limits of every cgroup around this process.
+fn available_bytes() -> usize {
+    let groups = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
+    let limits = groups.lines().filter_map(|line| {
+        let (controllers, path) = line.split_once(':')?.1.split_once(":/")?;
+        let (root, file) = match controllers {
+            "" => ("/sys/fs/cgroup", "memory.max"),
+            "memory" => ("/sys/fs/cgroup/memory", "memory.limit_in_bytes"),
+            _ => return None,
+        };
+        let limit = |group: &Path| {
+            fs::read_to_string(Path::new(root).join(group).join(file)).ok()?.trim().parse().ok()
+        };
+        Path::new(path).ancestors().filter_map(limit).min()
+    });
+    limits.chain(status_field("/proc/meminfo", "MemTotal:")).min().unwrap_or(8 << 30)
+}

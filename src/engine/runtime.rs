@@ -1,0 +1,114 @@
+//! What every engine does alike: start an LP, execute an event, and gather the results.
+
+use std::fmt::Debug;
+
+use super::{Memory, guard, watchdog::Pulse};
+use crate::{
+    Context, Error, LpId, Model, Remaining, Table, Time,
+    model::{Effects, Envelope, EventKey, Rules, Visitor},
+    net::codec,
+    profile::{Harvest, Recorder},
+    scenario::Settings,
+};
+
+/// An LP's state and its running totals.
+pub(super) struct Process<S> {
+    pub(super) state: S,
+    /// A hash of the events executed so far, in order.
+    pub(super) digest: u64,
+    /// Executions, undone ones too.
+    pub(super) processed: u64,
+}
+
+impl<S> Process<S> {
+    #[inline(always)]
+    pub(super) fn extend_digest<E: serde::Serialize>(&mut self, event: &Envelope<E>) {
+        self.digest = codec::fold(self.digest, codec::fingerprint(event.key.hash(), &event.event));
+    }
+}
+
+/// A worker's way into the model.
+pub(super) struct Runtime<'a, M> {
+    pub(super) model: &'a M,
+    pub(super) pulse: &'a Pulse,
+    rules: Rules,
+}
+
+impl<'a, M: Model> Runtime<'a, M> {
+    pub(super) fn new(model: &'a M, settings: &Settings, memory: Memory, pulse: &'a Pulse) -> Self {
+        let rules = Rules {
+            lps: model.lps(),
+            seed: settings.seed,
+            max_depth: settings.max_zero_delay_chain,
+            // A send is held twice: in the handler's list and in the pending set.
+            max_sends: memory.limit() / 2 / size_of::<Envelope<M::Event>>(),
+        };
+        Self { model, pulse, rules }
+    }
+
+    pub(super) fn init(
+        &self,
+        lp: LpId,
+        effects: &mut Effects<M>,
+    ) -> Result<Process<M::State>, Error> {
+        let key = EventKey::origin(self.rules.seed, lp);
+        self.pulse.enter(&key);
+        let state = guard::catch(|| self.model.init(&mut Context::new(key, &self.rules, effects)))
+            .map_err(|cause| failure(&key, &format_args!("init"), cause))?;
+        Ok(Process { state, digest: 0, processed: 0 })
+    }
+
+    /// Runs the handler, and appends to `effects`. A failure leaves both half changed.
+    #[inline(always)]
+    pub(super) fn handle(
+        &self,
+        state: &mut M::State,
+        event: &Envelope<M::Event>,
+        effects: &mut Effects<M>,
+    ) -> Result<(), Box<Error>> {
+        self.pulse.enter(&event.key);
+        guard::catch(|| {
+            self.model.handle(
+                state,
+                &event.event,
+                &mut Context::new(event.key, &self.rules, effects),
+            );
+        })
+        .map_err(|cause| Box::new(failure(&event.key, &event.event, cause)))
+    }
+
+    /// Ends a worker's run. `processes` are those of the recorder's LPs, and `next_remaining`
+    /// yields the unexecuted events in order, each with its LP's slot.
+    pub(super) fn harvest(
+        &self,
+        mut processes: Vec<&mut Process<M::State>>,
+        mut next_remaining: impl FnMut() -> Option<(usize, Envelope<M::Event>)>,
+        recorder: Recorder,
+        end_time: Time,
+    ) -> Harvest {
+        self.pulse.leave();
+        let totals =
+            processes.iter().map(|p| (p.processed, codec::fingerprint(p.digest, &p.state)));
+        let mut harvest = recorder.finish(totals);
+        self.model.census(Remaining(&mut |visit: &mut Visitor<M>| {
+            while let Some((slot, remaining)) = next_remaining() {
+                visit(&mut processes[slot].state, &remaining.event);
+            }
+        }));
+        harvest.table = Table::new(processes.len());
+        for (slot, (process, &lp)) in processes.iter().zip(&harvest.lps).enumerate() {
+            self.model.report(&process.state, &mut harvest.table.row(slot, lp, end_time));
+        }
+        harvest
+    }
+}
+
+#[cold]
+fn failure(key: &EventKey, event: &dyn Debug, cause: String) -> Error {
+    const LONGEST: usize = 400;
+    let mut event = format!("{event:?}");
+    if let Some((cut, _)) = event.char_indices().nth(LONGEST) {
+        event.replace_range(cut.., "...");
+    }
+    Error::Model { lp: key.lp, time: key.time(), event, cause }
+}

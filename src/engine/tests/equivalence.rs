@@ -1,0 +1,91 @@
+//! The property: whatever the model, placement, network and settings, the results are sequential.
+
+use std::{env, mem};
+
+use super::{Setup, tangle::Tangle};
+use crate::{
+    Outcome, Rng,
+    profile::Counters,
+    scenario::{Cancellation, Gvt, Settings},
+};
+
+fn pick<T: Copy>(rng: &mut Rng, choices: &[T]) -> T {
+    choices[rng.below(choices.len() as u32) as usize]
+}
+
+fn random_setup(rng: &mut Rng, settings: &Settings, lps: u32) -> Setup {
+    use Cancellation::{Adaptive, Aggressive, Lazy};
+    let workers = pick(rng, &[2, 2, 3, 4, 7]);
+    Setup {
+        settings: Settings {
+            cancellation: pick(rng, &[Aggressive, Lazy, Adaptive]),
+            jump_forward: rng.chance(0.5),
+            gvt: pick(rng, &[Gvt::Freeze, Gvt::Async]),
+            window: pick(rng, &[None, None, Some(0.0), Some(2.0), Some(f64::INFINITY)]),
+            state_interval: pick(rng, &[None, Some(1), Some(3), Some(50)]),
+            ..settings.clone()
+        },
+        parts: (0..lps).map(|_| rng.below(workers as u32)).collect(),
+        workers,
+        network_seed: rng.bits(),
+        latency: pick(rng, &[100.0, 3e3, 30e3]),
+        history_cap: pick(rng, &[1 << 30, 1 << 30, 20_000, 2_000]),
+    }
+}
+
+/// Runs one seed's model both ways, and returns the parallel outcome unless the model was to fail.
+fn compare(seed: u64) -> Option<Outcome> {
+    let rng = &mut Rng::new(seed);
+    let mut model = Tangle::new(rng);
+    let end_time = pick(rng, &[4.0, 15.0, f64::INFINITY]);
+    let settings = Settings { seed, end_time, ..Settings::default() };
+    let lps = crate::Model::lps(&model);
+    let sequential = Setup::round_robin(&settings, lps, 1);
+    let mut expected = sequential.run(&model);
+    let mut records = mem::take(model.committed.get_mut().unwrap());
+    model.reachable = rng.chance(0.7).then(|| records.iter().copied().collect());
+    if rng.chance(0.15) && records.len() > lps as usize {
+        model.fatal = Some(pick(rng, &records[lps as usize..]));
+        expected = sequential.run(&model);
+        records = mem::take(model.committed.get_mut().unwrap());
+        assert!(expected.is_err());
+    }
+
+    let setup = random_setup(rng, &settings, lps);
+    let actual = setup.run(&model);
+    let context = format!("seed {seed}: {setup:?}");
+    assert_eq!(actual.as_ref().err(), expected.as_ref().err(), "{context}");
+    assert!(*model.committed.get_mut().unwrap() == records, "other records, {context}");
+    let (actual, expected) = (actual.ok()?, expected.ok()?);
+    assert_eq!(actual.digest(), expected.digest(), "{context}");
+    assert_eq!(actual.table(), expected.table(), "{context}");
+    assert_eq!(actual.results(), expected.results(), "{context}");
+    for (actual, expected) in actual.lps.iter().zip(&expected.lps) {
+        assert_eq!(actual.counters.committed(), expected.counters.processed, "{context}");
+    }
+    let caused: u64 = actual.lps.iter().map(|lp| lp.caused).sum();
+    assert_eq!(caused, actual.total(|lp| lp.rolled_back), "{context}");
+    let antimessages = actual.total(|lp| lp.antimessages_sent);
+    assert_eq!(antimessages, actual.total(|lp| lp.antimessages_received), "{context}");
+    Some(actual)
+}
+
+/// `TIMEWARP_SEEDS` sets the number of cases.
+#[test]
+fn random_models_over_a_slow_network_equal_the_sequential_run() {
+    let seeds = env::var("TIMEWARP_SEEDS").map_or(400, |seeds| seeds.parse().unwrap());
+    let outcomes: Vec<_> = (0..seeds).map(compare).collect();
+    assert!(outcomes.iter().any(Option::is_none), "no run failed");
+    let occurred = |what: &str, count: fn(&Counters) -> u64| {
+        let runs = outcomes.iter().flatten().filter(|outcome| outcome.total(count) > 0).count();
+        assert!(runs as u64 > seeds / 25, "only {runs} runs had {what}");
+    };
+    occurred("stragglers", |lp| lp.primary_rollbacks);
+    occurred("secondary rollbacks", |lp| lp.secondary_rollbacks);
+    occurred("antimessages", |lp| lp.antimessages_sent);
+    occurred("lazy hits", |lp| lp.lazy_hits);
+    occurred("jumps", |lp| lp.jumps);
+    occurred("replays", |lp| lp.replayed);
+    occurred("cancelbacks", |lp| lp.cancelbacks);
+    occurred("suspensions", |lp| lp.suspensions);
+}

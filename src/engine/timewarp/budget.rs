@@ -1,0 +1,97 @@
+//! Memory as a budget: how much history a worker may keep, and what it does when that is spent.
+
+use super::kernel::Kernel;
+use crate::{Error, Model, engine::Memory, model::EventKey};
+
+/// How often the process's real size is read.
+const SURVEY_NANOS: u64 = 5_000_000;
+
+/// The part of the free memory that history may claim. The rest covers what its estimate misses.
+const CLAIM: f64 = 0.5;
+
+/// Surveys in a row that must find the process too large, with next to no history, to end the run.
+/// Other threads may need that long to give up theirs.
+const PATIENCE: u32 = 8;
+
+pub(super) struct Budget {
+    memory: Memory,
+    allowed: usize,
+    /// The most history there has been. That much is already resident, used or not.
+    peak: usize,
+    next_survey: u64,
+    strikes: u32,
+    /// The log's length after the last fossil collection.
+    survivors: usize,
+}
+
+impl Budget {
+    pub(super) fn new(memory: Memory) -> Self {
+        Self { memory, allowed: 1, peak: 0, next_survey: 0, strikes: 0, survivors: 0 }
+    }
+
+    /// How many more events fit. An empty history always has room for one.
+    pub(super) fn room<M: Model>(&mut self, kernel: &Kernel<M>) -> u64 {
+        let used = kernel.history_bytes();
+        self.peak = self.peak.max(used);
+        if kernel.history.records.is_empty() && used >= self.allowed {
+            return 1;
+        }
+        let event = size_of::<M::State>() + kernel.saving.state_heap + 4 * kernel.saving.event_heap;
+        self.allowed.saturating_sub(used).div_ceil(event + 256) as u64
+    }
+
+    /// After a round: collects fossils, and if the worker is still full and others wait for it,
+    /// undoes its furthest speculation. A worker that is merely ahead waits for GVT instead.
+    pub(super) fn reclaim<M: Model>(
+        &mut self,
+        kernel: &mut Kernel<M>,
+        gvt: &EventKey,
+        now: u64,
+    ) -> Result<(), Error> {
+        kernel.weigh_states();
+        let over_limit = now >= self.next_survey && self.survey(now);
+        let full = |kernel: &Kernel<M>| kernel.history_bytes() > self.allowed / 4 * 3;
+        // Waiting for the log to double keeps the cost per record constant, however long it lives.
+        if kernel.history.records.len() >= 2 * self.survivors || full(kernel) {
+            kernel.collect_fossils(gvt);
+            let holds_gvt =
+                kernel.homes.get(gvt.lp.index()).is_some_and(|h| h.worker == kernel.worker);
+            while (holds_gvt || over_limit) && full(kernel) && !kernel.history.records.is_empty() {
+                kernel.cancel_back();
+                kernel.collect_fossils(gvt);
+            }
+            self.survivors = kernel.history.records.len();
+        }
+        if over_limit {
+            kernel.history.shrink();
+            self.peak = kernel.history_bytes();
+            if self.strikes >= PATIENCE {
+                return self.memory.check(gvt);
+            }
+        }
+        Ok(())
+    }
+
+    /// Sets the allowance from the process's real size, and returns whether that is over the limit.
+    fn survey(&mut self, now: u64) -> bool {
+        self.next_survey = now + SURVEY_NANOS;
+        let headroom = self.memory.headroom();
+        let claim = if headroom > 0.0 { CLAIM * headroom } else { 2.0 * headroom };
+        // Nearer the limit than this, history does not grow, so it never creeps up to it.
+        let reserve = 0.02 * self.memory.limit() as f64;
+        let claim = if claim > 0.0 { (claim - reserve).max(0.0) } else { claim };
+        self.allowed = ((self.peak as f64 + claim) as usize).clamp(1, self.memory.history_cap);
+        self.strikes = if headroom < 0.0 { self.strikes + 1 } else { 0 };
+        headroom < 0.0
+    }
+}
+
+impl<M: Model> Kernel<'_, M> {
+    pub(super) fn history_bytes(&self) -> usize {
+        self.history.bytes(self.saving.state_heap, self.saving.event_heap)
+    }
+
+    pub(super) fn collect_fossils(&mut self, gvt: &EventKey) {
+        self.history.collect_fossils(gvt, &mut self.lps, self.homes);
+    }
+}

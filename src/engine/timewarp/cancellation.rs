@@ -1,0 +1,158 @@
+//! What becomes of an undone event's sends: cancelled at once, or held in case it sends them again.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::{
+    kernel::{Errand, Kernel},
+    post::Message,
+};
+use crate::{Model, model::EventKey, net::codec, profile::Blame, scenario::Cancellation};
+
+/// Names an event that should never have been sent.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(super) struct Antimessage {
+    pub(super) key: EventKey,
+    pub(super) fingerprint: u64,
+    pub(super) blame: Blame,
+}
+
+/// A send of an undone event that is pending again. An LP's list of them has the earliest parent
+/// last, because that is the next to run.
+pub(super) struct Held {
+    parent: EventKey,
+    antimessage: Antimessage,
+    /// Already cancelled, and kept only to learn whether holding it would have paid.
+    cancelled: bool,
+}
+
+/// How often a bet has lately come off, as a moving average out of 255.
+#[derive(Clone, Copy)]
+pub(super) struct Odds(u8);
+
+impl Default for Odds {
+    fn default() -> Self {
+        Self(u8::MAX / 4 * 3)
+    }
+}
+
+impl Odds {
+    pub(super) fn note(&mut self, won: bool) {
+        self.0 = self.0 - self.0.div_ceil(8) + if won { 32 } else { 0 };
+    }
+
+    pub(super) fn at_least(self, chance: f64) -> bool {
+        f64::from(self.0) >= chance * f64::from(u8::MAX)
+    }
+}
+
+impl<M: Model> Kernel<'_, M> {
+    /// Cancels or holds the sends of a record that is being undone.
+    pub(super) fn withdraw_sends(&mut self, index: usize, may_hold: bool, blame: Blame) {
+        let record = &self.history.records[index];
+        let (parent, sends) = (record.event.key, record.sends());
+        let slot = self.slot(parent.lp);
+        let (lazy, remember) = match self.settings.cancellation {
+            Cancellation::Lazy if may_hold => (true, true),
+            Cancellation::Adaptive if may_hold => (self.lps[slot].lazy_odds.at_least(0.4), true),
+            _ => (false, false),
+        };
+        for send in sends.rev() {
+            let send = &self.history.effects.sends[send];
+            let fingerprint = codec::fingerprint(0, &send.event);
+            let antimessage = Antimessage { key: send.key, fingerprint, blame };
+            if !lazy {
+                self.cancel(slot, antimessage);
+            }
+            if remember {
+                self.lps[slot].holds_sends = true;
+                let list = self.held.entry(parent.lp);
+                let list = list.or_insert_with(|| self.spare_lists.pop().unwrap_or_default());
+                list.push(Held { parent, antimessage, cancelled: !lazy });
+            }
+        }
+    }
+
+    /// Compares a re-executed event's sends with those held for it. A hit stands, a held send that
+    /// is not repeated is cancelled, and after those antimessages the new sends go out.
+    #[inline(never)]
+    pub(super) fn settle_and_deliver(&mut self, parent: &EventKey, sends: Range<usize>) {
+        let slot = self.slot(parent.lp);
+        let mut fresh = std::mem::take(&mut self.spare_indices);
+        for index in sends {
+            // An id counts the sends of its parent, so a repeat can only be in the same place.
+            let held = self.pop_held(parent);
+            let send = &self.history.effects.sends[index];
+            let hit = held.as_ref().is_some_and(|Held { antimessage, .. }| {
+                antimessage.key == send.key
+                    && antimessage.fingerprint == codec::fingerprint(0, &send.event)
+            });
+            if held.is_some() {
+                self.lps[slot].lazy_odds.note(hit);
+            }
+            match held.filter(|held| !held.cancelled) {
+                Some(_) if hit => self.recorder.counters(slot).lazy_hits += 1,
+                Some(miss) => {
+                    self.cancel(slot, miss.antimessage);
+                    fresh.push(index);
+                }
+                None => fresh.push(index),
+            }
+        }
+        while let Some(held) = self.pop_held(parent) {
+            self.lps[slot].lazy_odds.note(false);
+            if !held.cancelled {
+                self.cancel(slot, held.antimessage);
+            }
+        }
+        self.drain_errands();
+        for index in fresh.drain(..) {
+            self.deliver(parent.lp, self.history.effects.sends[index].clone());
+        }
+        self.spare_indices = fresh;
+    }
+
+    /// Cancels what is held for a pending event that has failed or been annihilated.
+    pub(super) fn cancel_held(&mut self, parent: &EventKey) {
+        let slot = self.slot(parent.lp);
+        if !self.lps[slot].holds_sends {
+            return;
+        }
+        let Some(list) = self.held.get_mut(&parent.lp) else { return };
+        // Move the parent's sends to the end, where `pop_held` looks.
+        let start = list.partition_point(|held| held.parent > *parent);
+        let count = list[start..].iter().take_while(|held| held.parent == *parent).count();
+        list[start..].rotate_left(count);
+        while let Some(held) = self.pop_held(parent) {
+            if !held.cancelled {
+                self.cancel(slot, held.antimessage);
+            }
+        }
+    }
+
+    fn pop_held(&mut self, parent: &EventKey) -> Option<Held> {
+        let list = self.held.get_mut(&parent.lp)?;
+        let held = list.pop_if(|held| held.parent == *parent);
+        if list.is_empty() {
+            self.spare_lists.extend(self.held.remove(&parent.lp));
+            let slot = self.slot(parent.lp);
+            self.lps[slot].holds_sends = false;
+        }
+        held
+    }
+
+    /// Sends an antimessage from the LP in `slot`.
+    fn cancel(&mut self, slot: usize, antimessage: Antimessage) {
+        self.recorder.counters(slot).antimessages_sent += 1;
+        let key = antimessage.key;
+        self.recorder.traffic(self.recorder.lps()[slot], &key, -1);
+        let worker = self.homes[key.lp.index()].worker;
+        if worker == self.worker {
+            self.errands.push_back(Errand::Annihilate(antimessage));
+        } else {
+            self.recorder.crossed(key.time() < self.settings.end_time, -1);
+            self.post.send::<M>(worker, key, &Message::Anti(antimessage));
+        }
+    }
+}

@@ -1,0 +1,262 @@
+//! One worker's LPs, and the forward path: execute an event, log it, deliver its sends.
+
+use std::collections::VecDeque;
+
+use hashbrown::HashMap;
+
+use super::{
+    cancellation::{Antimessage, Held, Odds},
+    history::{History, Link},
+    input::InputQueue,
+    post::{Message, Post},
+    saving::Saving,
+    suspension::Suspension,
+};
+use crate::{
+    Error, LpId, Model, Time,
+    engine::{
+        Plan,
+        runtime::{Process, Runtime},
+    },
+    model::{Envelope, EventKey},
+    net::Transport,
+    placement::Home,
+    profile::{Harvest, Recorder},
+    scenario::Settings,
+};
+
+/// One cascade in this many is timed, since reading the clock costs as much as an event.
+const TIMED_CASCADES: u64 = 8;
+
+/// What executing an event needs of its LP. The rest is kept apart, out of the cache's way.
+pub(super) struct Lp<S> {
+    pub(super) process: Process<S>,
+    /// The newest record of its chain in the history.
+    pub(super) last: Link,
+    /// Events to execute before the next state copy.
+    pub(super) until_copy: u32,
+    /// It has an entry in `Kernel::held`.
+    pub(super) holds_sends: bool,
+    /// It has an entry in `Kernel::suspended`.
+    pub(super) suspended: bool,
+    pub(super) lazy_odds: Odds,
+    pub(super) jump_odds: Odds,
+}
+
+/// A message between two of this worker's LPs that a rollback or a jump has produced.
+pub(super) enum Errand<E> {
+    Deliver(LpId, Envelope<E>),
+    Annihilate(Antimessage),
+}
+
+/// Between calls, each LP's live pending events all come after its executed ones.
+pub(super) struct Kernel<'a, M: Model> {
+    pub(super) runtime: Runtime<'a, M>,
+    pub(super) settings: &'a Settings,
+    pub(super) homes: &'a [Home],
+    pub(super) worker: u32,
+    pub(super) lps: Vec<Lp<M::State>>,
+    pub(super) input: InputQueue<M::Event>,
+    pub(super) history: History<M>,
+    pub(super) saving: Saving,
+    /// No executed event is later, so an arrival after it cannot be a straggler.
+    pub(super) high_water: Time,
+    /// A work list, because recursion would overflow the stack on a long cascade. First in, first
+    /// out keeps each antimessage behind its event and ahead of the replacement.
+    pub(super) errands: VecDeque<Errand<M::Event>>,
+    pub(super) held: HashMap<LpId, Vec<Held>>,
+    /// Emptied vectors, kept so that a rollback allocates nothing.
+    pub(super) spare_lists: Vec<Vec<Held>>,
+    pub(super) spare_indices: Vec<usize>,
+    pub(super) jumped: Vec<usize>,
+    pub(super) suspended: HashMap<LpId, Suspension<M::Event>>,
+    pub(super) post: Post<'a>,
+    pub(super) recorder: Recorder,
+    /// Events executed and undone since the start.
+    pub(super) executed: u64,
+    pub(super) undone: u64,
+    cascades: u64,
+    /// The time spent on errands, estimated from a sample.
+    pub(super) rollback_nanos: u64,
+}
+
+impl<'a, M: Model> Kernel<'a, M> {
+    pub(super) fn new(
+        runtime: Runtime<'a, M>,
+        plan: &Plan<'a>,
+        link: Box<dyn Transport + 'a>,
+    ) -> Self {
+        Self {
+            runtime,
+            settings: plan.settings,
+            homes: plan.placement.homes(),
+            worker: link.worker() as u32,
+            lps: Vec::new(),
+            input: InputQueue::new(),
+            history: History::new(),
+            saving: Saving::new(plan.settings.state_interval),
+            high_water: f64::NEG_INFINITY,
+            errands: VecDeque::new(),
+            held: HashMap::new(),
+            spare_lists: Vec::new(),
+            spare_indices: Vec::new(),
+            jumped: Vec::new(),
+            suspended: HashMap::new(),
+            recorder: Recorder::new(plan.placement.lps_of(link.worker()), plan.settings),
+            post: Post::new(link),
+            executed: 0,
+            undone: 0,
+            cascades: 0,
+            rollback_nanos: 0,
+        }
+    }
+
+    /// Starts every LP, and delivers the first events.
+    pub(super) fn init(&mut self) -> Result<(), Error> {
+        self.lps.reserve_exact(self.recorder.lps().len());
+        for slot in 0..self.recorder.lps().len() {
+            let lp = self.recorder.lps()[slot];
+            self.lps.push(Lp {
+                process: self.runtime.init(lp, &mut self.history.effects)?,
+                last: Link::NONE,
+                until_copy: 0,
+                holds_sends: false,
+                suspended: false,
+                lazy_odds: Odds::default(),
+                jump_odds: Odds::default(),
+            });
+            while let Some(send) = self.history.effects.sends.pop() {
+                self.deliver(lp, send);
+            }
+        }
+        self.weigh_states();
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub(super) fn slot(&self, lp: LpId) -> usize {
+        self.homes[lp.index()].slot as usize
+    }
+
+    /// Executes up to `most` events whose times are at most `limit`, and returns how many it took.
+    #[inline(never)]
+    pub(super) fn execute_until(&mut self, limit: Time, most: u64) -> u64 {
+        let mut taken = 0;
+        while taken < most
+            && let Some(event) = self.input.pop_until(limit)
+        {
+            self.execute(event);
+            taken += 1;
+        }
+        self.runtime.pulse.leave();
+        taken
+    }
+
+    #[inline(always)]
+    fn execute(&mut self, event: Envelope<M::Event>) {
+        let (key, slot) = (event.key, self.slot(event.key.lp));
+        if self.lps[slot].suspended && !self.wakes(&key) {
+            return self.park(event);
+        }
+        let lp = &mut self.lps[slot];
+        let mark = self.history.mark();
+        if lp.until_copy == 0 {
+            self.history.copy_state(lp.process.state.clone());
+            lp.until_copy = self.saving.interval(lp.process.processed, &self.recorder, slot);
+        }
+        lp.until_copy -= 1;
+        let handled = self.runtime.handle(&mut lp.process.state, &event, &mut self.history.effects);
+        if let Err(error) = handled {
+            return self.suspend(event, &mark, *error);
+        }
+        lp.process.processed += 1;
+        self.executed += 1;
+        let sends = self.history.append(lp, event, &mark);
+        if key.time() > self.high_water {
+            self.high_water = key.time();
+        }
+        if lp.holds_sends {
+            return self.settle_and_deliver(&key, sends);
+        }
+        for send in sends {
+            self.deliver(key.lp, self.history.effects.sends[send].clone());
+        }
+    }
+
+    /// Passes on an event that one of this worker's LPs has sent.
+    #[inline(always)]
+    pub(super) fn deliver(&mut self, from: LpId, event: Envelope<M::Event>) {
+        self.recorder.traffic(from, &event.key, 1);
+        let worker = self.homes[event.key.lp.index()].worker;
+        if worker == self.worker {
+            self.arrive(from, event);
+        } else {
+            self.send_remote(worker, from, event);
+        }
+    }
+
+    #[inline(never)]
+    pub(super) fn send_remote(&mut self, worker: u32, from: LpId, event: Envelope<M::Event>) {
+        self.recorder.crossed(event.key.time() < self.settings.end_time, 1);
+        self.post.send::<M>(worker, event.key, &Message::Event { from, event });
+    }
+
+    /// Takes in an event for one of this worker's LPs, and all that follows from it.
+    #[inline(always)]
+    pub(super) fn arrive(&mut self, from: LpId, event: Envelope<M::Event>) {
+        if self.is_in_the_past(&event.key) {
+            self.run_errands(Errand::Deliver(from, event));
+        } else {
+            self.input.push(event);
+        }
+    }
+
+    /// Whether the LP has already executed this event or a later one.
+    #[inline(always)]
+    pub(super) fn is_in_the_past(&self, key: &EventKey) -> bool {
+        key.time() <= self.high_water
+            && self.history.key(self.lps[self.slot(key.lp)].last).is_some_and(|last| last >= key)
+    }
+
+    #[inline(never)]
+    pub(super) fn run_errands(&mut self, first: Errand<M::Event>) {
+        self.errands.push_back(first);
+        self.drain_errands();
+    }
+
+    pub(super) fn drain_errands(&mut self) {
+        if self.errands.is_empty() {
+            return;
+        }
+        self.cascades += 1;
+        let start = self.cascades.is_multiple_of(TIMED_CASCADES).then(|| self.post.link.clock());
+        while let Some(errand) = self.errands.pop_front() {
+            match errand {
+                Errand::Deliver(from, event) if self.is_in_the_past(&event.key) => {
+                    self.accept_straggler(from, event);
+                }
+                Errand::Deliver(_, event) => self.input.push(event),
+                Errand::Annihilate(antimessage) => self.annihilate(&antimessage),
+            }
+        }
+        self.rollback_nanos +=
+            start.map_or(0, |start| (self.post.link.clock() - start) * TIMED_CASCADES);
+    }
+
+    /// The earliest event not yet executed here, and whether it has failed. Held sends need no
+    /// look: their parents are pending, and earlier.
+    pub(super) fn local_minimum(&mut self) -> (EventKey, bool) {
+        let failed = self.suspended.values().map(|suspension| (suspension.key(), true));
+        failed.fold((self.input.least_key(), false), Ord::min)
+    }
+
+    /// Ends a run in which every event before `end_time` has committed.
+    pub(super) fn harvest(mut self) -> Harvest {
+        let remaining = || {
+            let event = self.input.pop_until(f64::INFINITY)?;
+            Some((self.homes[event.key.lp.index()].slot as usize, event))
+        };
+        let processes = self.lps.iter_mut().map(|lp| &mut lp.process).collect();
+        self.runtime.harvest(processes, remaining, self.recorder, self.settings.end_time)
+    }
+}

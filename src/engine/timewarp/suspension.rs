@@ -1,0 +1,70 @@
+//! An LP whose handler fails may only have speculated its way into an impossible state. It waits
+//! for something earlier to happen to it, and its failure counts only if GVT gets there first.
+
+use super::{history::Mark, kernel::Kernel};
+use crate::{
+    Error, LpId, Model,
+    model::{Envelope, EventKey},
+};
+
+pub(super) struct Suspension<E> {
+    error: Error,
+    /// The failed event, then the later ones that have come up since.
+    parked: Vec<Envelope<E>>,
+}
+
+impl<E> Suspension<E> {
+    pub(super) fn key(&self) -> EventKey {
+        self.parked[0].key
+    }
+}
+
+impl<M: Model> Kernel<'_, M> {
+    /// Undoes what a failed handler has done since `mark`, and suspends its LP.
+    #[cold]
+    pub(super) fn suspend(&mut self, event: Envelope<M::Event>, mark: &Mark, error: Error) {
+        log::debug!("suspending an LP, as {error}");
+        let (key, slot) = (event.key, self.slot(event.key.lp));
+        self.history.discard_effects(mark);
+        let index = self.history.records.len();
+        self.history.append(&mut self.lps[slot], event.clone(), mark);
+        self.history.records[index].undone = true;
+        self.rewind(slot, index);
+
+        self.lps[slot].suspended = true;
+        self.suspended.insert(key.lp, Suspension { error, parked: vec![event] });
+        self.recorder.counters(slot).suspensions += 1;
+        self.cancel_held(&key);
+        self.drain_errands();
+    }
+
+    /// Wakes a suspended LP if `next`, which is about to run, precedes the failed event.
+    #[cold]
+    pub(super) fn wakes(&mut self, next: &EventKey) -> bool {
+        let earlier = *next < self.suspended[&next.lp].key();
+        if earlier {
+            self.wake(next.lp);
+        }
+        earlier
+    }
+
+    #[cold]
+    pub(super) fn park(&mut self, event: Envelope<M::Event>) {
+        if let Some(suspension) = self.suspended.get_mut(&event.key.lp) {
+            suspension.parked.push(event);
+        }
+    }
+
+    pub(super) fn wake(&mut self, lp: LpId) {
+        if let Some(suspension) = self.suspended.remove(&lp) {
+            let slot = self.slot(lp);
+            self.lps[slot].suspended = false;
+            suspension.parked.into_iter().for_each(|event| self.input.push(event));
+        }
+    }
+
+    /// Why an LP is suspended, if it is.
+    pub(super) fn failure_of(&self, lp: LpId) -> Option<Error> {
+        self.suspended.get(&lp).map(|suspension| suspension.error.clone())
+    }
+}

@@ -1,0 +1,73 @@
+//! A parallel discrete-event simulator: Time Warp on MPI and threads, exact to the bit.
+//!
+//! Write one forward handler ([`Model`]), say how a scenario file sets it up ([`Configure`]), and
+//! hand it to [`App`] for the whole command line, or to [`simulate`] for its results. Every engine,
+//! rank count and setting gives the sequential run's results.
+//!
+//! ```
+//! use timewarp::{Configure, Context, Error, Keys, LpId, Model, Row};
+//!
+//! /// A token that goes round a ring, one hop a second.
+//! struct Ring(u32);
+//!
+//! impl Model for Ring {
+//!     type State = u64;
+//!     type Event = ();
+//!     type Record = ();
+//!
+//!     fn lps(&self) -> u32 {
+//!         self.0
+//!     }
+//!
+//!     fn init(&self, cx: &mut Context<Self>) -> u64 {
+//!         if cx.lp() == LpId(0) {
+//!             cx.schedule(0.0, ());
+//!         }
+//!         0
+//!     }
+//!
+//!     fn handle(&self, visits: &mut u64, _: &(), cx: &mut Context<Self>) {
+//!         *visits += 1;
+//!         cx.send(LpId((cx.lp().0 + 1) % self.0), 1.0, ());
+//!     }
+//!
+//!     fn report(&self, visits: &u64, row: &mut Row) {
+//!         row.count("visits", *visits);
+//!     }
+//! }
+//!
+//! impl Configure for Ring {
+//!     const KIND: &str = "ring";
+//!     const TEMPLATE: &str = "[run]\nend_time = 100\n\n[model]\nkind = \"ring\"\nstations = 8\n";
+//!
+//!     fn configure(keys: &mut Keys) -> Result<Self, Error> {
+//!         Ok(Ring(keys.number("stations", 8, 1..=1000)?))
+//!     }
+//! }
+//!
+//! let outcome = timewarp::simulate::<Ring>(Ring::TEMPLATE, &["engine.threads=2"])?;
+//! assert_eq!(outcome.results().get("visits"), Some(100.0));
+//! # Ok::<(), Error>(())
+//! ```
+
+#![warn(missing_docs, unreachable_pub, clippy::undocumented_unsafe_blocks)]
+
+mod cli;
+mod engine;
+mod error;
+mod model;
+mod net;
+mod placement;
+mod profile;
+mod queue;
+mod scenario;
+mod study;
+
+pub use cli::App;
+pub use error::Error;
+pub use model::{
+    Context, Distribution, Layout, LpId, Model, Output, Remaining, Results, Rng, Row, Table, Time,
+};
+pub use profile::Outcome;
+pub use scenario::{Configure, InputFile, Keys, Seconds, Size};
+pub use study::simulate;

@@ -1,0 +1,129 @@
+//! What a model's author writes against. Nothing here knows an engine.
+
+mod context;
+mod distribution;
+mod key;
+mod output;
+mod random;
+mod results;
+
+use std::{fmt::Debug, io};
+
+use serde::{Serialize, de::DeserializeOwned};
+
+pub use context::Context;
+pub(crate) use context::{Effects, Fault, Recorded, Rules};
+pub use distribution::Distribution;
+pub(crate) use distribution::Family;
+pub use key::LpId;
+pub(crate) use key::{Envelope, EventKey, MAX_DEPTH};
+pub use output::Output;
+pub use random::Rng;
+pub(crate) use random::mix;
+pub(crate) use results::Value;
+pub use results::{Results, Row, Table};
+
+/// Simulated time, in seconds from the start of the run.
+pub type Time = f64;
+
+/// A simulation: logical processes (LPs) that each own a state and exchange timed events.
+///
+/// The model itself is read-only during a run, and each rank builds its own. An engine may run a
+/// handler early, undo it and run it again, so a handler must depend only on the model, the state,
+/// the event and its [`Context`], and change only the state.
+pub trait Model: Sync + Sized {
+    /// All that one LP remembers. Every field must take part in serialization.
+    type State: Clone + Serialize + DeserializeOwned;
+
+    /// What LPs send each other and themselves. Every field must take part in serialization.
+    type Event: Clone + Debug + Serialize + DeserializeOwned;
+
+    /// What [`Context::record`] passes to [`Model::commit`]; `()` if the model writes no files.
+    type Record: Serialize + DeserializeOwned;
+
+    /// The number of LPs. They are numbered from 0.
+    fn lps(&self) -> u32;
+
+    /// Returns an LP's state at time 0, and sends its first events.
+    fn init(&self, cx: &mut Context<Self>) -> Self::State;
+
+    /// Executes one event.
+    ///
+    /// It may panic on a state that should be impossible. Speculation can reach such states, so
+    /// the panic ends the run only if the sequential run would meet it too.
+    fn handle(&self, state: &mut Self::State, event: &Self::Event, cx: &mut Context<Self>);
+
+    /// The commit hook: the place for effects that cannot be undone.
+    ///
+    /// It runs once for each record of an event that can no longer be rolled back, on rank 0, in
+    /// the sequential run's order.
+    fn commit(&self, record: Self::Record, output: &mut Output) -> io::Result<()> {
+        let _ = (record, output);
+        Ok(())
+    }
+
+    /// Looks at the events left over at the end, to count things that live in events.
+    ///
+    /// What it writes into states reaches [`Model::report`] and nothing else.
+    fn census(&self, remaining: Remaining<Self>) {
+        let _ = remaining;
+    }
+
+    /// Writes an LP's own columns of `lps.csv` from its final state.
+    fn report(&self, state: &Self::State, row: &mut Row) {
+        let _ = (state, row);
+    }
+
+    /// Derives the run's results from every LP's row. By default they are each column's sum.
+    fn results(&self, table: &Table) -> Results {
+        table.sums()
+    }
+
+    /// An LP's name in the profile. By default it is the LP's number.
+    fn name(&self, lp: LpId) -> String {
+        lp.to_string()
+    }
+
+    /// Where the LPs lie, so that the `auto` mapping keeps neighbours together.
+    fn layout(&self) -> Layout {
+        Layout::Unknown
+    }
+
+    /// The pairs of LPs that talk to each other, in either direction. If there are any, the `auto`
+    /// mapping cuts as few as it can. They are only a hint: any LP may still send to any other.
+    fn links(&self) -> Vec<(LpId, LpId)> {
+        Vec::new()
+    }
+}
+
+/// The geometry of a model whose LPs talk mostly to those near them.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Layout {
+    /// No geometry: LPs with close numbers are taken to be close.
+    Unknown,
+    /// Rows of squares: LP `row * width + column`.
+    Squares {
+        /// LPs per row.
+        width: u32,
+    },
+    /// Rows of hexagons in axial coordinates: LP `r * width + q`.
+    Hexagons {
+        /// LPs per row.
+        width: u32,
+    },
+    /// A point `[x, y]` for each LP, with the same unit on both axes and `y` growing northwards.
+    Points(Vec<[f64; 2]>),
+}
+
+pub(crate) type Visitor<'a, M> = dyn FnMut(&mut <M as Model>::State, &<M as Model>::Event) + 'a;
+
+/// The events that were still pending when the run ended. See [`Model::census`].
+pub struct Remaining<'a, M: Model>(pub(crate) &'a mut dyn FnMut(&mut Visitor<M>));
+
+impl<M: Model> Remaining<'_, M> {
+    /// Visits each event with its LP's final state, in the order in which they would have run.
+    pub fn for_each(self, mut visit: impl FnMut(&mut M::State, &M::Event)) {
+        (self.0)(&mut visit);
+    }
+}

@@ -1,0 +1,202 @@
+//! A model's figures: a row per LP, and the run's results.
+
+use serde::{Deserialize, Serialize, Serializer};
+
+use super::{LpId, Time};
+
+/// One figure. Counts stay whole numbers in every output.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Value {
+    Count(u64),
+    Real(f64),
+}
+
+impl Value {
+    pub(crate) fn as_f64(self) -> f64 {
+        match self {
+            Value::Count(count) => count as f64,
+            Value::Real(real) => real,
+        }
+    }
+}
+
+impl Serialize for Value {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match *self {
+            Value::Count(count) => serializer.serialize_u64(count),
+            Value::Real(real) => serializer.serialize_f64(real),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+struct Column {
+    name: String,
+    real: bool,
+    /// The first LP that wrote the column, and its place in that LP's row. This orders the columns
+    /// as the sequential run meets them, however the LPs were divided.
+    origin: (LpId, usize),
+    /// A count, or a real's bits, for each row. Zero means zero in both.
+    cells: Vec<u64>,
+}
+
+impl Column {
+    fn value(&self, row: usize) -> Value {
+        let cell = self.cells[row];
+        if self.real { Value::Real(f64::from_bits(cell)) } else { Value::Count(cell) }
+    }
+
+    fn set(&mut self, row: usize, value: Value) {
+        if !self.real && matches!(value, Value::Real(_)) {
+            self.real = true;
+            self.cells.iter_mut().for_each(|cell| *cell = (*cell as f64).to_bits());
+        }
+        self.cells[row] = match value {
+            Value::Count(count) if !self.real => count,
+            _ => value.as_f64().to_bits(),
+        };
+    }
+
+    fn values(&self) -> impl Iterator<Item = f64> {
+        (0..self.cells.len()).map(|row| self.value(row).as_f64())
+    }
+
+    fn sum(&self) -> Value {
+        if self.real {
+            Value::Real(self.values().sum())
+        } else {
+            Value::Count(self.cells.iter().fold(0, |sum, &cell| sum.saturating_add(cell)))
+        }
+    }
+}
+
+/// Every LP's row, in LP order. A figure that an LP did not write is 0.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Table {
+    rows: usize,
+    columns: Vec<Column>,
+}
+
+impl Table {
+    pub(crate) fn new(rows: usize) -> Self {
+        Self { rows, columns: Vec::new() }
+    }
+
+    /// One column's figures, in LP order; none if no LP wrote the column.
+    pub fn column(&self, name: &str) -> impl Iterator<Item = f64> {
+        self.columns.iter().filter(move |column| column.name == name).flat_map(Column::values)
+    }
+
+    /// Each column's sum. Reals are added in LP order, so the sums are the same in every run.
+    pub fn sums(&self) -> Results {
+        Results(self.columns.iter().map(|column| (column.name.clone(), column.sum())).collect())
+    }
+
+    pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
+        self.columns.iter().map(|column| column.name.as_str())
+    }
+
+    pub(crate) fn values(&self, row: usize) -> impl Iterator<Item = Value> {
+        self.columns.iter().map(move |column| column.value(row))
+    }
+
+    pub(crate) fn row(&mut self, index: usize, lp: LpId, end_time: Time) -> Row<'_> {
+        Row { table: self, index, lp, end_time, written: 0 }
+    }
+
+    /// Copies in one worker's table, whose rows are those of `lps`.
+    pub(crate) fn merge(&mut self, part: Table, lps: &[LpId]) {
+        for source in part.columns {
+            let column = self.column_mut(&source.name, source.origin);
+            column.origin = column.origin.min(source.origin);
+            for (row, lp) in lps.iter().enumerate() {
+                column.set(lp.index(), source.value(row));
+            }
+        }
+        self.columns.sort_by_key(|column| column.origin);
+    }
+
+    fn column_mut(&mut self, name: &str, origin: (LpId, usize)) -> &mut Column {
+        let found = self.columns.iter().position(|column| column.name == name);
+        let index = found.unwrap_or_else(|| {
+            let cells = vec![0; self.rows];
+            self.columns.push(Column { name: name.to_owned(), real: false, origin, cells });
+            self.columns.len() - 1
+        });
+        &mut self.columns[index]
+    }
+}
+
+/// One LP's figures. See [`Model::report`](crate::Model::report).
+pub struct Row<'a> {
+    table: &'a mut Table,
+    index: usize,
+    lp: LpId,
+    end_time: Time,
+    written: usize,
+}
+
+impl Row<'_> {
+    /// The LP whose row this is.
+    pub fn lp(&self) -> LpId {
+        self.lp
+    }
+
+    /// The time up to which the run was simulated.
+    pub fn end_time(&self) -> Time {
+        self.end_time
+    }
+
+    /// Writes a whole number.
+    pub fn count(&mut self, name: &str, value: u64) {
+        self.set(name, Value::Count(value));
+    }
+
+    /// Writes a real number.
+    pub fn real(&mut self, name: &str, value: f64) {
+        self.set(name, Value::Real(value));
+    }
+
+    fn set(&mut self, name: &str, value: Value) {
+        self.table.column_mut(name, (self.lp, self.written)).set(self.index, value);
+        self.written += 1;
+    }
+}
+
+/// The named figures of a whole run, in the order in which they were written.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Results(Vec<(String, Value)>);
+
+impl Results {
+    /// Writes a whole number.
+    pub fn count(&mut self, name: &str, value: u64) {
+        self.set(name, Value::Count(value));
+    }
+
+    /// Writes a real number.
+    pub fn real(&mut self, name: &str, value: f64) {
+        self.set(name, Value::Real(value));
+    }
+
+    /// Reads a figure of either kind.
+    pub fn get(&self, name: &str) -> Option<f64> {
+        self.iter().find(|(known, _)| *known == name).map(|(_, value)| value.as_f64())
+    }
+
+    pub(crate) fn iter(&self) -> impl Iterator<Item = (&str, Value)> {
+        self.0.iter().map(|(name, value)| (name.as_str(), *value))
+    }
+
+    fn set(&mut self, name: &str, value: Value) {
+        match self.0.iter_mut().find(|(known, _)| known == name) {
+            Some((_, old)) => *old = value,
+            None => self.0.push((name.to_owned(), value)),
+        }
+    }
+}
+
+impl Serialize for Results {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.iter())
+    }
+}

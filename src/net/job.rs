@@ -1,0 +1,133 @@
+//! The processes that share a run, and what they agree on before and after it.
+
+use std::{num::NonZero, thread, time::Duration};
+
+use serde::{Serialize, de::DeserializeOwned};
+
+use super::{Transport, codec, launcher, threads};
+use crate::Error;
+
+/// This process among the ranks. Every rank must make the same calls in the same order.
+pub(crate) trait Job {
+    fn rank(&self) -> usize;
+
+    fn ranks(&self) -> usize;
+
+    /// Whether a launcher started this process.
+    fn is_launched(&self) -> bool {
+        launcher::detect().is_some()
+    }
+
+    /// Workers per process when the scenario does not say.
+    fn default_threads(&self) -> usize;
+
+    /// From now on, a wait in `send` or `receive` that lasts longer than this ends the job.
+    fn set_patience(&self, _patience: Duration) {}
+
+    /// Sends bytes to another rank, outside the workers' traffic, and waits until they are gone.
+    fn send(&self, to: usize, bytes: &[u8]);
+
+    /// Waits for what another rank sends next.
+    fn receive(&self, from: usize) -> Vec<u8>;
+
+    /// A link for each of this rank's `threads` workers.
+    fn connect(&self, threads: usize) -> Result<Vec<Box<dyn Transport + Send + '_>>, Error>;
+}
+
+impl dyn Job + '_ {
+    /// Runs `work` on rank 0 alone, and gives its result to every rank.
+    pub(crate) fn broadcast<T: Serialize + DeserializeOwned>(
+        &self,
+        work: impl FnOnce() -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        if self.rank() > 0 {
+            return codec::decode_bulk(&self.receive(0))?;
+        }
+        let result = work();
+        if self.ranks() > 1 {
+            let mut bytes = Vec::new();
+            codec::encode(&result, &mut bytes);
+            (1..self.ranks()).for_each(|rank| self.send(rank, &bytes));
+        }
+        result
+    }
+
+    /// Gives rank 0 every rank's value, in rank order, and the others nothing.
+    pub(crate) fn gather<T: Serialize + DeserializeOwned>(&self, own: T) -> Result<Vec<T>, Error> {
+        if self.rank() > 0 {
+            let mut bytes = Vec::new();
+            codec::encode(&own, &mut bytes);
+            self.send(0, &bytes);
+            return Ok(Vec::new());
+        }
+        // Every rank is heard before any error returns, or the rest would wait for ever.
+        let others: Vec<_> =
+            (1..self.ranks()).map(|rank| codec::decode_bulk(&self.receive(rank))).collect();
+        [Ok(own)].into_iter().chain(others).collect()
+    }
+
+    /// Fails on every rank, with the lowest rank's error, if `own` is an error on any.
+    pub(crate) fn agree<T>(&self, own: Result<T, Error>) -> Result<T, Error> {
+        let errors = self.gather(own.as_ref().err().cloned());
+        self.broadcast(|| errors?.into_iter().flatten().next().map_or(Ok(()), Err))?;
+        own
+    }
+}
+
+/// A process on its own, whose workers are threads.
+pub(crate) struct Solo;
+
+impl Job for Solo {
+    fn rank(&self) -> usize {
+        0
+    }
+
+    fn ranks(&self) -> usize {
+        1
+    }
+
+    fn default_threads(&self) -> usize {
+        thread::available_parallelism().map_or(1, NonZero::get)
+    }
+
+    fn send(&self, to: usize, _: &[u8]) {
+        unreachable!("a lone process has no rank {to}")
+    }
+
+    fn receive(&self, from: usize) -> Vec<u8> {
+        unreachable!("a lone process has no rank {from}")
+    }
+
+    fn connect(&self, threads: usize) -> Result<Vec<Box<dyn Transport + Send>>, Error> {
+        Ok(threads::connect(threads).into_iter().map(|link| Box::new(link) as _).collect())
+    }
+}
+
+/// Joins the launcher's job, or stands alone without one: MPI starts only under a launcher.
+///
+/// A refusal comes with the launcher's number for this process, so that only one need report it.
+pub(crate) fn join() -> Result<Box<dyn Job>, (usize, Error)> {
+    let Some(launch) = launcher::detect() else { return Ok(Box::new(Solo)) };
+    #[cfg(feature = "mpi")]
+    let (job, remedy) = (
+        super::mpi::MpiJob::start().map_err(|error| (launch.rank, error))?,
+        "the launcher belongs to another MPI library than the one this program was built with",
+    );
+    #[cfg(not(feature = "mpi"))]
+    let (job, remedy) = (Solo, "this program was built without the `mpi` feature");
+    match launch.ranks {
+        Some(ranks) if ranks != job.ranks() => {
+            let cause = format!("the launcher started {ranks} ranks that cannot connect: {remedy}");
+            Err((launch.rank, Error::Input(cause)))
+        }
+        _ => Ok(Box::new(job)),
+    }
+}
+
+/// Ends the whole job at once, for a failure on which the workers cannot agree in an orderly way.
+pub(crate) fn abort(error: &Error) -> ! {
+    eprintln!("error: {error}");
+    #[cfg(feature = "mpi")]
+    super::mpi::abort_if_running(error.exit_status());
+    std::process::exit(error.exit_status().into())
+}

@@ -1,0 +1,39 @@
+//! How workers and ranks reach each other. Only `mpi` knows MPI, and only `codec` knows bincode.
+
+pub(crate) mod codec;
+mod job;
+mod launcher;
+#[cfg(feature = "mpi")]
+mod mpi;
+mod reduce;
+pub(crate) mod simulated;
+mod threads;
+mod wait;
+
+pub(crate) use job::{Job, Solo, abort, join};
+pub(crate) use launcher::ranks_on_this_host;
+pub(crate) use reduce::{AllReduce, Combine, Share};
+pub(crate) use wait::{Backoff, silence};
+
+/// One worker's link to all the others. No call blocks, and packets from one worker to another
+/// arrive whole and in order.
+pub(crate) trait Transport {
+    /// This worker's number among all workers of all ranks.
+    fn worker(&self) -> usize;
+
+    fn workers(&self) -> usize;
+
+    fn send(&mut self, to: usize, packet: &[u8]);
+
+    /// Replaces `packet` with the next one that has arrived, if any.
+    fn receive(&mut self, packet: &mut Vec<u8>) -> bool;
+
+    /// Whether so much is still on its way that the worker should only receive for now.
+    fn congested(&self) -> bool;
+
+    /// Nanoseconds since some fixed moment. The simulated network keeps its own time.
+    fn clock(&self) -> u64;
+}
+
+/// The bytes that a sender may have on their way before it counts as congested.
+const MAX_IN_FLIGHT: usize = 4 << 20;

@@ -1,0 +1,118 @@
+//! Real MPI, through rsmpi. Every wait tests and yields, because MPI's blocking calls spin.
+
+mod transport;
+
+use std::{cell::Cell, time::Duration};
+
+use mpi::{
+    Tag, Threading,
+    environment::{self, Universe},
+    point_to_point::MatchedReceiveVec,
+    topology::SimpleCommunicator,
+    traits::{Communicator, Destination, Source},
+};
+
+use super::{Backoff, Job, Transport, abort, silence};
+use crate::Error;
+
+const JOB_TAG: Tag = 0;
+const WORKER_TAG: Tag = 1;
+
+/// MPI counts in 32 bits, so long messages go in pieces. A shorter piece is the last.
+const PIECE_BYTES: usize = 16 << 20;
+
+/// MPI, from its start until this is dropped.
+pub(super) struct MpiJob {
+    universe: Universe,
+    threading: Threading,
+    patience: Cell<Duration>,
+}
+
+impl MpiJob {
+    pub(super) fn start() -> Result<Self, Error> {
+        let (universe, threading) = mpi::initialize_with_threading(Threading::Serialized)
+            .ok_or_else(|| Error::Run("MPI was already started by other code".to_owned()))?;
+        Ok(Self { universe, threading, patience: Cell::new(Duration::MAX) })
+    }
+
+    fn wait(&self, backoff: &mut Backoff) {
+        if backoff.wait() > self.patience.get() {
+            abort(&silence(self.patience.get()));
+        }
+    }
+}
+
+impl Drop for MpiJob {
+    fn drop(&mut self) {
+        // Finalizing waits for the other ranks, which are waiting for this one's work.
+        if std::thread::panicking() {
+            abort_if_running(1);
+        }
+    }
+}
+
+pub(super) fn abort_if_running(status: u8) {
+    if environment::is_initialized() && !environment::is_finalized() {
+        SimpleCommunicator::world().abort(status.into());
+    }
+}
+
+impl Job for MpiJob {
+    fn rank(&self) -> usize {
+        self.universe.world().rank() as usize
+    }
+
+    fn ranks(&self) -> usize {
+        self.universe.world().size() as usize
+    }
+
+    fn default_threads(&self) -> usize {
+        1
+    }
+
+    fn set_patience(&self, patience: Duration) {
+        self.patience.set(patience);
+    }
+
+    fn send(&self, to: usize, bytes: &[u8]) {
+        let world = self.universe.world();
+        let process = world.process_at_rank(to as i32);
+        for start in (0..=bytes.len()).step_by(PIECE_BYTES) {
+            let piece = &bytes[start..bytes.len().min(start + PIECE_BYTES)];
+            mpi::request::scope(|scope| {
+                let mut request = process.immediate_send_with_tag(scope, piece, JOB_TAG);
+                let mut backoff = Backoff::default();
+                while let Err(unfinished) = request.test() {
+                    request = unfinished;
+                    self.wait(&mut backoff);
+                }
+            });
+        }
+    }
+
+    fn receive(&self, from: usize) -> Vec<u8> {
+        let world = self.universe.world();
+        let process = world.process_at_rank(from as i32);
+        let (mut bytes, mut backoff) = (Vec::new(), Backoff::default());
+        loop {
+            let Some(message) = process.immediate_matched_probe_with_tag(JOB_TAG) else {
+                self.wait(&mut backoff);
+                continue;
+            };
+            let (piece, _) = message.matched_receive_vec::<u8>();
+            bytes.extend_from_slice(&piece);
+            if piece.len() < PIECE_BYTES {
+                return bytes;
+            }
+        }
+    }
+
+    fn connect(&self, threads: usize) -> Result<Vec<Box<dyn Transport + Send + '_>>, Error> {
+        if threads > 1 && self.threading < Threading::Serialized {
+            let cause = "engine.threads: this MPI library does not allow threads within a rank";
+            return Err(Error::Input(cause.to_owned()));
+        }
+        let links = transport::connect(self.rank(), self.ranks(), threads);
+        Ok(links.into_iter().map(|link| Box::new(link) as _).collect())
+    }
+}

@@ -1,0 +1,70 @@
+//! The workers' harvests, merged in LP order.
+
+use super::{Counters, Harvest};
+use crate::{Results, Table, net::codec};
+
+/// One LP's part in a finished run.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct LpProfile {
+    pub(crate) worker: u32,
+    pub(crate) counters: Counters,
+    /// Events undone anywhere by this LP's stragglers and antimessages.
+    pub(crate) caused: u64,
+}
+
+/// What a finished run has found.
+#[derive(Debug)]
+pub struct Outcome {
+    digest: u64,
+    results: Results,
+    table: Table,
+    pub(crate) lps: Vec<LpProfile>,
+    pub(crate) remote_events: u64,
+    pub(crate) gvt_rounds: u64,
+}
+
+impl Outcome {
+    /// `harvests` come in worker order, and `results` is the model's hook.
+    pub(crate) fn merge(harvests: Vec<Harvest>, results: impl FnOnce(&Table) -> Results) -> Self {
+        let count = harvests.iter().map(|harvest| harvest.lps.len()).sum();
+        let (mut lps, mut digests) = (vec![LpProfile::default(); count], vec![0; count]);
+        let (mut table, mut remote_events, mut gvt_rounds) = (Table::new(count), 0, 0);
+        for (worker, harvest) in (0..).zip(harvests) {
+            for (slot, lp) in harvest.lps.iter().enumerate() {
+                let profile = &mut lps[lp.index()];
+                (profile.worker, profile.counters) = (worker, harvest.counters[slot]);
+                digests[lp.index()] = harvest.digests[slot];
+            }
+            harvest.caused.iter().for_each(|(lp, undone)| lps[lp.index()].caused += undone);
+            table.merge(harvest.table, &harvest.lps);
+            remote_events += harvest.remote_events;
+            gvt_rounds = harvest.gvt_rounds;
+        }
+        let digest = digests.into_iter().fold(0, codec::fold);
+        Self { digest, results: results(&table), table, lps, remote_events, gvt_rounds }
+    }
+
+    /// A hash of each LP's committed events, in order, and of its final state.
+    pub fn digest(&self) -> u64 {
+        self.digest
+    }
+
+    /// The model's results.
+    pub fn results(&self) -> &Results {
+        &self.results
+    }
+
+    /// The model's figures for each LP.
+    pub fn table(&self) -> &Table {
+        &self.table
+    }
+
+    /// The number of events that ran and were not undone.
+    pub fn committed(&self) -> u64 {
+        self.total(Counters::committed)
+    }
+
+    pub(crate) fn total(&self, count: impl Fn(&Counters) -> u64) -> u64 {
+        self.lps.iter().map(|lp| count(&lp.counters)).sum()
+    }
+}

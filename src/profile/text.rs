@@ -1,0 +1,113 @@
+//! The summary that a person reads when a run ends.
+
+use std::cmp::Ordering;
+
+use indicatif::HumanCount;
+
+use super::{EngineSummary, LpProfile, Outcome, Subject, Summary};
+use crate::{LpId, Size, model::Value, scenario::EngineKind};
+
+/// How many LPs each ranking names.
+const TOP: usize = 5;
+
+pub(crate) fn grouped(count: u64) -> String {
+    HumanCount(count).to_string()
+}
+
+pub(crate) fn readable(summary: &Summary, outcome: &Outcome, subject: &Subject) -> String {
+    let engine = &summary.engine;
+    let kind = summary.scenario["model"]["kind"].as_str().unwrap_or_default();
+    let lps = grouped(outcome.lps.len() as u64);
+    let mut text =
+        format!("{kind}: {lps} LPs, {}, {:.2} s\n", workers(engine), engine.wall_seconds);
+    let results = summary.results.iter().map(|(name, value)| (name.to_owned(), figure(value)));
+    text += &section("Results", results.collect());
+    text += &section("Engine", engine_rows(summary));
+
+    let label = |index: usize| {
+        let (name, rank) = ((subject.name)(LpId(index as u32)), outcome.lps[index].worker as usize);
+        let name = if name == index.to_string() { String::new() } else { format!(" {name:?}") };
+        let host = if engine.threads > 1 { "worker" } else { "rank" };
+        format!("LP {index}{name} on {host} {rank}")
+    };
+    let victims = top(outcome, |lp| lp.counters.rollback_rate()).map(|(index, lp)| {
+        let (rate, undone) =
+            (100.0 * lp.counters.rollback_rate(), grouped(lp.counters.rolled_back));
+        (label(index), format!("{rate:.2}% of its events ({undone})"))
+    });
+    text += &section("LPs that roll back most", victims.collect());
+    let culprits = top(outcome, |lp| lp.caused as f64).map(|(index, lp)| {
+        let share = 100.0 * lp.caused as f64 / engine.rolled_back as f64;
+        (label(index), format!("{share:.2}% of all undone events ({})", grouped(lp.caused)))
+    });
+    text + &section("LPs that cause most", culprits.collect())
+}
+
+fn workers(engine: &EngineSummary) -> String {
+    match (engine.kind, engine.ranks, engine.threads) {
+        (EngineKind::Sequential, ..) => "sequential".to_owned(),
+        (_, 1, threads) => format!("Time Warp on {threads} threads"),
+        (_, ranks, 1) => format!("Time Warp on {ranks} ranks"),
+        (_, ranks, threads) => format!("Time Warp on {ranks} ranks of {threads} threads"),
+    }
+}
+
+fn engine_rows(summary: &Summary) -> Vec<(String, String)> {
+    let engine = &summary.engine;
+    let rate = grouped((engine.committed as f64 / engine.wall_seconds) as u64);
+    let efficiency = 100.0 * (1.0 - engine.rolled_back as f64 / engine.processed.max(1) as f64);
+    let mut rows = vec![
+        ("committed events", grouped(engine.committed)),
+        ("event rate", format!("{rate} a second")),
+        ("efficiency", format!("{efficiency:.2}% of executed events committed")),
+    ];
+    if engine.kind != EngineKind::Sequential {
+        let (undone, rollbacks) = (grouped(engine.rolled_back), grouped(engine.rollbacks));
+        rows.extend([
+            ("rolled back", format!("{undone} events in {rollbacks} rollbacks")),
+            ("antimessages", grouped(engine.antimessages)),
+            ("lazy hits", grouped(engine.lazy_hits)),
+            ("jumps forward", grouped(engine.jumps)),
+            ("remote events", grouped(engine.remote_events)),
+            ("GVT rounds", grouped(engine.gvt_rounds)),
+        ]);
+    }
+    rows.push(("peak memory", format!("{} a process", Size(engine.peak_rss_bytes))));
+    rows.push(("digest", summary.digest.clone().unwrap_or_default()));
+    rows.into_iter().map(|(name, value)| (name.to_owned(), value)).collect()
+}
+
+/// The LPs with the highest scores above zero, highest first.
+fn top(
+    outcome: &Outcome,
+    score: fn(&LpProfile) -> f64,
+) -> impl Iterator<Item = (usize, &LpProfile)> {
+    let mut ranked: Vec<_> =
+        outcome.lps.iter().enumerate().filter(|lp| score(lp.1) > 0.0).collect();
+    let order = |a: &(usize, &LpProfile), b: &(usize, &LpProfile)| -> Ordering {
+        score(b.1).total_cmp(&score(a.1)).then(a.0.cmp(&b.0))
+    };
+    if ranked.len() > TOP {
+        ranked.select_nth_unstable_by(TOP, order);
+        ranked.truncate(TOP);
+    }
+    ranked.sort_unstable_by(order);
+    ranked.into_iter()
+}
+
+/// A count in groups of three digits, or a real to six significant ones.
+fn figure(value: Value) -> String {
+    match value {
+        Value::Count(count) => grouped(count),
+        Value::Real(real) => format!("{:?}", format!("{real:.5e}").parse().unwrap_or(real)),
+    }
+}
+
+fn section(title: &str, rows: Vec<(String, String)>) -> String {
+    let Some(width) = rows.iter().map(|(name, _)| name.chars().count()).max() else {
+        return String::new();
+    };
+    let lines: String =
+        rows.iter().map(|(name, value)| format!("  {name:width$}  {value}\n")).collect();
+    format!("\n{title}\n{lines}")
+}

@@ -1,0 +1,110 @@
+//! A scenario's TOML with the overrides applied, and where each key came from.
+
+use std::{collections::BTreeMap, fmt::Display};
+
+use toml::{Table, Value, de::DeTable};
+
+use super::{Source, suggest};
+use crate::Error;
+
+const SECTIONS: [&str; 3] = ["run", "engine", "model"];
+
+#[derive(Clone, Copy, PartialEq)]
+enum Origin {
+    Line(usize),
+    CommandLine,
+}
+
+pub(super) struct Document {
+    name: String,
+    root: Table,
+    /// By `section` and by `section.key`.
+    origins: BTreeMap<String, Origin>,
+}
+
+impl Document {
+    pub(super) fn parse(source: &Source) -> Result<Self, Error> {
+        let text = &source.text;
+        let starts: Vec<usize> = text.match_indices('\n').map(|(at, _)| at).collect();
+        let line_of = |offset: usize| starts.partition_point(|&end| end < offset) + 1;
+        let syntax = |error: toml::de::Error| {
+            let line = line_of(error.span().map_or(0, |span| span.start));
+            let quoted: String =
+                text.lines().nth(line - 1).unwrap_or("").chars().take(80).collect();
+            let (name, cause) = (&source.name, error.message());
+            Error::Input(format!("{name}:{line}: {cause}, in `{}`", quoted.trim()))
+        };
+
+        let mut origins = BTreeMap::new();
+        for (section, keys) in DeTable::parse(text).map_err(syntax)?.get_ref() {
+            let (name, line) = (section.get_ref(), line_of(section.span().start));
+            origins.insert(name.to_string(), Origin::Line(line));
+            for key in keys.get_ref().as_table().into_iter().flat_map(DeTable::keys) {
+                let line = line_of(key.span().start);
+                origins.insert(format!("{name}.{}", key.get_ref()), Origin::Line(line));
+            }
+        }
+        let root = text.parse().map_err(syntax)?;
+        let mut document = Self { name: source.name.clone(), root, origins };
+        for assignment in &source.overrides {
+            document.set(assignment)?;
+        }
+        document.check_sections()?;
+        Ok(document)
+    }
+
+    pub(super) fn section(&self, name: &str) -> Option<&Table> {
+        self.root.get(name)?.as_table()
+    }
+
+    pub(super) fn is_overridden(&self, path: &str) -> bool {
+        self.origins.get(path) == Some(&Origin::CommandLine)
+    }
+
+    /// An input error that names the file, the line if there is one, the key and the cause.
+    pub(super) fn error(&self, path: &str, cause: impl Display) -> Error {
+        let name = &self.name;
+        Error::Input(match self.origins.get(path) {
+            Some(Origin::Line(line)) => format!("{name}:{line}: {path}: {cause}"),
+            Some(Origin::CommandLine) => format!("{name}: --set {path}: {cause}"),
+            None => format!("{name}: {path}: {cause}"),
+        })
+    }
+
+    fn set(&mut self, assignment: &str) -> Result<(), Error> {
+        let malformed = |cause: &str| Error::Input(format!("--set {assignment}: {cause}"));
+        let (path, text) = assignment
+            .split_once('=')
+            .ok_or_else(|| malformed("write it as KEY=VALUE, such as run.seed=2"))?;
+        let parts: Vec<&str> = path.split('.').map(str::trim).collect();
+        let [tables @ .., key] = &parts[..] else { return Err(malformed("the key is missing")) };
+        if tables.is_empty() {
+            return Err(malformed("start the key with run., engine. or model."));
+        }
+        self.origins.entry(parts[0].to_owned()).or_insert(Origin::CommandLine);
+        self.origins.insert(parts[..2].join("."), Origin::CommandLine);
+        let mut table = &mut self.root;
+        for name in tables {
+            let entry = table.entry(*name).or_insert_with(|| Table::new().into());
+            let not_a_table = || malformed(&format!("`{name}` is not a table in the scenario"));
+            table = entry.as_table_mut().ok_or_else(not_a_table)?;
+        }
+        let text = text.trim();
+        table.insert((*key).to_owned(), text.parse().unwrap_or_else(|_| Value::from(text)));
+        Ok(())
+    }
+
+    fn check_sections(&self) -> Result<(), Error> {
+        for (name, value) in &self.root {
+            if !value.is_table() {
+                return Err(self.error(name, "a key belongs under [run], [engine] or [model]"));
+            }
+            if !SECTIONS.contains(&name.as_str()) {
+                return Err(
+                    self.error(name, format!("unknown section; {}", suggest(name, SECTIONS)))
+                );
+            }
+        }
+        Ok(())
+    }
+}

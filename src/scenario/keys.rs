@@ -1,0 +1,186 @@
+//! Typed, checked access to one section of a scenario.
+
+use std::{fmt::Display, ops::RangeInclusive};
+
+use serde::{Serialize, de::DeserializeOwned};
+use toml::Value;
+
+use super::{InputFile, Settings, Source, document::Document, nearest, suggest};
+use crate::{Error, Time};
+
+/// The keys of a scenario's section. Every error names the file, line, key and cause.
+///
+/// Values are read through serde, so a key can be any type of the model's own, or a
+/// [`Seconds`](crate::Seconds) or [`Distribution`](crate::Distribution).
+pub struct Keys<'a> {
+    document: &'a Document,
+    section: &'static str,
+    source: &'a mut Source,
+    warmup: Time,
+    seed: u64,
+    /// Every key that was asked for, with the value in force; null for an absent optional one.
+    resolved: serde_json::Map<String, serde_json::Value>,
+}
+
+impl<'a> Keys<'a> {
+    pub(super) fn new(
+        document: &'a Document,
+        section: &'static str,
+        source: &'a mut Source,
+        settings: &Settings,
+    ) -> Self {
+        let (warmup, seed) = (settings.warmup, settings.seed);
+        Self { document, section, source, warmup, seed, resolved: serde_json::Map::new() }
+    }
+
+    /// `run.warmup`: the time at which the model's statistics should start.
+    pub fn warmup(&self) -> Time {
+        self.warmup
+    }
+
+    /// `run.seed`, for a model that builds itself at random with [`Rng::new`](crate::Rng::new).
+    pub fn seed(&self) -> u64 {
+        self.seed
+    }
+
+    /// Whether the scenario sets `key`.
+    pub fn has(&self, key: &str) -> bool {
+        self.raw(key).is_some()
+    }
+
+    /// An optional value.
+    pub fn get<T: DeserializeOwned + Serialize>(&mut self, key: &str) -> Result<Option<T>, Error> {
+        let value = self.raw(key).map(|raw| whole_floats_as_integers(raw.clone()).try_into());
+        let value = value.transpose().map_err(|error| self.error(key, error.message()))?;
+        self.resolve(key, &value);
+        Ok(value)
+    }
+
+    /// A value, or `default` if the scenario has none.
+    pub fn get_or<T>(&mut self, key: &str, default: T) -> Result<T, Error>
+    where
+        T: DeserializeOwned + Serialize,
+    {
+        let value = self.get(key)?.unwrap_or(default);
+        self.resolve(key, &value);
+        Ok(value)
+    }
+
+    /// A value that the scenario must have.
+    pub fn require<T: DeserializeOwned + Serialize>(&mut self, key: &str) -> Result<T, Error> {
+        self.get(key)?.ok_or_else(|| match nearest(key, self.unread()) {
+            Some(typo) => self.error(typo, format!("unknown key; did you mean `{key}`?")),
+            None => self.error(key, "is missing"),
+        })
+    }
+
+    /// A number within `range`, or `default`.
+    pub fn number<T>(&mut self, key: &str, default: T, range: RangeInclusive<T>) -> Result<T, Error>
+    where
+        T: DeserializeOwned + Serialize + PartialOrd + Display,
+    {
+        match (self.get_or(key, default), self.raw(key)) {
+            (Ok(number), _) if range.contains(&number) => Ok(number),
+            (_, raw) => {
+                let whole = if Value::Float(0.5).try_into::<T>().is_ok() { "" } else { "whole " };
+                let (low, high) = range.into_inner();
+                let given = raw.map_or("the default".to_owned(), Value::to_string);
+                Err(self.error(
+                    key,
+                    format!("must be a {whole}number from {low} to {high}, not {given}"),
+                ))
+            }
+        }
+    }
+
+    /// The value paired with one of several words, in any letter case. The first is the default.
+    pub fn choice<T: Clone>(&mut self, key: &str, choices: &[(&str, T)]) -> Result<T, Error> {
+        let words = || choices.iter().map(|(word, _)| *word);
+        let word = match self.raw(key) {
+            Some(Value::String(word)) => word.trim().to_owned(),
+            Some(other) => other.to_string(),
+            None => words().next().unwrap_or_default().to_owned(),
+        };
+        let Some((word, value)) = choices.iter().find(|(w, _)| w.eq_ignore_ascii_case(&word))
+        else {
+            return Err(
+                self.error(key, format!("unknown value `{word}`; {}", suggest(&word, words())))
+            );
+        };
+        self.resolve(key, word);
+        Ok(value.clone())
+    }
+
+    /// The text file that `key` names, if it is set. The path is relative to the scenario.
+    pub fn file(&mut self, key: &str) -> Result<Option<InputFile>, Error> {
+        let Some(path) = self.get::<String>(key)? else { return Ok(None) };
+        let typed = self.document.is_overridden(&self.path(key));
+        self.source.file(&path, typed).map(Some).map_err(|error| self.error(key, error))
+    }
+
+    /// An input error about `key`, for a check of the model's own.
+    pub fn error(&self, key: &str, cause: impl Display) -> Error {
+        self.document.error(&self.path(key), cause)
+    }
+
+    /// Whether `key` is set to `word`, in any letter case.
+    pub(super) fn is(&self, key: &str, word: &str) -> bool {
+        self.raw(key)
+            .and_then(Value::as_str)
+            .is_some_and(|set| set.trim().eq_ignore_ascii_case(word))
+    }
+
+    /// What `read` makes of `key`, or None if it is absent or `auto`.
+    pub(super) fn unless_auto<T>(
+        &mut self,
+        key: &str,
+        read: impl FnOnce(&mut Self, &str) -> Result<T, Error>,
+    ) -> Result<Option<T>, Error> {
+        if self.has(key) && !self.is(key, "auto") {
+            return read(self, key).map(Some);
+        }
+        self.resolve(key, &"auto");
+        Ok(None)
+    }
+
+    /// Refuses any key that nobody asked for, and returns the section with its defaults filled in.
+    pub(super) fn finish(mut self) -> Result<serde_json::Value, Error> {
+        if let Some(key) = self.unread().next() {
+            let advice = suggest(key, self.resolved.keys().map(String::as_str));
+            return Err(self.error(key, format!("unknown key; {advice}")));
+        }
+        self.resolved.retain(|_, value| !value.is_null());
+        Ok(self.resolved.into())
+    }
+
+    fn path(&self, key: &str) -> String {
+        format!("{}.{key}", self.section)
+    }
+
+    fn raw(&self, key: &str) -> Option<&'a Value> {
+        self.document.section(self.section)?.get(key)
+    }
+
+    fn unread(&self) -> impl Iterator<Item = &str> {
+        let given = self.document.section(self.section).into_iter().flat_map(toml::Table::keys);
+        given.map(String::as_str).filter(|key| !self.resolved.contains_key(*key))
+    }
+
+    fn resolve(&mut self, key: &str, value: &impl Serialize) {
+        self.resolved.insert(key.to_owned(), serde_json::to_value(value).unwrap_or_default());
+    }
+}
+
+/// People write `2.5e5` for a count. Keys that take reals accept integers too.
+fn whole_floats_as_integers(value: Value) -> Value {
+    match value {
+        Value::Float(x) if x.fract() == 0.0 && x.abs() < 2f64.powi(53) => Value::Integer(x as i64),
+        Value::Array(items) => {
+            items.into_iter().map(whole_floats_as_integers).collect::<Vec<_>>().into()
+        }
+        Value::Table(table) => {
+            Value::Table(table.into_iter().map(|(k, v)| (k, whole_floats_as_integers(v))).collect())
+        }
+        other => other,
+    }
+}

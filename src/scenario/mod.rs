@@ -1,0 +1,93 @@
+//! Scenario files: reading them once, checking every key, and naming what is wrong.
+
+mod distribution;
+mod document;
+mod keys;
+mod settings;
+mod source;
+pub(crate) mod text;
+mod units;
+
+use serde_json::json;
+
+pub use keys::Keys;
+pub(crate) use settings::{Cancellation, Detail, EngineKind, Gvt, Mapping, Settings};
+pub use source::InputFile;
+pub(crate) use source::Source;
+pub use units::{Seconds, Size};
+
+use crate::{Error, Model};
+use document::Document;
+
+/// A model that a scenario file can set up.
+pub trait Configure: Model + 'static {
+    /// The model's name: the value of `[model] kind`.
+    const KIND: &str;
+
+    /// A commented scenario to start from, which the `init` command writes.
+    const TEMPLATE: &str;
+
+    /// Builds the model from its `[model]` keys. A key that is never asked for is an error.
+    fn configure(keys: &mut Keys) -> Result<Self, Error>;
+
+    /// Whether the model runs out of events by itself, so that `run.end_time` may be left out.
+    fn ends_itself(&self) -> bool {
+        false
+    }
+}
+
+/// A checked scenario, with the model that it describes.
+pub(crate) struct Scenario<T> {
+    pub(crate) settings: Settings,
+    pub(crate) model: T,
+    /// The scenario with every default filled in.
+    pub(crate) resolved: serde_json::Value,
+}
+
+impl<T> Scenario<T> {
+    /// Reads `source`, which collects the files that its keys name. `build` returns whether the
+    /// model ends itself, and the model.
+    pub(crate) fn read(
+        source: &mut Source,
+        build: impl FnOnce(&mut Keys) -> Result<(bool, T), Error>,
+    ) -> Result<Self, Error> {
+        let document = Document::parse(source)?;
+        let mut settings = Settings::default();
+
+        let mut keys = Keys::new(&document, "run", source, &settings);
+        let has_end = keys.has("end_time");
+        settings.read_run(&mut keys)?;
+        let run = keys.finish()?;
+
+        let mut keys = Keys::new(&document, "engine", source, &settings);
+        settings.read_engine(&mut keys)?;
+        let engine = keys.finish()?;
+
+        let mut keys = Keys::new(&document, "model", source, &settings);
+        let (ends_itself, model) = build(&mut keys)?;
+        let resolved = json!({ "run": run, "engine": engine, "model": keys.finish()? });
+        if !has_end && !ends_itself {
+            return Err(document.error("run.end_time", "is missing: this model never ends itself"));
+        }
+        Ok(Self { settings, model, resolved })
+    }
+}
+
+/// The advice that ends a message about an unknown word: the nearest known one, or all of them.
+pub(crate) fn suggest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    let known: Vec<&str> = known.into_iter().collect();
+    match nearest(word, known.iter().copied()) {
+        Some(nearest) => format!("did you mean `{nearest}`?"),
+        None if known.is_empty() => "there are none".to_owned(),
+        None => format!("the choices are {}", known.join(", ")),
+    }
+}
+
+fn nearest<'a>(word: &str, known: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+    let word = word.to_lowercase();
+    known
+        .map(|candidate| (strsim::jaro_winkler(&word, &candidate.to_lowercase()), candidate))
+        .filter(|(likeness, _)| *likeness > 0.8)
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .map(|(_, candidate)| candidate)
+}

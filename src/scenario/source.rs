@@ -1,0 +1,86 @@
+//! Everything that a run reads, in one piece that rank 0 can send to the others.
+
+use std::{
+    collections::BTreeMap,
+    fmt::Display,
+    path::{Path, PathBuf},
+};
+
+use serde::{Deserialize, Serialize};
+
+use super::text;
+use crate::Error;
+
+/// A scenario's text, its overrides, and the files that its keys name.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Source {
+    pub(crate) name: String,
+    pub(crate) text: String,
+    /// `KEY=VALUE`, as given to `--set`.
+    pub(crate) overrides: Vec<String>,
+    files: BTreeMap<String, InputFile>,
+    /// Where further files are looked for. A copy that has travelled reads no disk.
+    #[serde(skip)]
+    folder: Option<PathBuf>,
+}
+
+impl Source {
+    pub(crate) fn from_file(path: &Path, overrides: &[String]) -> Result<Self, Error> {
+        let source = Self::from_text(&text::read(path)?, overrides);
+        let folder = path.parent().map(Path::to_owned);
+        Ok(Self { name: path.display().to_string(), folder, ..source })
+    }
+
+    /// A scenario whose paths are relative to the working directory.
+    pub(crate) fn from_text(text: &str, overrides: &[impl AsRef<str>]) -> Self {
+        Self {
+            name: "scenario".to_owned(),
+            text: text.to_owned(),
+            overrides: overrides.iter().map(|set| set.as_ref().to_owned()).collect(),
+            files: BTreeMap::new(),
+            folder: Some(PathBuf::new()),
+        }
+    }
+
+    /// The file at `path`, relative to the scenario. A path that was `typed` on the command line
+    /// may also be relative to the working directory.
+    pub(super) fn file(&mut self, path: &str, typed: bool) -> Result<InputFile, Error> {
+        if let Some(file) = self.files.get(path) {
+            return Ok(file.clone());
+        }
+        let Some(folder) = &self.folder else {
+            return Err(Error::Input(format!("{path}: it is not among the run's stored inputs")));
+        };
+        let mut full = folder.join(path);
+        if typed && !full.exists() && Path::new(path).exists() {
+            full = path.into();
+        }
+        let file = InputFile { name: full.display().to_string(), text: text::read(&full)? };
+        self.files.insert(path.to_owned(), file.clone());
+        Ok(file)
+    }
+}
+
+/// A text file that a scenario names. Rank 0 reads it, and every rank gets its text.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct InputFile {
+    name: String,
+    text: String,
+}
+
+impl InputFile {
+    /// The file's path, for messages.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The decoded text, with `\n` ending each line.
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
+    /// An input error that names this file and a line of it, counted from 1.
+    pub fn error(&self, line: usize, cause: impl Display) -> Error {
+        Error::Input(format!("{}:{line}: {cause}", self.name))
+    }
+}

@@ -1,0 +1,80 @@
+//! A run's output folder. An earlier run's is never overwritten unasked.
+
+use std::{
+    fs::{self, File},
+    io::{self, ErrorKind},
+    path::{Path, PathBuf},
+};
+
+use super::{Report, Run};
+use crate::{Error, profile};
+
+const RUNS: &str = "runs";
+
+/// Marks the folder as taken while its run goes on, and shows that it can be written.
+const RUNNING: &str = "running";
+
+pub(crate) struct Folder(PathBuf);
+
+impl Folder {
+    /// Takes `path`, or else the next number under `runs/`.
+    pub(crate) fn create(path: Option<&Path>, force: bool) -> Result<Self, Error> {
+        let unusable = |path: &Path, cause: io::Error| {
+            Error::Input(format!(
+                "{}: cannot write the run's output there: {cause}",
+                path.display()
+            ))
+        };
+        let path = match path {
+            Some(path) => path.to_owned(),
+            None => next_numbered().map_err(|cause| unusable(RUNS.as_ref(), cause))?,
+        };
+        let entries = fs::create_dir_all(&path).and_then(|()| fs::read_dir(&path));
+        if entries.map_err(|cause| unusable(&path, cause))?.next().is_some() && !force {
+            let advice = "choose another --out, or add --force to overwrite its results";
+            return Err(Error::Input(format!(
+                "{}: the folder is not empty; {advice}",
+                path.display()
+            )));
+        }
+        File::create(path.join(RUNNING)).map_err(|cause| unusable(&path, cause))?;
+        // If this run fails, the last one's files must not pass for its own.
+        for stale in profile::FILES {
+            match fs::remove_file(path.join(stale)) {
+                Err(cause) if cause.kind() != ErrorKind::NotFound => {
+                    return Err(unusable(&path, cause));
+                }
+                _ => {}
+            }
+        }
+        Ok(Self(path))
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        &self.0
+    }
+
+    pub(crate) fn write(&self, run: &Run, report: &Report) -> Result<(), Error> {
+        run.describe(|subject| {
+            profile::write(&self.0, &report.summary, report.outcome.as_ref().ok(), subject)
+        })?;
+        let path = self.0.join(RUNNING);
+        fs::remove_file(&path).map_err(|cause| Error::writing(&path, cause))
+    }
+}
+
+/// Creating the folder claims its number, so runs that start together get different ones.
+fn next_numbered() -> io::Result<PathBuf> {
+    fs::create_dir_all(RUNS)?;
+    let numbers =
+        fs::read_dir(RUNS)?.filter_map(|e| e.ok()?.file_name().to_str()?.parse::<u32>().ok());
+    let mut number = u64::from(numbers.max().unwrap_or(0));
+    loop {
+        number += 1;
+        let path = Path::new(RUNS).join(format!("{number:04}"));
+        match fs::create_dir(&path) {
+            Err(cause) if cause.kind() == ErrorKind::AlreadyExists => {}
+            created => return created.map(|()| path),
+        }
+    }
+}

@@ -1,0 +1,21 @@
+//! Whole runs, from a scenario to an output folder, the same way on one process or many.
+
+mod folder;
+mod run;
+mod simulation;
+
+pub(crate) use folder::Folder;
+pub(crate) use run::{Report, Run};
+pub(crate) use simulation::Kind;
+
+use crate::{Configure, Error, Outcome, net::Solo, scenario::Source};
+
+/// Runs a scenario in this process, and writes no files: for tests, and for programs of your own.
+///
+/// `scenario` is the text of a scenario file, and each of `overrides` is a `KEY=VALUE` as given to
+/// `--set`. Paths in them are relative to the working directory.
+pub fn simulate<M: Configure>(scenario: &str, overrides: &[&str]) -> Result<Outcome, Error> {
+    let run =
+        Run::prepare(&Solo, &[Kind::of::<M>()], || Ok(Source::from_text(scenario, overrides)))?;
+    run.execute(&Solo, None, &mut |_| {})?.expect("a lone process is rank 0").outcome
+}

@@ -1,0 +1,168 @@
+//! One run, as every rank of a job goes through it together.
+
+use std::{
+    path::Path,
+    time::{Duration, Instant},
+};
+
+use super::{Kind, simulation::Simulation};
+use crate::{
+    Error, Outcome, Output, Time,
+    engine::{self, Ending, Memory, Plan, Progress, Sink, guard},
+    net::{Job, Solo},
+    placement::Placement,
+    profile::{EngineSummary, Subject, Summary},
+    scenario::{EngineKind, Scenario, Source},
+};
+
+/// A run that every rank has checked and is ready to start.
+pub(crate) struct Run {
+    scenario: Scenario<Box<dyn Simulation>>,
+    /// The ranks that work, and the threads of each. A sequential run has rank 0 alone.
+    ranks: usize,
+    threads: usize,
+    memory: Memory,
+    placement: Placement,
+}
+
+/// What rank 0 knows after a run, finished or failed.
+pub(crate) struct Report {
+    pub(crate) summary: Summary,
+    pub(crate) outcome: Result<Outcome, Error>,
+}
+
+impl Run {
+    /// Only rank 0 calls `read` and touches files. Any rank's error is every rank's.
+    pub(crate) fn prepare(
+        job: &dyn Job,
+        kinds: &[Kind],
+        read: impl FnOnce() -> Result<Source, Error>,
+    ) -> Result<Self, Error> {
+        let mut built = None;
+        let (mut source, parts) = job.broadcast(|| {
+            let mut source = read()?;
+            let run = built.insert(Self::build(job, kinds, &mut source, None)?);
+            Ok((source, run.placement.homes().iter().map(|home| home.worker).collect()))
+        })?;
+        job.agree(built.map_or_else(|| Self::build(job, kinds, &mut source, Some(parts)), Ok))
+    }
+
+    /// Rank 0 places the LPs, and the others take its `parts`.
+    fn build(
+        job: &dyn Job,
+        kinds: &[Kind],
+        source: &mut Source,
+        parts: Option<Vec<u32>>,
+    ) -> Result<Self, Error> {
+        guard::shield(|| {
+            let scenario = Scenario::read(source, |keys| {
+                Kind::build(kinds, keys).map(|model| (model.ends_itself(), model))
+            })?;
+            let Scenario { settings, model, .. } = &scenario;
+            let default_threads = job.default_threads().min(model.lps() as usize);
+            let (ranks, threads) = match settings.kind {
+                EngineKind::Sequential => (1, 1),
+                EngineKind::TimeWarp => (job.ranks(), settings.threads.unwrap_or(default_threads)),
+            };
+            let memory = Memory::new(settings, ranks, threads);
+            let too_large = |cause| Error::Input(format!("{}: [model]: {cause}", source.name));
+            model.admit(memory, settings, ranks).map_err(too_large)?;
+            let placement = match parts {
+                Some(parts) => Placement::from_parts(parts, ranks * threads),
+                None => Placement::new(
+                    &settings.mapping,
+                    &model.layout(),
+                    &|| model.links(),
+                    model.lps(),
+                    ranks * threads,
+                )?,
+            };
+            Ok(Self { scenario, ranks, threads, memory, placement })
+        })
+    }
+
+    pub(crate) fn end_time(&self) -> Time {
+        self.scenario.settings.end_time
+    }
+
+    pub(crate) fn scenario(&self) -> &Scenario<Box<dyn Simulation>> {
+        &self.scenario
+    }
+
+    /// Shows the profile what it needs to know of the model.
+    pub(crate) fn describe<T>(&self, look: impl FnOnce(&Subject) -> T) -> T {
+        let model = &self.scenario.model;
+        look(&Subject { name: &|lp| model.name(lp), layout: model.layout() })
+    }
+
+    /// Simulates, with the model's files going to `folder`. Only rank 0 gets a report.
+    pub(crate) fn execute(
+        &self,
+        job: &dyn Job,
+        folder: Option<&Path>,
+        progress: &mut dyn FnMut(Progress),
+    ) -> Result<Option<Report>, Error> {
+        let Scenario { settings, model, resolved } = &self.scenario;
+        if job.rank() == 0 && self.ranks < job.ranks() {
+            log::warn!("engine.kind is sequential, so only one of the {} ranks works", job.ranks());
+        }
+        let links = match job.rank() {
+            _ if self.ranks > 1 => job.connect(self.threads),
+            0 => Solo.connect(self.threads),
+            _ => Ok(Vec::new()),
+        };
+        let links = job.agree(links)?;
+        warn_if_pinned(job, self.threads);
+
+        let start = Instant::now();
+        let mut output = Output::new(folder);
+        let sink = (job.rank() == 0).then_some(Sink { output: &mut output, progress });
+        let mut plan = Plan::new(settings, &self.placement, self.memory);
+        if self.ranks > 1 {
+            plan.patience =
+                Duration::try_from_secs_f64(settings.network_timeout).unwrap_or(Duration::MAX);
+        }
+        job.set_patience(plan.patience);
+        let endings = model.run(&plan, links, sink);
+        let gathered = job.gather((endings, engine::peak_resident_bytes()))?;
+        job.set_patience(Duration::MAX);
+        if job.rank() > 0 {
+            return Ok(None);
+        }
+
+        let others_peak = gathered.iter().map(|(_, peak)| *peak).max().unwrap_or(0);
+        let flushed = output.flush();
+        let outcome = guard::shield(|| {
+            let harvests = Ending::collect(gathered.into_iter().flat_map(|(endings, _)| endings))?;
+            flushed.map(|()| Outcome::merge(harvests, |table| model.results(table)))
+        });
+        let engine = EngineSummary {
+            kind: if self.placement.workers() == 1 {
+                EngineKind::Sequential
+            } else {
+                settings.kind
+            },
+            ranks: self.ranks,
+            threads: self.threads,
+            wall_seconds: start.elapsed().as_secs_f64(),
+            peak_rss_bytes: others_peak.max(engine::peak_resident_bytes()),
+            ..EngineSummary::default()
+        };
+        Ok(Some(Report {
+            summary: Summary::new(resolved.clone(), engine, outcome.as_ref()),
+            outcome,
+        }))
+    }
+}
+
+/// Open MPI binds each rank to one core by default, and the rank's threads then share it.
+fn warn_if_pinned(job: &dyn Job, threads: usize) {
+    let cores = Solo.default_threads();
+    if job.rank() == 0 && job.is_launched() && threads > cores {
+        log::warn!(
+            "each rank has {threads} threads but may use only {cores} of the host's cores; \
+             give mpirun `--bind-to none` or `--map-by slot:PE={threads}`, \
+             or srun `--cpus-per-task={threads}`"
+        );
+    }
+}

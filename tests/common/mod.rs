@@ -1,0 +1,135 @@
+//! Running the real program, alone or under the real `mpirun`, in a scratch folder.
+#![allow(dead_code, reason = "each test file uses its own part of this")]
+
+use std::{
+    collections::HashMap,
+    fs,
+    path::{Path, PathBuf},
+    process::{Command, Stdio},
+};
+
+use serde_json::Value;
+use tempfile::TempDir;
+
+pub const PROGRAM: &str = env!("CARGO_BIN_EXE_timewarp");
+
+pub const SMALL_PCS: &str =
+    "[run]\nend_time = 6000\n\n[model]\nkind = \"pcs\"\nwidth = 6\nheight = 5\nchannels = 8\n";
+
+/// How to start the program.
+#[derive(Clone, Copy, Debug)]
+pub enum Launch {
+    Alone,
+    Ranks(usize),
+}
+
+impl Launch {
+    /// Alone, and under `mpirun` with each of these rank counts if the build has MPI.
+    pub fn alone_and(ranks: &[usize]) -> Vec<Launch> {
+        let ranks = ranks.iter().filter(|_| cfg!(feature = "mpi")).map(|&n| Launch::Ranks(n));
+        [Launch::Alone].into_iter().chain(ranks).collect()
+    }
+}
+
+pub struct Ran {
+    pub status: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Ran {
+    #[track_caller]
+    pub fn succeeded(self) -> Self {
+        assert_eq!(self.status, Some(0), "{}", self.stderr);
+        self
+    }
+
+    #[track_caller]
+    pub fn json(self) -> Value {
+        serde_json::from_str(&self.succeeded().stdout).unwrap()
+    }
+
+    /// Asserts the status, and that there is exactly one error message, with all of `parts`.
+    #[track_caller]
+    pub fn failed(self, status: i32, parts: &[&str]) -> Self {
+        assert_eq!(self.status, Some(status), "{}", self.stderr);
+        let errors: Vec<_> =
+            self.stderr.lines().filter(|line| line.starts_with("error:")).collect();
+        assert_eq!(errors.len(), 1, "{}", self.stderr);
+        for part in parts {
+            assert!(errors[0].contains(part), "no `{part}` in: {}", errors[0]);
+        }
+        self
+    }
+}
+
+pub struct Scratch(TempDir);
+
+impl Scratch {
+    /// A folder that holds `s.toml`.
+    pub fn with(scenario: &str) -> Self {
+        let scratch = Self(TempDir::new().unwrap());
+        scratch.write("s.toml", scenario);
+        scratch
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        fs::write(self.path(name), content).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    /// A CSV file's rows, by column name.
+    pub fn csv(&self, name: &str) -> Vec<HashMap<String, String>> {
+        let mut reader = csv::Reader::from_path(self.path(name)).unwrap();
+        reader.deserialize().map(Result::unwrap).collect()
+    }
+
+    /// The command that starts `program` in this folder, under a time limit.
+    pub fn command(&self, launch: Launch, program: impl AsRef<Path>) -> Command {
+        let mut command = Command::new("timeout");
+        command.args(["-k", "5", "240"]).current_dir(self.0.path()).stdin(Stdio::null());
+        command.env_remove("RUST_LOG");
+        if let Launch::Ranks(ranks) = launch {
+            // As root, on few cores, and on shared memory and loopback alone. Each launch has its
+            // own session folder, because launches that share one race to create and remove it.
+            command.args(["mpirun", "-n", &ranks.to_string()]).env("TMPDIR", self.0.path()).envs([
+                ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
+                ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
+                ("OMPI_MCA_rmaps_base_oversubscribe", "1"),
+                ("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe"),
+                ("OMPI_MCA_pml", "ob1"),
+                ("OMPI_MCA_btl", "self,vader"),
+                ("OMPI_MCA_oob_tcp_if_include", "lo"),
+                ("OMPI_MCA_odls_base_sigkill_timeout", "0"),
+            ]);
+        }
+        command.arg(program.as_ref());
+        command
+    }
+
+    pub fn run(&self, launch: Launch, args: &[&str]) -> Ran {
+        finish(self.command(launch, PROGRAM).args(args))
+    }
+
+    /// Runs `s.toml` with these overrides, and returns its summary. The output is in `out`.
+    #[track_caller]
+    pub fn summary(&self, launch: Launch, overrides: &[&str]) -> Value {
+        let mut args = vec!["s.toml", "--json", "--out", "out", "--force"];
+        args.extend(overrides.iter().flat_map(|set| ["--set", set]));
+        self.run(launch, &args).json()
+    }
+}
+
+pub fn finish(command: &mut Command) -> Ran {
+    let output = command.output().unwrap();
+    let text = |bytes| String::from_utf8(bytes).unwrap();
+    Ran { status: output.status.code(), stdout: text(output.stdout), stderr: text(output.stderr) }
+}

@@ -8,6 +8,8 @@ use crate::{LpId, Table, Time, model::EventKey, scenario::Settings};
 /// One LP's counts. The reference of output files defines them.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Counters {
+    /// Events that had committed before this run resumed from a checkpoint.
+    pub(crate) inherited: u64,
     pub(crate) processed: u64,
     pub(crate) rolled_back: u64,
     pub(crate) primary_rollbacks: u64,
@@ -24,7 +26,7 @@ pub(crate) struct Counters {
 
 impl Counters {
     pub(crate) fn committed(&self) -> u64 {
-        self.processed - self.rolled_back
+        self.inherited + self.processed - self.rolled_back
     }
 
     pub(crate) fn rollbacks(&self) -> u64 {

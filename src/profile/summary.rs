@@ -39,6 +39,8 @@ pub(crate) struct EngineSummary {
     pub(crate) ranks: usize,
     pub(crate) threads: usize,
     pub(crate) committed: u64,
+    /// The part of `committed` that came from a checkpoint.
+    pub(crate) inherited: u64,
     pub(crate) processed: u64,
     pub(crate) rolled_back: u64,
     pub(crate) rollbacks: u64,
@@ -74,6 +76,7 @@ impl Summary {
         let Ok(outcome) = outcome else { return failed };
         let engine = EngineSummary {
             committed: outcome.committed(),
+            inherited: outcome.total(|lp| lp.inherited),
             processed: outcome.total(|lp| lp.processed),
             rolled_back: outcome.total(|lp| lp.rolled_back),
             rollbacks: outcome.total(Counters::rollbacks),

@@ -54,7 +54,7 @@ fn workers(engine: &EngineSummary) -> String {
 
 fn engine_rows(summary: &Summary) -> Vec<(String, String)> {
     let engine = &summary.engine;
-    let rate = grouped((engine.committed as f64 / engine.wall_seconds) as u64);
+    let rate = grouped(((engine.committed - engine.inherited) as f64 / engine.wall_seconds) as u64);
     let efficiency = 100.0 * (1.0 - engine.rolled_back as f64 / engine.processed.max(1) as f64);
     let mut rows = vec![
         ("committed events", grouped(engine.committed)),

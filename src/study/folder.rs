@@ -58,13 +58,18 @@ impl Folder {
         run.describe(|subject| {
             profile::write(&self.0, &report.summary, report.outcome.as_ref().ok(), subject)
         })?;
+        self.close()
+    }
+
+    /// Removes the mark of a run in progress.
+    pub(crate) fn close(&self) -> Result<(), Error> {
         let path = self.0.join(RUNNING);
         fs::remove_file(&path).map_err(|cause| Error::writing(&path, cause))
     }
 }
 
 /// Creating the folder claims its number, so runs that start together get different ones.
-fn next_numbered() -> io::Result<PathBuf> {
+pub(super) fn next_numbered() -> io::Result<PathBuf> {
     fs::create_dir_all(RUNS)?;
     let numbers =
         fs::read_dir(RUNS)?.filter_map(|e| e.ok()?.file_name().to_str()?.parse::<u32>().ok());

@@ -2,12 +2,19 @@
 
 use std::{collections::BTreeMap, fmt::Display};
 
-use toml::{Table, Value, de::DeTable};
+use toml::{
+    Table, Value,
+    de::{DeTable, DeValue},
+};
 
-use super::{Source, suggest};
+use super::{Source, retype, suggest};
 use crate::Error;
 
 const SECTIONS: [&str; 3] = ["run", "engine", "model"];
+
+/// Values are read recursively, so their depth must not be able to exhaust the stack.
+const MAX_NESTING: usize = 32;
+const TOO_DEEP: &str = "tables and arrays are nested more than 32 deep";
 
 #[derive(Clone, Copy, PartialEq)]
 enum Origin {
@@ -24,19 +31,28 @@ pub(super) struct Document {
 
 impl Document {
     pub(super) fn parse(source: &Source) -> Result<Self, Error> {
-        let text = &source.text;
+        let text = match DeTable::parse(&source.text) {
+            Ok(_) => &source.text,
+            Err(_) => &retype::as_toml(&source.text),
+        };
         let starts: Vec<usize> = text.match_indices('\n').map(|(at, _)| at).collect();
         let line_of = |offset: usize| starts.partition_point(|&end| end < offset) + 1;
+        let error_at = |offset: usize, cause: &str| {
+            let (name, line) = (&source.name, line_of(offset));
+            let quoted = text.lines().nth(line - 1).unwrap_or("").trim();
+            let advice = retype::advice(quoted).map_or(String::new(), |it| format!("; {it}"));
+            Error::Input(format!("{name}:{line}: {cause}, in `{quoted:.80}`{advice}"))
+        };
         let syntax = |error: toml::de::Error| {
-            let line = line_of(error.span().map_or(0, |span| span.start));
-            let quoted: String =
-                text.lines().nth(line - 1).unwrap_or("").chars().take(80).collect();
-            let (name, cause) = (&source.name, error.message());
-            Error::Input(format!("{name}:{line}: {cause}, in `{}`", quoted.trim()))
+            let cause = if error.message().contains("recurs") { TOO_DEEP } else { error.message() };
+            error_at(error.span().map_or(0, |span| span.start), cause)
         };
 
         let mut origins = BTreeMap::new();
         for (section, keys) in DeTable::parse(text).map_err(syntax)?.get_ref() {
+            if is_deeper(keys.get_ref(), MAX_NESTING) {
+                return Err(error_at(section.span().start, TOO_DEEP));
+            }
             let (name, line) = (section.get_ref(), line_of(section.span().start));
             origins.insert(name.to_string(), Origin::Line(line));
             for key in keys.get_ref().as_table().into_iter().flat_map(DeTable::keys) {
@@ -81,6 +97,9 @@ impl Document {
         if tables.is_empty() {
             return Err(malformed("start the key with run., engine. or model."));
         }
+        if tables.len() > MAX_NESTING {
+            return Err(malformed(TOO_DEEP));
+        }
         self.origins.entry(parts[0].to_owned()).or_insert(Origin::CommandLine);
         self.origins.insert(parts[..2].join("."), Origin::CommandLine);
         let mut table = &mut self.root;
@@ -90,7 +109,7 @@ impl Document {
             table = entry.as_table_mut().ok_or_else(not_a_table)?;
         }
         let text = text.trim();
-        table.insert((*key).to_owned(), text.parse().unwrap_or_else(|_| Value::from(text)));
+        table.insert((*key).to_owned(), value_of(text).unwrap_or_else(|| text.into()));
         Ok(())
     }
 
@@ -106,5 +125,23 @@ impl Document {
             }
         }
         Ok(())
+    }
+}
+
+/// The value that `text` spells, if it is more than a bare word.
+pub(super) fn value_of(text: &str) -> Option<Value> {
+    let parse = |text: &str| {
+        let shallow = !is_deeper(DeValue::parse(text).ok()?.get_ref(), MAX_NESTING);
+        shallow.then(|| text.parse().ok())?
+    };
+    parse(text).or_else(|| parse(&retype::as_toml(text)))
+}
+
+fn is_deeper(value: &DeValue, levels: usize) -> bool {
+    let inner = |value: &toml::Spanned<DeValue>| is_deeper(value.get_ref(), levels - 1);
+    match value {
+        DeValue::Array(items) => levels == 0 || items.iter().any(inner),
+        DeValue::Table(table) => levels == 0 || table.values().any(inner),
+        _ => false,
     }
 }

@@ -5,7 +5,11 @@ use std::{fmt::Display, ops::RangeInclusive};
 use serde::{Serialize, de::DeserializeOwned};
 use toml::Value;
 
-use super::{InputFile, Settings, Source, document::Document, nearest, suggest};
+use super::{
+    InputFile, Settings, Source,
+    document::{Document, value_of},
+    nearest, suggest,
+};
 use crate::{Error, Time};
 
 /// The keys of a scenario's section. Every error names the file, line, key and cause.
@@ -50,8 +54,11 @@ impl<'a> Keys<'a> {
 
     /// An optional value.
     pub fn get<T: DeserializeOwned + Serialize>(&mut self, key: &str) -> Result<Option<T>, Error> {
-        let value = self.raw(key).map(|raw| whole_floats_as_integers(raw.clone()).try_into());
-        let value = value.transpose().map_err(|error| self.error(key, error.message()))?;
+        let value = self
+            .raw(key)
+            .map(convert)
+            .transpose()
+            .map_err(|error| self.error(key, error.message()))?;
         self.resolve(key, &value);
         Ok(value)
     }
@@ -118,6 +125,40 @@ impl<'a> Keys<'a> {
         self.source.file(&path, typed).map(Some).map_err(|error| self.error(key, error))
     }
 
+    /// Which of several groups of keys that exclude each other is in use: its index, or 0 if none.
+    ///
+    /// A group that `--set` names replaces those in the file, whose keys are then ignored. Two
+    /// groups in the file, or two on the command line, are an error.
+    pub fn one_of(&mut self, groups: &[&[&str]]) -> Result<usize, Error> {
+        let used = |is_set: &dyn Fn(&str) -> bool| -> Vec<(usize, &str)> {
+            let first = |(at, keys): (usize, &&[&'_ str])| {
+                Some((at, keys.iter().position(|key| is_set(key))?))
+            };
+            groups
+                .iter()
+                .enumerate()
+                .filter_map(first)
+                .map(|(at, key)| (at, groups[at][key]))
+                .collect()
+        };
+        let typed = used(&|key| self.document.is_overridden(&self.path(key)));
+        let chosen = match (if typed.is_empty() { used(&|key| self.has(key)) } else { typed })[..] {
+            [] => 0,
+            [(group, _)] => group,
+            [(group, one), (_, other), ..] => {
+                let set: Vec<_> =
+                    groups[group].iter().copied().filter(|key| self.has(key)).collect();
+                let set = set.join("` and `");
+                let cause = format!("cannot be used together with `{one}`; remove it, or `{set}`");
+                return Err(self.error(other, cause));
+            }
+        };
+        for (_, keys) in groups.iter().enumerate().filter(|(group, _)| *group != chosen) {
+            keys.iter().for_each(|key| self.resolve(key, &()));
+        }
+        Ok(chosen)
+    }
+
     /// An input error about `key`, for a check of the model's own.
     pub fn error(&self, key: &str, cause: impl Display) -> Error {
         self.document.error(&self.path(key), cause)
@@ -169,6 +210,15 @@ impl<'a> Keys<'a> {
     fn resolve(&mut self, key: &str, value: &impl Serialize) {
         self.resolved.insert(key.to_owned(), serde_json::to_value(value).unwrap_or_default());
     }
+}
+
+/// A number or truth value in quotes is as good as a bare one, where the key does not take text.
+fn convert<T: DeserializeOwned>(raw: &Value) -> Result<T, toml::de::Error> {
+    let direct = |value: Value| whole_floats_as_integers(value).try_into();
+    direct(raw.clone()).or_else(|error| {
+        let unquoted = raw.as_str().and_then(|text| value_of(text.trim()));
+        unquoted.and_then(|value| direct(value).ok()).ok_or(error)
+    })
 }
 
 /// People write `2.5e5` for a count. Keys that take reals accept integers too.

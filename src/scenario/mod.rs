@@ -3,8 +3,10 @@
 mod distribution;
 mod document;
 mod keys;
+mod retype;
 mod settings;
 mod source;
+mod table;
 pub(crate) mod text;
 mod units;
 

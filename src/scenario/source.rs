@@ -8,8 +8,11 @@ use std::{
 
 use serde::{Deserialize, Serialize};
 
-use super::text;
+use super::{Size, text};
 use crate::Error;
+
+/// Parsed TOML takes many times the room of its text.
+const MAX_SCENARIO: Size = Size(16 << 20);
 
 /// A scenario's text, its overrides, and the files that its keys name.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -26,7 +29,7 @@ pub(crate) struct Source {
 
 impl Source {
     pub(crate) fn from_file(path: &Path, overrides: &[String]) -> Result<Self, Error> {
-        let source = Self::from_text(&text::read(path)?, overrides);
+        let source = Self::from_text(&text::read_within(path, MAX_SCENARIO)?, overrides);
         let folder = path.parent().map(Path::to_owned);
         Ok(Self { name: path.display().to_string(), folder, ..source })
     }
@@ -51,10 +54,10 @@ impl Source {
         let Some(folder) = &self.folder else {
             return Err(Error::Input(format!("{path}: it is not among the run's stored inputs")));
         };
-        let mut full = folder.join(path);
-        if typed && !full.exists() && Path::new(path).exists() {
-            full = path.into();
-        }
+        // A scenario that was written on Windows separates folders with backslashes.
+        let others = [typed.then(|| path.into()), Some(folder.join(path.replace('\\', "/")))];
+        let mut places = [folder.join(path)].into_iter().chain(others.into_iter().flatten());
+        let full = places.find(|place| place.exists()).unwrap_or_else(|| folder.join(path));
         let file = InputFile { name: full.display().to_string(), text: text::read(&full)? };
         self.files.insert(path.to_owned(), file.clone());
         Ok(file)

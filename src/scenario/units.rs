@@ -33,12 +33,18 @@ const SIZE_UNITS: &Units = &[
     (&["TB"], 1e12, 1.0),
 ];
 
+pub(super) const AMBIGUOUS_COMMA: &str = "a comma in a number is ambiguous: write decimals with a \
+                                          point (1.5) and thousands without a comma (1500)";
+
 /// An amount that is not negative, in the first of `units`.
 fn amount(value: &Value, units: &Units, expected: &str) -> Result<f64, String> {
     let malformed = || format!("must be {expected}, not {value}");
     let amount = match value {
         Value::Integer(number) => *number as f64,
         Value::Float(number) => *number,
+        Value::String(text) if text.contains(',') => {
+            return Err(format!("{}; {AMBIGUOUS_COMMA}", malformed()));
+        }
         Value::String(text) => {
             let text = text.trim().replace('_', "");
             let number = text.trim_end_matches(char::is_alphabetic);
@@ -128,7 +134,7 @@ mod tests {
             ("-3 min", "negative"),
             ("nan", "NaN"),
             ("3 m", "unknown unit"),
-            ("1,5 min", "must be a duration"),
+            ("1,5 min", "ambiguous"),
             ("min", "must be a duration"),
         ] {
             assert!(read(text).unwrap_err().contains(cause), "{text}");

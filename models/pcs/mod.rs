@@ -2,8 +2,15 @@
 //!
 //! A cell is an LP. A portable is not part of any state: it travels inside its one pending event.
 
+mod area;
 mod cell;
+mod city;
+mod columns;
+mod neighbors;
+mod numbers;
 mod portable;
+mod site_file;
+mod sites;
 #[cfg(test)]
 mod tests;
 mod torus;
@@ -13,14 +20,12 @@ use timewarp::{
     Table, Time,
 };
 
+use area::{Area, Capacity};
 use cell::Cell;
 use portable::{NOT_BUSY, Portable, PortableEvent, Step};
-use torus::Torus;
 
 pub struct Pcs {
-    torus: Torus,
-    portables_per_cell: u32,
-    channels: u32,
+    area: Area,
     call_gap: Distribution,
     holding_time: Distribution,
     residence_time: Distribution,
@@ -33,16 +38,17 @@ impl Model for Pcs {
     type Record = ();
 
     fn lps(&self) -> u32 {
-        self.torus.cells()
+        self.area.cells()
     }
 
     fn init(&self, cx: &mut Context<Self>) -> Cell {
-        for _ in 0..self.portables_per_cell {
+        let Capacity { portables, channels } = self.area.capacity(cx.lp());
+        for _ in 0..portables {
             let call_at = self.call_gap.sample(cx.rng());
             let move_at = self.residence_time.sample(cx.rng());
             schedule_next(Portable { call_at, move_at, busy_until: NOT_BUSY }, cx);
         }
-        Cell::new(self.channels)
+        Cell::new(channels)
     }
 
     #[inline]
@@ -69,11 +75,14 @@ impl Model for Pcs {
                 portable.busy_until = NOT_BUSY;
             }
             Step::PortableMoveOut => {
-                if portable.is_busy() {
-                    cell.release(clock);
+                if let Some(next) = self.area.destination(cx.lp(), cx.rng()) {
+                    if portable.is_busy() {
+                        cell.release(clock);
+                    }
+                    let step = Step::PortableMoveIn;
+                    return cx.send(next, 0.0, PortableEvent { step, portable });
                 }
-                let next = self.torus.random_neighbor(cx.lp(), cx.rng());
-                return cx.send(next, 0.0, PortableEvent { step: Step::PortableMoveIn, portable });
+                portable.move_at = now + self.residence_time.sample(cx.rng());
             }
             Step::PortableMoveIn => {
                 if portable.is_busy() {
@@ -104,11 +113,15 @@ impl Model for Pcs {
     }
 
     fn name(&self, lp: LpId) -> String {
-        self.torus.name(lp)
+        self.area.name(lp)
     }
 
     fn layout(&self) -> Layout {
-        self.torus.layout()
+        self.area.layout()
+    }
+
+    fn links(&self) -> Vec<(LpId, LpId)> {
+        self.area.links()
     }
 }
 
@@ -124,9 +137,7 @@ impl Configure for Pcs {
 
     fn configure(keys: &mut Keys) -> Result<Self, Error> {
         Ok(Self {
-            torus: Torus::configure(keys)?,
-            portables_per_cell: keys.number("portables_per_cell", 50, 0..=u32::MAX)?,
-            channels: keys.number("channels", 10, 0..=u32::MAX)?,
+            area: Area::configure(keys)?,
             call_gap: gap(keys, "call_gap", 1800.0)?,
             holding_time: keys.get_or("holding_time", Distribution::exponential(180.0))?,
             residence_time: gap(keys, "residence_time", 900.0)?,

@@ -90,7 +90,7 @@ fn statistics_start_at_the_warm_up() {
 
 #[test]
 fn a_cell_has_six_neighbors_that_have_it_too() {
-    let torus = super::Torus { width: 5, height: 4 };
+    let torus = super::torus::Torus { width: 5, height: 4 };
     let neighbors = |cell: LpId| -> std::collections::BTreeSet<LpId> {
         (0..200).map(|seed| torus.random_neighbor(cell, &mut Rng::new(seed))).collect()
     };

@@ -10,6 +10,8 @@ pub struct Torus {
 }
 
 impl Torus {
+    pub const KEYS: &[&str] = &["width", "height"];
+
     pub fn configure(keys: &mut Keys) -> Result<Self, Error> {
         let width = keys.number("width", 32, 1..=u32::MAX)?;
         let height = keys.number("height", width, 1..=u32::MAX)?;

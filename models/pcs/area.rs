@@ -1,0 +1,84 @@
+//! Where the cells lie, and where a portable goes when it leaves one.
+
+use timewarp::{Error, Keys, Layout, LpId, Rng};
+
+use super::{city, columns, site_file, sites::Sites, torus::Torus};
+
+/// What a cell starts with.
+#[derive(Clone, Copy)]
+pub struct Capacity {
+    pub portables: u32,
+    pub channels: u32,
+}
+
+pub enum Area {
+    Torus(Torus, Capacity),
+    Sites(Box<Sites>),
+}
+
+impl Area {
+    pub fn configure(keys: &mut Keys) -> Result<Self, Error> {
+        let form = keys.one_of(&[Torus::KEYS, columns::KEYS, city::KEYS])?;
+        let torus = (form == 0).then(|| Torus::configure(keys)).transpose()?;
+        let usual = Capacity {
+            portables: keys.number("portables_per_cell", 50, 0..=u32::MAX)?,
+            channels: keys.number("channels", 10, 0..=u32::MAX)?,
+        };
+        // All cells of a torus are alike, so there the two kinds of movement are the same.
+        let steady = keys.choice("movement", &[("random", false), ("steady", true)])?;
+        let sites = match torus {
+            Some(torus) => return Ok(Self::Torus(torus, usual)),
+            None if form == 1 => site_file::read(keys, usual)?,
+            None => city::generate(keys, usual)?,
+        };
+        Ok(Self::Sites(Box::new(Sites::new(sites, steady))))
+    }
+
+    pub fn cells(&self) -> u32 {
+        match self {
+            Self::Torus(torus, _) => torus.cells(),
+            Self::Sites(sites) => sites.all().len() as u32,
+        }
+    }
+
+    pub fn capacity(&self, cell: LpId) -> Capacity {
+        match self {
+            Self::Torus(_, capacity) => *capacity,
+            Self::Sites(sites) => sites.all()[cell.0 as usize].capacity,
+        }
+    }
+
+    /// The cell that a portable moves to, or `None` if it stays for another residence time.
+    #[inline]
+    pub fn destination(&self, cell: LpId, rng: &mut Rng) -> Option<LpId> {
+        match self {
+            Self::Torus(torus, _) => Some(torus.random_neighbor(cell, rng)),
+            Self::Sites(sites) => sites.destination(cell, rng),
+        }
+    }
+
+    pub fn name(&self, cell: LpId) -> String {
+        match self {
+            Self::Torus(torus, _) => torus.name(cell),
+            Self::Sites(sites) => match sites.all()[cell.0 as usize].name.as_str() {
+                "" => format!("site {cell}"),
+                name => name.to_owned(),
+            },
+        }
+    }
+
+    pub fn layout(&self) -> Layout {
+        match self {
+            Self::Torus(torus, _) => torus.layout(),
+            Self::Sites(sites) => Layout::Points(sites.all().iter().map(|site| site.at).collect()),
+        }
+    }
+
+    /// A torus declares none: its layout already says which cells are neighbours.
+    pub fn links(&self) -> Vec<(LpId, LpId)> {
+        match self {
+            Self::Torus(..) => Vec::new(),
+            Self::Sites(sites) => sites.links(),
+        }
+    }
+}

@@ -1,0 +1,230 @@
+//! Which column of a site file holds what.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+use timewarp::{Error, Keys};
+
+/// `sites`, then the key of each `Role`, in order.
+pub const KEYS: &[&str] = &[
+    "sites",
+    "latitude_column",
+    "longitude_column",
+    "x_column",
+    "y_column",
+    "name_column",
+    "channels_column",
+    "portables_column",
+];
+
+#[derive(Clone, Copy)]
+enum Role {
+    Latitude,
+    Longitude,
+    X,
+    Y,
+    Name,
+    Channels,
+    Portables,
+}
+
+/// Headers of a field with both coordinates.
+const POINTS: &[&str] =
+    &["geopoint2d", "geopoint", "latlon", "latlng", "latlong", "latitudelongitude"];
+
+/// OpenCelliD's columns, which its exports by country leave out.
+const OPENCELLID: [&str; 8] = ["radio", "mcc", "net", "area", "cell", "unit", "lon", "lat"];
+const RADIOS: [&str; 6] = ["GSM", "UMTS", "CDMA", "LTE", "NR", "NBIOT"];
+
+impl Role {
+    fn key(self) -> &'static str {
+        KEYS[self as usize + 1]
+    }
+
+    /// The usual headers, the surest group first.
+    fn headers(self) -> &'static [&'static [&'static str]] {
+        match self {
+            Self::Latitude => &[&["lat", "latitude"], POINTS],
+            Self::Longitude => &[&["lon", "lng", "long", "longitude"], POINTS],
+            Self::X => &[&["x", "easting"]],
+            Self::Y => &[&["y", "northing"]],
+            Self::Name => {
+                &[&["name"], &["sitename"], &["cellname"], &["site"], &["siteid"], &["id"]]
+            }
+            Self::Channels => &[&["channels"]],
+            Self::Portables => &[&["portables"]],
+        }
+    }
+}
+
+/// How a key names a column. `false` says that the file has none.
+#[derive(Serialize, Deserialize)]
+#[serde(untagged, expecting = "must be a column's header, its number counted from 1, or false")]
+enum Named {
+    Number(usize),
+    Header(String),
+    Present(bool),
+}
+
+impl fmt::Display for Named {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Number(number) => write!(f, "{number}"),
+            Self::Header(header) => write!(f, "`{header}`"),
+            Self::Present(present) => write!(f, "`{present}`"),
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum Position {
+    /// If the two are one column, it holds `latitude, longitude`.
+    Degrees {
+        latitude: usize,
+        longitude: usize,
+    },
+    Plane {
+        x: usize,
+        y: usize,
+    },
+}
+
+/// Columns by their index.
+pub struct Columns {
+    pub position: Position,
+    pub name: Option<usize>,
+    pub channels: Option<usize>,
+    pub portables: Option<usize>,
+}
+
+/// The columns that the scenario's keys name, by role.
+pub struct Wanted(Vec<Option<Named>>);
+
+impl Wanted {
+    pub fn configure(keys: &mut Keys) -> Result<Self, Error> {
+        let wanted = Self(KEYS[1..].iter().map(|key| keys.get(key)).collect::<Result<_, _>>()?);
+        if wanted.names([Role::Latitude, Role::Longitude]) && wanted.names([Role::X, Role::Y]) {
+            let cause = "name the columns of latitude and longitude, or of x and y, but not both";
+            return Err(keys.error("sites", cause));
+        }
+        Ok(wanted)
+    }
+
+    fn names(&self, pair: [Role; 2]) -> bool {
+        pair.iter().any(|&role| self.0[role as usize].is_some())
+    }
+
+    /// The pair of coordinates to look for in `header`.
+    fn axes(&self, header: &[String]) -> [Role; 2] {
+        let (degrees, plane) = ([Role::Latitude, Role::Longitude], [Role::X, Role::Y]);
+        let found =
+            |pair: [Role; 2]| pair.iter().all(|&role| !self.candidates(role, header).is_empty());
+        let on_plane = self.names(plane) || !self.names(degrees) && !found(degrees) && found(plane);
+        if on_plane { plane } else { degrees }
+    }
+
+    /// Whether a row heads the two coordinates. A column's number alone fits any row, so then the
+    /// header is one with text in that column.
+    pub fn is_header(&self, row: &[String]) -> bool {
+        let is_text = |&column: &usize| match row[column].chars().find(|c| c.is_alphanumeric()) {
+            Some(first) => !first.is_numeric(),
+            None => false,
+        };
+        self.axes(row).iter().all(|&role| self.candidates(role, row).iter().any(is_text))
+    }
+
+    /// The header that a file without one implies by a row of data, if it does.
+    pub fn implied_header(&self, row: &[String]) -> Option<Vec<String>> {
+        let is_radio =
+            |field: &String| RADIOS.iter().any(|radio| field.eq_ignore_ascii_case(radio));
+        let known: &[&str] = if row.len() >= 14 && is_radio(&row[0]) { &OPENCELLID } else { &[] };
+        let names = known.iter().chain([&""; 1].into_iter().cycle()).take(row.len());
+        let header: Vec<String> = names.map(|&name| name.to_owned()).collect();
+        let found = |&role: &Role| !self.candidates(role, &header).is_empty();
+        self.axes(&header).iter().all(found).then_some(header)
+    }
+
+    pub fn columns(&self, header: &[String]) -> Result<Columns, String> {
+        let axes = self.axes(header);
+        let required = |role: Role| {
+            self.find(role, header)?.ok_or_else(|| {
+            format!(
+                "no header names the coordinates (such as lat and lon, geo_point_2d, or x and y); \
+                 set model.latitude_column and model.longitude_column, or model.x_column and \
+                 model.y_column, to a header or a number: the columns are {}",
+                list(header, 0..header.len())
+            )
+        })
+        };
+        let position = match (axes[0], required(axes[0])?, required(axes[1])?) {
+            (Role::X, x, y) if x == y => return Err("x and y need a column each".to_owned()),
+            (Role::X, x, y) => Position::Plane { x, y },
+            (_, latitude, longitude) => Position::Degrees { latitude, longitude },
+        };
+        Ok(Columns {
+            position,
+            name: self.find(Role::Name, header)?,
+            channels: self.find(Role::Channels, header)?,
+            portables: self.find(Role::Portables, header)?,
+        })
+    }
+
+    fn find(&self, role: Role, header: &[String]) -> Result<Option<usize>, String> {
+        match (&self.candidates(role, header)[..], &self.0[role as usize]) {
+            (&[column], _) => Ok(Some(column)),
+            ([], None | Some(Named::Present(false))) => Ok(None),
+            ([], Some(named)) => Err(format!(
+                "model.{}: there is no column {named}; the columns are {}",
+                role.key(),
+                list(header, 0..header.len())
+            )),
+            (several, _) => Err(format!(
+                "the columns {} are ambiguous; choose one with model.{} = NUMBER",
+                list(header, several.iter().copied()),
+                role.key()
+            )),
+        }
+    }
+
+    fn candidates(&self, role: Role, header: &[String]) -> Vec<usize> {
+        let such_that = |fits: &dyn Fn(&str) -> bool| -> Vec<usize> {
+            (0..header.len()).filter(|&column| fits(&header[column])).collect()
+        };
+        match &self.0[role as usize] {
+            Some(Named::Present(_)) => Vec::new(),
+            Some(Named::Number(number)) => {
+                (0..header.len()).filter(|at| at + 1 == *number).collect()
+            }
+            Some(Named::Header(name)) => {
+                such_that(&|field| field.to_lowercase() == name.trim().to_lowercase())
+            }
+            None => {
+                let groups = role.headers();
+                let whole = groups
+                    .iter()
+                    .map(|group| such_that(&|field| group.contains(&&*words(field).concat())));
+                // `site_lat` and `Latitude WGS84` count too, but not a title such as `Sites by lat`.
+                let in_part = |field: &str| {
+                    let words = words(field);
+                    matches!(role, Role::Latitude | Role::Longitude)
+                        && header.len() > 1
+                        && words.len() == 2
+                        && words.iter().any(|word| groups[0].contains(&word.as_str()))
+                };
+                { whole }.find(|found| !found.is_empty()).unwrap_or_else(|| such_that(&in_part))
+            }
+        }
+    }
+}
+
+/// A header's words in lower case, without a unit in brackets.
+fn words(header: &str) -> Vec<String> {
+    let header = header.split(['(', '[']).next().unwrap_or_default();
+    let words = header.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
+    words.map(str::to_lowercase).collect()
+}
+
+fn list(header: &[String], columns: impl Iterator<Item = usize>) -> String {
+    let describe = |at: usize| format!("{} `{:.30}`", at + 1, header[at].replace('\n', " "));
+    columns.take(40).map(describe).collect::<Vec<_>>().join(", ")
+}

@@ -1,0 +1,157 @@
+//! The numbers in a site file, and the projection of its degrees onto a plane.
+
+use std::ops::RangeInclusive;
+
+use libm::{atan2, hypot, sincos};
+
+use super::columns::Position;
+
+const EARTH_RADIUS_KM: f64 = 6371.0;
+
+const PLANE: RangeInclusive<f64> = -1e12..=1e12;
+
+/// Reads the coordinates of one file's rows.
+pub struct Reader {
+    position: Position,
+    /// The first `x` or `y` such as `1,250`, and whether another shows that commas mark decimals.
+    grouped: Option<(usize, String)>,
+    has_decimal_commas: bool,
+}
+
+impl Reader {
+    pub fn new(position: Position) -> Self {
+        Self { position, grouped: None, has_decimal_commas: false }
+    }
+
+    /// `[longitude, latitude]` or `[x, y]`. Equal places have equal bits.
+    pub fn point(&mut self, line: usize, fields: &[String]) -> Result<[f64; 2], String> {
+        let field = |column: usize| fields.get(column).map_or("", String::as_str);
+        match self.position {
+            Position::Plane { x, y } => {
+                for text in [field(x), field(y)].into_iter().filter(|text| text.contains(',')) {
+                    self.has_decimal_commas |= !may_be_thousands(text);
+                    self.grouped.get_or_insert_with(|| (line, text.to_owned()));
+                }
+                let read = |column, what| within(field(column), number(field(column)), what, PLANE);
+                Ok([read(x, "x")?, read(y, "y")?])
+            }
+            Position::Degrees { latitude, longitude } => {
+                let (north, east) = match latitude == longitude {
+                    true => pair(field(latitude))?,
+                    false => (field(latitude), field(longitude)),
+                };
+                let north = within(north, degrees(north, ['N', 'S']), "latitude", -90.0..=90.0)?;
+                let east = within(east, degrees(east, ['E', 'W']), "longitude", -180.0..=360.0)?;
+                Ok([if east >= 180.0 { east - 360.0 } else { east }, north])
+            }
+        }
+    }
+
+    /// After the last row: a line whose meaning the file has not settled.
+    pub fn doubt(self) -> Option<(usize, String)> {
+        let (line, text) = self.grouped.filter(|_| !self.has_decimal_commas)?;
+        Some((line, ambiguous(&text)))
+    }
+}
+
+pub fn count(text: &str, what: &str) -> Result<u32, String> {
+    if may_be_thousands(text) {
+        return Err(ambiguous(text));
+    }
+    let whole = |count: &f64| f64::from(*count as u32) == *count;
+    number(text).filter(whole).map(|count| count as u32).ok_or_else(|| {
+        format!("{what} must be a whole number from 0 to {}, not {}", u32::MAX, quoted(text))
+    })
+}
+
+fn number(text: &str) -> Option<f64> {
+    text.trim().replace(',', ".").replace(['−', '–'], "-").replace('_', "").parse().ok()
+}
+
+/// Decimal degrees, with a sign or with the letter of a hemisphere.
+fn degrees(text: &str, [positive, negative]: [char; 2]) -> Option<f64> {
+    let text = text.replace('°', "").to_uppercase();
+    let size = text.trim_matches([positive, negative, ' ']);
+    let value = number(size)?;
+    match (text.contains(positive) && !size.contains(positive), text.contains(negative)) {
+        (false, false) => Some(value),
+        (true, false) if value >= 0.0 => Some(value),
+        (false, true) if value >= 0.0 => Some(-value),
+        _ => None,
+    }
+}
+
+fn within(
+    text: &str,
+    value: Option<f64>,
+    what: &str,
+    range: RangeInclusive<f64>,
+) -> Result<f64, String> {
+    match value {
+        // The sum turns -0 into 0.
+        Some(value) if range.contains(&value) => Ok(value + 0.0),
+        _ if text.is_empty() => Err(format!("{what} is missing; fill it in, or remove the row")),
+        _ => {
+            let (low, high) = range.into_inner();
+            Err(format!(
+                "{what} must be a decimal number from {low} to {high}, not {}",
+                quoted(text)
+            ))
+        }
+    }
+}
+
+/// The two halves of `48.85, 2.35`, whose commas may also be decimal ones.
+fn pair(text: &str) -> Result<(&str, &str), String> {
+    let inner = text.trim_matches(['(', ')', '[', ']', '"', ' ']);
+    let halves = [";", ", ", " ", ","].into_iter().find_map(|separator| {
+        // `48,85` is more likely one number than two.
+        let is_clear = separator != "," || inner.contains('.');
+        inner.split_once(separator).filter(|(_, rest)| is_clear && !rest.contains(separator))
+    });
+    halves
+        .ok_or_else(|| format!("expected `latitude, longitude` in one field, not {}", quoted(text)))
+}
+
+/// Whether `text` is like `1,250` or `1.250`.
+fn may_be_thousands(text: &str) -> bool {
+    let digits = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit());
+    text.trim_start_matches(['-', '−', '–', '+']).split_once([',', '.']).is_some_and(
+        |(high, low)| {
+            let leads = (1..=3).contains(&high.len()) && !high.starts_with('0');
+            leads && low.len() == 3 && digits(high) && digits(low)
+        },
+    )
+}
+
+fn ambiguous(text: &str) -> String {
+    let advice = "write thousands without a mark, and decimals with a point";
+    format!("{} is ambiguous: it may have thousands or decimals; {advice}", quoted(text))
+}
+
+fn quoted(text: &str) -> String {
+    format!("`{:.40}`", text.replace(char::is_control, " "))
+}
+
+/// Turns `[longitude, latitude]` into kilometres east and north of the sites' middle.
+///
+/// The projection is stereographic. It keeps circles, and so the Delaunay triangulation, and it has
+/// no seam at the date line.
+pub fn project(points: &mut [[f64; 2]]) {
+    let mut sum = [0.0; 3];
+    for point in &*points {
+        let [(sin_lon, cos_lon), (sin_lat, cos_lat)] =
+            point.map(|angle| sincos(angle.to_radians()));
+        sum = [sum[0] + cos_lat * cos_lon, sum[1] + cos_lat * sin_lon, sum[2] + sin_lat];
+    }
+    let middle_lon = atan2(sum[1], sum[0]);
+    let (sin_middle, cos_middle) = sincos(atan2(sum[2], hypot(sum[0], sum[1])));
+    for point in points {
+        let (sin_lon, cos_lon) = sincos(point[0].to_radians() - middle_lon);
+        let (sin_lat, cos_lat) = sincos(point[1].to_radians());
+        // The floor keeps a site on the far side of the Earth from going to infinity.
+        let nearness = (1.0 + sin_middle * sin_lat + cos_middle * cos_lat * cos_lon).max(0.01);
+        let plane = [cos_lat * sin_lon, cos_middle * sin_lat - sin_middle * cos_lat * cos_lon];
+        *point = plane.map(|part| part * 2.0 * EARTH_RADIUS_KM / nearness);
+    }
+}

@@ -51,7 +51,7 @@ impl Model for Pcs {
         Cell::new(channels)
     }
 
-    #[inline]
+    #[inline(always)]
     fn handle(&self, cell: &mut Cell, event: &PortableEvent, cx: &mut Context<Self>) {
         let (now, mut portable) = (cx.now(), event.portable);
         // Until the warm-up ends, nothing is counted and no channel time accrues.

@@ -53,7 +53,7 @@ impl Model for Phold {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn handle(&self, node: &mut Node, _: &Hop, cx: &mut Context<Self>) {
         node.hops += 1;
         if let Some(ballast) = &mut node.ballast {

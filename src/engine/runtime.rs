@@ -11,6 +11,13 @@ use crate::{
     scenario::Settings,
 };
 
+/// The most events that run before their sends are delivered together. Delivered one by one, each
+/// send would wait for its own cache misses; together, the misses overlap.
+pub(super) const BURST: u64 = 64;
+
+/// How many events ahead an LP's state is asked for.
+pub(super) const PREFETCH_DISTANCE: usize = 6;
+
 /// An LP's state and its running totals.
 pub(super) struct Process<S> {
     pub(super) state: S,
@@ -59,8 +66,21 @@ impl<'a, M: Model> Runtime<'a, M> {
     }
 
     /// Runs the handler, and appends to `effects`. A failure leaves both half changed.
-    #[inline(always)]
+    #[inline(never)]
     pub(super) fn handle(
+        &self,
+        state: &mut M::State,
+        event: &Envelope<M::Event>,
+        effects: &mut Effects<M>,
+    ) -> Result<(), Box<Error>> {
+        self.handle_inline::<Self>(state, event, effects)
+    }
+
+    /// The same for an engine's inner loop. Each `Caller` gets a copy of its own, because the
+    /// compiler inlines through a caught panic only what has a single caller.
+    #[inline(always)]
+    #[expect(clippy::extra_unused_type_parameters)]
+    pub(super) fn handle_inline<Caller>(
         &self,
         state: &mut M::State,
         event: &Envelope<M::Event>,

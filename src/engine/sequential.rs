@@ -4,13 +4,13 @@ use std::time::{Duration, Instant};
 
 use super::{
     Ending, Plan, Progress, Sink, guard,
-    runtime::{Process, Runtime},
+    runtime::{BURST, PREFETCH_DISTANCE, Process, Runtime},
 };
 use crate::{
-    Error, LpId, Model,
+    Error, LpId, Model, Time,
     model::{Effects, Envelope},
     profile::{Harvest, Recorder, Tick},
-    queue::PendingSet,
+    queue::{PendingSet, cache},
 };
 
 /// About how often the run looks up from its events, at progress and memory.
@@ -81,21 +81,51 @@ impl<'a, 's, M: Model> Sequential<'a, 's, M> {
     }
 
     /// Executes up to `most` events, and returns how many.
-    #[inline(never)]
     fn execute(&mut self, most: u64) -> Result<u64, Error> {
-        let limit = self.plan.settings.end_time.next_down();
-        for executed in 0..most {
-            let Some(event) = self.pending.pop_until(limit) else { return Ok(executed) };
-            let process = &mut self.processes[event.key.lp.index()];
-            self.runtime.handle(&mut process.state, &event, &mut self.effects).map_err(|e| *e)?;
-            process.extend_digest(&event);
-            process.processed += 1;
-            while let Some(send) = self.effects.sends.pop() {
-                self.recorder.traffic(event.key.lp, &send.key, 1);
-                self.pending.push(send);
+        let (limit, mut executed) = (self.plan.settings.end_time.next_down(), 0);
+        while executed < most {
+            let burst = self.execute_burst(limit, BURST.min(most - executed))?;
+            if burst == 0 {
+                break;
             }
-            if !self.effects.records.is_empty() {
-                self.sink.output.commit(self.runtime.model, self.effects.records.drain(..))?;
+            executed += burst;
+            self.effects.sends.iter().for_each(|send| self.pending.prefetch_push(send.key.time()));
+            self.effects.sends.drain(..).for_each(|send| self.pending.push(send));
+            self.sink.output.commit(self.runtime.model, self.effects.records.drain(..))?;
+        }
+        Ok(executed)
+    }
+
+    /// Leaves the sends in `effects`, and so stops short of the earliest of them.
+    #[inline(never)]
+    fn execute_burst(&mut self, mut limit: Time, most: u64) -> Result<u64, Error> {
+        for executed in 0..most {
+            if let Some(soon) = self.pending.upcoming(PREFETCH_DISTANCE) {
+                cache::prefetch_item(&self.processes, soon.key.lp.index());
+            }
+            let Some(place) = self.pending.claim_until(limit) else { return Ok(executed) };
+            let Some(event) = place else { return Ok(executed) };
+            let (lp, now, sent) = (event.key.lp, event.key.time(), self.effects.sends.len());
+            let process = &mut self.processes[lp.index()];
+            let handled =
+                self.runtime.handle_inline::<Self>(&mut process.state, event, &mut self.effects);
+            if let Err(error) = handled {
+                let key = event.key;
+                let earlier = self.effects.records.drain(..).filter(|record| record.key != key);
+                self.sink.output.commit(self.runtime.model, earlier)?;
+                return Err(*error);
+            }
+            process.extend_digest(event);
+            process.processed += 1;
+            *place = None;
+            for index in (sent..self.effects.sends.len()).rev() {
+                let key = &self.effects.sends[index].key;
+                self.recorder.traffic(lp, key, 1);
+                if key.time() == now {
+                    self.pending.push(self.effects.sends.swap_remove(index));
+                } else {
+                    limit = key.limit_before(limit);
+                }
             }
         }
         Ok(most)

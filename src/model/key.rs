@@ -77,6 +77,13 @@ impl EventKey {
         f64::from_bits(self.time)
     }
 
+    /// `limit`, or the last time before this key's if that is earlier. Both must be at least 0, and
+    /// this key's time above it.
+    #[inline]
+    pub(crate) fn limit_before(&self, limit: Time) -> Time {
+        f64::from_bits(limit.to_bits().min(self.time - 1))
+    }
+
     #[inline]
     pub(crate) fn depth(&self) -> u32 {
         (self.tier.get() >> PRIORITY_BITS).saturating_sub(1)

@@ -50,7 +50,7 @@ impl Rng {
     }
 
     /// An exponentially distributed number with the given mean.
-    #[inline]
+    #[inline(always)]
     pub fn exponential(&mut self, mean: f64) -> f64 {
         let bits = self.bits();
         let (layer, edges) = (usize::from(bits as u8), &*EDGES);

@@ -1,52 +1,63 @@
 //! Unsorted buckets that keep their items inline, in chunks from one pool.
 
-/// Slots per chunk: enough to stream from memory, few enough that thin buckets waste little.
-const CHUNK: u32 = 32;
+use std::mem::take;
 
-/// A bucket's items: a list of chunks, of which only the newest may be partly filled.
-#[derive(Clone, Copy, Default)]
+use super::cache;
+
+/// Slots per chunk: enough to stream from memory, few enough that thin buckets waste little.
+const CHUNK: u32 = 64;
+
+/// A bucket's items, apart from the bucket.
 pub(super) struct Chain {
+    /// The first slot of each chunk. Only the last chunk may be partly filled.
+    chunks: Vec<u32>,
     /// The slot after the newest item.
     end: u32,
-    len: u32,
 }
 
 pub(super) struct Buckets<T> {
     slots: Vec<Option<T>>,
-    /// For each chunk, the end of the chunk before it in its chain.
-    links: Vec<u32>,
-    chains: Vec<Chain>,
-    /// The first slots of unused chunks.
+    /// Each bucket's chain, split so that a push touches only the small, dense `ends`.
+    chunks: Vec<Vec<u32>>,
+    ends: Vec<u32>,
     free: Vec<u32>,
-    /// The first slots of chunks whose items are being taken in place.
+    /// The chunks whose items are being taken in place.
     opened: Vec<u32>,
 }
 
 impl<T> Buckets<T> {
     /// One empty bucket.
     pub(super) fn new() -> Self {
-        let chains = vec![Chain::default()];
-        Self { slots: Vec::new(), links: Vec::new(), chains, free: Vec::new(), opened: Vec::new() }
+        let (chunks, ends) = (vec![Vec::new()], vec![0]);
+        Self { slots: Vec::new(), chunks, ends, free: Vec::new(), opened: Vec::new() }
     }
 
     /// Changes the number of buckets. The last stays last, and the others must be empty.
     pub(super) fn resize(&mut self, buckets: usize) {
-        let last = self.chains.pop();
-        self.chains.resize(buckets - 1, Chain::default());
-        self.chains.extend(last);
+        let last = self.detach(self.ends.len() - 1);
+        self.chunks.resize(buckets, Vec::new());
+        self.ends.resize(buckets, 0);
+        (self.chunks[buckets - 1], self.ends[buckets - 1]) = (last.chunks, last.end);
     }
 
     pub(super) fn len(&self, bucket: usize) -> usize {
-        self.chains[bucket].len as usize
+        let Some((last, full)) = self.chunks[bucket].split_last() else { return 0 };
+        full.len() * CHUNK as usize + (self.ends[bucket] - last) as usize
+    }
+
+    /// Asks for the memory that the next push to a bucket will write.
+    #[inline(always)]
+    pub(super) fn prefetch_end(&self, bucket: usize) {
+        cache::prefetch_item(&self.slots, self.ends[bucket] as usize);
     }
 
     #[inline(always)]
     pub(super) fn push(&mut self, bucket: usize, item: T) {
-        let Chain { mut end, len } = self.chains[bucket];
+        let mut end = self.ends[bucket];
         if end.is_multiple_of(CHUNK) {
-            end = self.add_chunk(end);
+            end = self.add_chunk(bucket);
         }
-        self.chains[bucket] = Chain { end: end + 1, len: len + 1 };
+        self.ends[bucket] = end + 1;
         // The slot is empty. Not dropping its content spares a read of cold memory.
         std::mem::forget(self.slots[end as usize].replace(item));
     }
@@ -57,62 +68,66 @@ impl<T> Buckets<T> {
     }
 
     #[inline(always)]
-    pub(super) fn take(&mut self, slot: u32) -> Option<T> {
-        self.slots[slot as usize].take()
+    pub(super) fn slot_mut(&mut self, slot: u32) -> &mut Option<T> {
+        &mut self.slots[slot as usize]
     }
 
     /// Empties a bucket into a chain for [`Buckets::pop`].
     pub(super) fn detach(&mut self, bucket: usize) -> Chain {
-        std::mem::take(&mut self.chains[bucket])
+        Chain { chunks: take(&mut self.chunks[bucket]), end: take(&mut self.ends[bucket]) }
     }
 
     /// Removes an item from a detached chain, and frees each chunk as it empties.
     #[inline]
     pub(super) fn pop(&mut self, chain: &mut Chain) -> Option<T> {
-        chain.len = chain.len.checked_sub(1)?;
-        let slot = chain.end - 1;
+        let slot = chain.chunks.last().map(|_| chain.end - 1)?;
         chain.end = slot;
         if slot.is_multiple_of(CHUNK) {
-            chain.end = self.links[(slot / CHUNK) as usize];
-            self.free.push(slot);
+            self.free.extend(chain.chunks.pop());
+            chain.end = chain.chunks.last().map_or(0, |start| start + CHUNK);
         }
-        self.take(slot)
+        self.slot_mut(slot).take()
     }
 
     /// Empties a bucket but leaves its items in place, showing each run of them with its first
-    /// slot. All must be taken before [`Buckets::release_opened`].
+    /// slot. All must be taken before the next call.
     #[inline]
     pub(super) fn open(&mut self, bucket: usize, mut visit: impl FnMut(u32, &[Option<T>])) {
-        let Chain { mut end, mut len } = self.detach(bucket);
-        while len > 0 {
-            let start = (end - 1) / CHUNK * CHUNK;
-            visit(start, &self.slots[start as usize..end as usize]);
-            self.opened.push(start);
-            len -= end - start;
-            end = self.links[(start / CHUNK) as usize];
+        self.free.append(&mut self.opened);
+        self.opened.append(&mut self.chunks[bucket]);
+        let (end, count) = (take(&mut self.ends[bucket]), self.opened.len());
+        let run = |index: usize| {
+            let start = self.opened[index];
+            &self.slots
+                [start as usize..if index + 1 == count { end } else { start + CHUNK } as usize]
+        };
+        for index in 0..count {
+            if index + 1 < count {
+                cache::prefetch_all(run(index + 1));
+            }
+            visit(self.opened[index], run(index));
         }
     }
 
-    pub(super) fn release_opened(&mut self) {
-        self.free.append(&mut self.opened);
+    pub(super) fn items(&self) -> impl Iterator<Item = &T> {
+        self.slots.iter().flatten()
     }
 
     /// About `count` items, from all over the pool.
     pub(super) fn sample(&self, count: usize) -> impl Iterator<Item = &T> {
-        self.slots.iter().step_by(self.slots.len() / count | 1).flatten()
+        self.slots.iter().step_by((self.slots.len() / count) | 1).flatten()
     }
 
-    /// Returns the first slot of a chunk that follows the one ending at `previous_end`.
+    /// Returns the first slot of a bucket's new last chunk.
     #[inline(never)]
-    fn add_chunk(&mut self, previous_end: u32) -> u32 {
+    fn add_chunk(&mut self, bucket: usize) -> u32 {
         let start = self.free.pop().unwrap_or_else(|| {
             let end = u32::try_from(self.slots.len() + CHUNK as usize)
                 .expect("one worker holds at most 4 billion pending events");
             self.slots.resize_with(end as usize, || None);
-            self.links.push(0);
             end - CHUNK
         });
-        self.links[(start / CHUNK) as usize] = previous_end;
+        self.chunks[bucket].push(start);
         start
     }
 }

@@ -6,18 +6,25 @@
 //! heap, so no distribution of times costs more than O(log n) per item.
 
 mod buckets;
+pub(crate) mod cache;
+mod late;
 mod sort;
 #[cfg(test)]
 mod tests;
 
-use std::{cmp::Reverse, collections::BinaryHeap};
-
 use buckets::Buckets;
+use late::Late;
 use sort::Sorted;
 
 /// An item whose order starts with a time, which is never NaN.
 pub(crate) trait Timed: Ord {
     fn time(&self) -> f64;
+
+    /// The same as `<`, but quicker when the times differ.
+    #[inline(always)]
+    fn precedes(&self, other: &Self) -> bool {
+        if self.time() == other.time() { self < other } else { self.time() < other.time() }
+    }
 }
 
 /// A priority queue that yields its least item first.
@@ -26,7 +33,7 @@ pub(crate) struct PendingSet<T> {
     /// The bucket that is being consumed.
     current: Sorted,
     /// Items before the end of the current bucket that came after it was sorted.
-    late: BinaryHeap<Reverse<T>>,
+    late: Late<T>,
     len: usize,
     /// A time's position is `(time - origin) * rate`, whose whole part numbers its bucket.
     origin: f64,
@@ -67,7 +74,7 @@ impl<T: Timed> PendingSet<T> {
         Self {
             buckets: Buckets::new(),
             current: Sorted::default(),
-            late: BinaryHeap::new(),
+            late: Late::new(),
             len: 0,
             origin: 0.0,
             rate: 1.0,
@@ -85,37 +92,62 @@ impl<T: Timed> PendingSet<T> {
         self.place(item);
     }
 
+    /// Asks for the memory that pushing an item for `time` will write.
+    #[inline(always)]
+    pub(crate) fn prefetch_push(&self, time: f64) {
+        self.buckets
+            .prefetch_end(self.position(time) as i64 as usize & self.ring.saturating_sub(1));
+    }
+
     /// The least item.
     pub(crate) fn peek(&mut self) -> Option<&T> {
         self.settle();
         let sorted = self.current.slot(0).and_then(|slot| self.buckets.get(slot));
-        sorted.into_iter().chain(self.late.peek().map(|late| &late.0)).min()
+        sorted.into_iter().chain(self.late.peek()).min()
     }
 
     /// Removes the least item, unless its time is past `limit`.
     #[inline(always)]
     pub(crate) fn pop_until(&mut self, limit: f64) -> Option<T> {
+        self.claim_until(limit)?.take()
+    }
+
+    /// Like [`PendingSet::pop_until`], but the item can be used where it lies, without a copy.
+    /// The caller must empty its place before anything else.
+    #[inline(always)]
+    pub(crate) fn claim_until(&mut self, limit: f64) -> Option<&mut Option<T>> {
         if self.current.is_empty() || self.sample.is_over() {
             self.settle();
         }
         let slot = self.current.slot(0);
         let sorted = slot.and_then(|slot| self.buckets.get(slot));
-        if let Some(Reverse(late)) = self.late.peek()
-            && sorted.is_none_or(|sorted| late < sorted)
+        if let Some(late) = self.late.peek()
+            && sorted.is_none_or(|sorted| late.precedes(sorted))
         {
             if late.time() > limit {
                 return None;
             }
             self.len -= 1;
             self.sample.count(1, 0);
-            return self.late.pop().map(|late| late.0);
+            return Some(self.late.least_mut());
         }
         if sorted?.time() > limit {
             return None;
         }
         self.len -= 1;
         self.current.advance();
-        self.buckets.take(slot?)
+        Some(self.buckets.slot_mut(slot?))
+    }
+
+    /// Every item, in no particular order.
+    pub(crate) fn items(&self) -> impl Iterator<Item = &T> {
+        self.buckets.items().chain(self.late.items())
+    }
+
+    /// An item that is likely to be popped about `distance` pops from now, for prefetching.
+    #[inline(always)]
+    pub(crate) fn upcoming(&self, distance: usize) -> Option<&T> {
+        self.buckets.get(self.current.slot(distance)?)
     }
 
     #[inline(always)]
@@ -133,7 +165,7 @@ impl<T: Timed> PendingSet<T> {
             self.buckets.push(position as i64 as usize & (self.ring - 1), item);
         } else {
             // Also the NaN position of an infinite time when the origin is infinite too.
-            self.late.push(Reverse(item));
+            self.late.push(item);
         }
     }
 
@@ -144,7 +176,7 @@ impl<T: Timed> PendingSet<T> {
             if self.sample.is_over() {
                 self.review();
             }
-            if !(self.current.is_empty() && self.late.is_empty()) {
+            if !(self.current.is_empty() && self.late.peek().is_none()) {
                 return;
             }
             self.load_next_bucket();
@@ -155,7 +187,6 @@ impl<T: Timed> PendingSet<T> {
     }
 
     fn load_next_bucket(&mut self) {
-        self.buckets.release_opened();
         if self.buckets.len(self.ring) == self.len {
             // The ring is empty, so it may jump.
             (self.origin, self.next) = (self.far_min, 0.0);
@@ -191,7 +222,7 @@ impl<T: Timed> PendingSet<T> {
         let per_bucket = 2.0 * (self.len as f64).sqrt();
         let ring = ((2.0 * per_bucket) as usize).next_power_of_two().max(16);
         let now = match self.late.peek() {
-            Some(late) => late.0.time(),
+            Some(late) => late.time(),
             None if self.ring == 0 => self.far_min,
             None => self.origin + self.next / self.rate,
         };
@@ -222,10 +253,9 @@ impl<T: Timed> PendingSet<T> {
     /// Moves every item to the far bucket, from which the next load deals them out.
     fn rebuild(&mut self, rate: f64, ring: usize) {
         while let Some(slot) = self.current.slot(0) {
-            self.late.extend(self.buckets.take(slot).map(Reverse));
+            self.buckets.slot_mut(slot).take().into_iter().for_each(|item| self.late.push(item));
             self.current.advance();
         }
-        self.buckets.release_opened();
         let mut chains: Vec<_> = (0..self.ring).map(|bucket| self.buckets.detach(bucket)).collect();
         self.buckets.resize(ring + 1);
         (self.rate, self.ring, self.origin) = (rate, ring, 0.0);
@@ -235,7 +265,7 @@ impl<T: Timed> PendingSet<T> {
                 self.place(item);
             }
         }
-        for Reverse(item) in std::mem::take(&mut self.late) {
+        for item in self.late.drain() {
             self.place(item);
         }
     }

@@ -119,10 +119,21 @@ impl<M: Model> History<M> {
         event: Envelope<M::Event>,
         mark: &Mark,
     ) -> Range<usize> {
-        let sends = mark.sends..self.effects.sends.len();
-        let (previous, digest_before) = (lp.last, lp.process.digest);
-        lp.last = Link(self.first + self.records.len() as u64);
+        let digest_before = lp.process.digest;
         lp.process.extend_digest(&event);
+        self.append_digested(lp, digest_before, event, mark)
+    }
+
+    #[inline(always)]
+    pub(super) fn append_digested(
+        &mut self,
+        lp: &mut Lp<M::State>,
+        digest_before: u64,
+        event: Envelope<M::Event>,
+        mark: &Mark,
+    ) -> Range<usize> {
+        let (sends, previous) = (mark.sends..self.effects.sends.len(), lp.last);
+        lp.last = Link(self.first + self.records.len() as u64);
         self.records.push(Record {
             event,
             previous,

@@ -14,16 +14,14 @@ use crate::{
 /// An annihilated event stays in the pending set, where finding it would be dear, and is dropped
 /// when it comes out beside its tombstone.
 pub(super) struct InputQueue<E> {
-    pending: PendingSet<Envelope<E>>,
-    /// A cancelled event and its replacement can share a key, so the fingerprint tells them apart.
-    tombstones: BinaryHeap<Reverse<(EventKey, u64)>>,
-    /// The earliest tombstone's time; NaN, which no time reaches, if there is none.
-    next_tombstone: Time,
+    pub(super) pending: PendingSet<Envelope<E>>,
+    pub(super) tombstones: Tombstones,
 }
 
 impl<E: Serialize> InputQueue<E> {
     pub(super) fn new() -> Self {
-        Self { pending: PendingSet::new(), tombstones: BinaryHeap::new(), next_tombstone: f64::NAN }
+        let tombstones = Tombstones { heap: BinaryHeap::new(), earliest: f64::NAN };
+        Self { pending: PendingSet::new(), tombstones }
     }
 
     #[inline(always)]
@@ -33,16 +31,15 @@ impl<E: Serialize> InputQueue<E> {
 
     /// Annihilates an event that is in the queue.
     pub(super) fn remove(&mut self, key: EventKey, fingerprint: u64) {
-        self.tombstones.push(Reverse((key, fingerprint)));
-        self.next_tombstone = self.next_tombstone.min(key.time());
+        self.tombstones.heap.push(Reverse((key, fingerprint)));
+        self.tombstones.earliest = self.tombstones.earliest.min(key.time());
     }
 
     /// Removes the earliest event, unless its time is past `limit`.
-    #[inline(always)]
     pub(super) fn pop_until(&mut self, limit: Time) -> Option<Envelope<E>> {
         loop {
             let event = self.pending.pop_until(limit)?;
-            if !(event.key.time() >= self.next_tombstone && self.bury(&event)) {
+            if !self.tombstones.bury(&event) {
                 return Some(event);
             }
         }
@@ -52,13 +49,27 @@ impl<E: Serialize> InputQueue<E> {
     pub(super) fn least_key(&mut self) -> EventKey {
         self.pending.peek().map_or(EventKey::LAST, |event| event.key)
     }
+}
 
-    /// Removes the event's tombstone, if it has one.
+pub(super) struct Tombstones {
+    /// A cancelled event and its replacement can share a key, so the fingerprint tells them apart.
+    heap: BinaryHeap<Reverse<(EventKey, u64)>>,
+    /// The earliest one's time; NaN, which no time reaches, if there is none.
+    earliest: Time,
+}
+
+impl Tombstones {
+    /// Removes the tombstone of the event that is next to run, and returns whether it had one.
+    #[inline(always)]
+    pub(super) fn bury<E: Serialize>(&mut self, event: &Envelope<E>) -> bool {
+        event.key.time() >= self.earliest && self.search(event)
+    }
+
     #[inline(never)]
-    fn bury(&mut self, event: &Envelope<E>) -> bool {
+    fn search<E: Serialize>(&mut self, event: &Envelope<E>) -> bool {
         let (mut of_twins, mut found) = (Vec::new(), false);
         while !found
-            && let Some(&Reverse((key, fingerprint))) = self.tombstones.peek()
+            && let Some(&Reverse((key, fingerprint))) = self.heap.peek()
             && key <= event.key
         {
             assert!(
@@ -69,10 +80,10 @@ impl<E: Serialize> InputQueue<E> {
                 key.time()
             );
             found = fingerprint == codec::fingerprint(0, &event.event);
-            of_twins.extend(self.tombstones.pop().filter(|_| !found));
+            of_twins.extend(self.heap.pop().filter(|_| !found));
         }
-        self.tombstones.extend(of_twins);
-        self.next_tombstone = self.tombstones.peek().map_or(f64::NAN, |first| first.0.0.time());
+        self.heap.extend(of_twins);
+        self.earliest = self.heap.peek().map_or(f64::NAN, |first| first.0.0.time());
         found
     }
 }

@@ -1,4 +1,4 @@
-//! One worker's LPs, and the forward path: execute an event, log it, deliver its sends.
+//! One worker's LPs, and the delivery of messages to them.
 
 use std::collections::VecDeque;
 
@@ -69,6 +69,8 @@ pub(super) struct Kernel<'a, M: Model> {
     pub(super) spare_lists: Vec<Vec<Held>>,
     pub(super) spare_indices: Vec<usize>,
     pub(super) jumped: Vec<usize>,
+    /// The senders of the logged sends that wait for the end of a burst, and where those are.
+    pub(super) undelivered: Vec<(LpId, u32)>,
     pub(super) suspended: HashMap<LpId, Suspension<M::Event>>,
     pub(super) post: Post<'a>,
     pub(super) recorder: Recorder,
@@ -101,6 +103,7 @@ impl<'a, M: Model> Kernel<'a, M> {
             spare_lists: Vec::new(),
             spare_indices: Vec::new(),
             jumped: Vec::new(),
+            undelivered: Vec::new(),
             suspended: HashMap::new(),
             recorder: Recorder::new(plan.placement.lps_of(link.worker()), plan.settings),
             post: Post::new(link),
@@ -136,51 +139,6 @@ impl<'a, M: Model> Kernel<'a, M> {
     #[inline(always)]
     pub(super) fn slot(&self, lp: LpId) -> usize {
         self.homes[lp.index()].slot as usize
-    }
-
-    /// Executes up to `most` events whose times are at most `limit`, and returns how many it took.
-    #[inline(never)]
-    pub(super) fn execute_until(&mut self, limit: Time, most: u64) -> u64 {
-        let mut taken = 0;
-        while taken < most
-            && let Some(event) = self.input.pop_until(limit)
-        {
-            self.execute(event);
-            taken += 1;
-        }
-        self.runtime.pulse.leave();
-        taken
-    }
-
-    #[inline(always)]
-    fn execute(&mut self, event: Envelope<M::Event>) {
-        let (key, slot) = (event.key, self.slot(event.key.lp));
-        if self.lps[slot].suspended && !self.wakes(&key) {
-            return self.park(event);
-        }
-        let lp = &mut self.lps[slot];
-        let mark = self.history.mark();
-        if lp.until_copy == 0 {
-            self.history.copy_state(lp.process.state.clone());
-            lp.until_copy = self.saving.interval(lp.process.processed, &self.recorder, slot);
-        }
-        lp.until_copy -= 1;
-        let handled = self.runtime.handle(&mut lp.process.state, &event, &mut self.history.effects);
-        if let Err(error) = handled {
-            return self.suspend(event, &mark, *error);
-        }
-        lp.process.processed += 1;
-        self.executed += 1;
-        let sends = self.history.append(lp, event, &mark);
-        if key.time() > self.high_water {
-            self.high_water = key.time();
-        }
-        if lp.holds_sends {
-            return self.settle_and_deliver(&key, sends);
-        }
-        for send in sends {
-            self.deliver(key.lp, self.history.effects.sends[send].clone());
-        }
     }
 
     /// Passes on an event that one of this worker's LPs has sent.

@@ -1,10 +1,11 @@
 //! Time Warp: execute optimistically, and roll back when a straggler proves it wrong.
 //!
 //! A [`worker::Worker`] paces one [`kernel::Kernel`], which hosts the LPs. The kernel's `impl` is
-//! spread over `kernel`, `rollback`, `cancellation`, `jump` and `suspension`.
+//! spread over `kernel`, `forward`, `saving`, `rollback`, `cancellation`, `jump` and `suspension`.
 
 mod budget;
 mod cancellation;
+mod forward;
 mod gvt;
 mod history;
 mod input;

@@ -22,7 +22,7 @@ impl<E> Suspension<E> {
 impl<M: Model> Kernel<'_, M> {
     /// Undoes what a failed handler has done since `mark`, and suspends its LP.
     #[cold]
-    pub(super) fn suspend(&mut self, event: Envelope<M::Event>, mark: &Mark, error: Error) {
+    pub(super) fn suspend(&mut self, event: Envelope<M::Event>, mark: &Mark, error: &Error) {
         log::debug!("suspending an LP, as {error}");
         let (key, slot) = (event.key, self.slot(event.key.lp));
         self.history.discard_effects(mark);
@@ -32,26 +32,21 @@ impl<M: Model> Kernel<'_, M> {
         self.rewind(slot, index);
 
         self.lps[slot].suspended = true;
-        self.suspended.insert(key.lp, Suspension { error, parked: vec![event] });
+        self.suspended.insert(key.lp, Suspension { error: error.clone(), parked: vec![event] });
         self.recorder.counters(slot).suspensions += 1;
         self.cancel_held(&key);
         self.drain_errands();
     }
 
-    /// Wakes a suspended LP if `next`, which is about to run, precedes the failed event.
-    #[cold]
-    pub(super) fn wakes(&mut self, next: &EventKey) -> bool {
-        let earlier = *next < self.suspended[&next.lp].key();
-        if earlier {
-            self.wake(next.lp);
-        }
-        earlier
-    }
-
+    /// Sets aside an event that has come up for a suspended LP, or wakes the LP if the event
+    /// precedes the failed one.
     #[cold]
     pub(super) fn park(&mut self, event: Envelope<M::Event>) {
-        if let Some(suspension) = self.suspended.get_mut(&event.key.lp) {
-            suspension.parked.push(event);
+        let Some(suspension) = self.suspended.get_mut(&event.key.lp) else { return };
+        let (lp, earlier) = (event.key.lp, event.key < suspension.key());
+        suspension.parked.push(event);
+        if earlier {
+            self.wake(lp);
         }
     }
 

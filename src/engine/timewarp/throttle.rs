@@ -96,7 +96,7 @@ impl Throttle {
 
     /// The events between two looks at the network.
     pub(super) fn batch_events(&self) -> u64 {
-        (self.quota / knob("B", 3.0)).min(POLL_NANOS / self.event_nanos).max(1.0) as u64
+        (self.quota / 3.0).min(POLL_NANOS / self.event_nanos).max(1.0) as u64
     }
 
     /// Learns from a finished round.
@@ -117,10 +117,9 @@ impl Throttle {
             self.period.sort_unstable_by_key(|load| load.idle_nanos);
             let latency = self.period[self.period.len() / 2].idle_nanos as f64;
             // By chance, one worker's window holds about sqrt(quota) more events than another's.
-            let waiting =
-                latency * rounds * self.workers + busy * knob("I", 0.5) / self.quota.sqrt();
-            let waste = undone * (self.event_nanos + knob("U", UNDO_NANOS)) * knob("W", 1.0)
-                + busy * knob("C", SLOWDOWN_PER_MIB) * history_mib;
+            let waiting = latency * rounds * self.workers + busy * 0.5 / self.quota.sqrt();
+            let waste =
+                undone * (self.event_nanos + UNDO_NANOS) + busy * SLOWDOWN_PER_MIB * history_mib;
             let step = (waiting / waste.max(1.0)).sqrt().sqrt().clamp(0.7, 1.4);
             self.quota = (self.quota * step).clamp(*QUOTAS.start(), *QUOTAS.end());
         }
@@ -133,19 +132,8 @@ impl Throttle {
             None if kept > 0.0 => self.window = self.quota * advance / kept,
             _ => {}
         }
-        log::trace!(
-            "GVT {gvt}: quota {:.0}, window {} ns {:.0} undone {:.3} lat {}",
-            self.quota,
-            self.window,
-            self.event_nanos,
-            undone / executed,
-            self.period[self.period.len() / 2].idle_nanos
-        );
+        log::trace!("GVT {gvt}: quota {:.0}, window {}", self.quota, self.window);
         self.period.clear();
         self.period_start = gvt;
     }
-}
-
-fn knob(_name: &str, default: f64) -> f64 {
-    default
 }

@@ -1,0 +1,107 @@
+//! The forward path: execute an event, log it, and deliver its sends.
+
+use super::kernel::Kernel;
+use crate::{
+    Model, Time,
+    engine::runtime::{BURST, PREFETCH_DISTANCE},
+    queue::cache,
+};
+
+impl<M: Model> Kernel<'_, M> {
+    /// Takes up to `most` events whose times are at most `limit`, and returns how many it took.
+    pub(super) fn execute_until(&mut self, limit: Time, most: u64) -> u64 {
+        let mut taken = 0;
+        while taken < most {
+            let burst = self.execute_burst(limit, BURST.min(most - taken));
+            if burst == 0 {
+                break;
+            }
+            taken += burst;
+            self.deliver_burst();
+        }
+        self.runtime.pulse.leave();
+        taken
+    }
+
+    /// Leaves sends for later times undelivered, and so stops short of the earliest of them. No
+    /// rollback can reach their parents meanwhile: it starts after the event that causes it.
+    #[inline(never)]
+    fn execute_burst(&mut self, mut limit: Time, most: u64) -> u64 {
+        for taken in 0..most {
+            self.prefetch();
+            let Some(place) = self.input.pending.claim_until(limit) else { return taken };
+            let Some(event) = place else { return taken };
+            let (key, slot) = (event.key, self.homes[event.key.lp.index()].slot as usize);
+            if self.input.tombstones.bury(event) {
+                *place = None;
+                continue;
+            }
+            let lp = &mut self.lps[slot];
+            if lp.suspended {
+                place.take().into_iter().for_each(|event| self.park(event));
+                continue;
+            }
+
+            let mark = self.history.mark();
+            if lp.until_copy == 0 {
+                self.history.copy_state(lp.process.state.clone());
+                lp.until_copy = self.saving.interval(lp.process.processed, &self.recorder, slot);
+            }
+            lp.until_copy -= 1;
+            let (state, effects) = (&mut lp.process.state, &mut self.history.effects);
+            if let Err(error) = self.runtime.handle_inline::<Self>(state, event, effects) {
+                place.take().into_iter().for_each(|event| self.suspend(event, &mark, &error));
+                continue;
+            }
+            let digest_before = lp.process.digest;
+            lp.process.extend_digest(event);
+            lp.process.processed += 1;
+            self.executed += 1;
+            let Some(event) = place.take() else { return taken };
+            let sends = self.history.append_digested(lp, digest_before, event, &mark);
+            if key.time() > self.high_water {
+                self.high_water = key.time();
+            }
+
+            if lp.holds_sends {
+                self.settle_and_deliver(&key, sends);
+                continue;
+            }
+            for index in sends {
+                let send = &self.history.effects.sends[index];
+                if send.key.time() == key.time() {
+                    self.deliver(key.lp, send.clone());
+                } else {
+                    limit = send.key.limit_before(limit);
+                    self.undelivered.push((key.lp, index as u32));
+                }
+            }
+        }
+        most
+    }
+
+    #[inline(never)]
+    fn deliver_burst(&mut self) {
+        let mut undelivered = std::mem::take(&mut self.undelivered);
+        for &(_, index) in &undelivered {
+            let key = &self.history.effects.sends[index as usize].key;
+            self.input.pending.prefetch_push(key.time());
+            cache::prefetch(self.homes.as_ptr().wrapping_add(key.lp.index()));
+        }
+        for (from, index) in undelivered.drain(..) {
+            self.deliver(from, self.history.effects.sends[index as usize].clone());
+        }
+        self.undelivered = undelivered;
+    }
+
+    /// An LP is found through its home, so that is asked for first.
+    #[inline(always)]
+    fn prefetch(&self) {
+        if let Some(later) = self.input.pending.upcoming(2 * PREFETCH_DISTANCE) {
+            cache::prefetch(self.homes.as_ptr().wrapping_add(later.key.lp.index()));
+        }
+        if let Some(soon) = self.input.pending.upcoming(PREFETCH_DISTANCE) {
+            cache::prefetch_item(&self.lps, self.slot(soon.key.lp));
+        }
+    }
+}

@@ -1,0 +1,32 @@
+//! Hints to the memory system. None changes what a program computes.
+
+/// Starts loading the cache line at `address`, which need not be valid.
+#[inline(always)]
+pub(crate) fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch reads nothing and cannot fault, and every x86-64 processor has SSE.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch(address.cast(), std::arch::x86_64::_MM_HINT_T0);
+    }
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: a prefetch reads nothing and cannot fault.
+    unsafe {
+        std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, preserves_flags));
+    }
+    let _ = address;
+}
+
+/// Prefetches the start of `items[index]`: all of it, if it spans no more than two lines.
+#[inline(always)]
+pub(crate) fn prefetch_item<T>(items: &[T], index: usize) {
+    let first = items.as_ptr().wrapping_add(index).cast::<u8>();
+    prefetch(first);
+    prefetch(first.wrapping_add(size_of::<T>().clamp(1, 128) - 1));
+}
+
+/// Prefetches the start of every item.
+#[inline(always)]
+pub(super) fn prefetch_all<T>(items: &[T]) {
+    let (start, stride) = (items.as_ptr().cast::<u8>(), size_of::<T>().max(64));
+    (0..size_of_val(items)).step_by(stride).for_each(|offset| prefetch(start.wrapping_add(offset)));
+}

@@ -52,6 +52,7 @@
 
 #![warn(missing_docs, unreachable_pub, clippy::undocumented_unsafe_blocks)]
 
+mod analysis;
 mod cli;
 mod engine;
 mod error;
@@ -60,6 +61,7 @@ mod net;
 mod placement;
 mod profile;
 mod queue;
+pub mod rendezvous;
 mod scenario;
 mod study;
 

@@ -1,10 +1,12 @@
 //! The command line, which any program built on this library gets whole.
 
+mod analyze;
 mod calibrate;
 mod check;
 mod init;
 mod partition;
 mod progress;
+mod rendezvous;
 mod report;
 mod run;
 mod sweep;
@@ -52,6 +54,8 @@ enum Command {
     Sweep(sweep::Sweep),
     /// Find the value of one key at which a result meets a target
     Calibrate(calibrate::Calibrate),
+    /// Predict a model's parallel speedup from a sequential run or a trace
+    Analyze(analyze::Analyze),
 }
 
 /// The flags that mean the same on every command that runs a scenario.
@@ -140,6 +144,7 @@ impl App {
             Some(Command::Sweep(sweep)) => sweep.run(job, &self.kinds),
             Some(Command::Calibrate(calibrate)) => calibrate.run(job, &self.kinds),
             Some(_) if job.rank() > 0 => Ok(()),
+            Some(Command::Analyze(analyze)) => analyze.run(&self.kinds),
             Some(Command::Check(check)) => check.run(&self.kinds),
             Some(Command::Report(report)) => report.run(),
             Some(Command::Partition(partition)) => partition.run(),

@@ -1,8 +1,10 @@
 //! The engines. None knows a model, and all give the sequential run's results.
 
 pub(crate) mod check;
+pub(crate) mod conservative;
 pub(crate) mod guard;
 mod memory;
+pub(crate) mod observed;
 mod runtime;
 mod sequential;
 mod simulated;
@@ -24,7 +26,7 @@ use crate::{
     placement::Placement,
     profile::Harvest,
     queue::Timed,
-    scenario::Settings,
+    scenario::{EngineKind, Settings},
 };
 use runtime::Runtime;
 use watchdog::Pulse;
@@ -109,6 +111,9 @@ pub(crate) fn run<M: Model>(
         let runtime = Runtime::new(model, plan.settings, plan.memory, pulse);
         match sink {
             Some(sink) if plan.placement.workers() == 1 => sequential::run(&runtime, plan, sink),
+            _ if plan.settings.kind == EngineKind::Conservative => {
+                conservative::run(runtime, plan, link, sink)
+            }
             _ => timewarp::run(runtime, plan, link, sink),
         }
     };

@@ -1,5 +1,6 @@
 //! Scenario files: reading them once, checking every key, and naming what is wrong.
 
+pub(crate) mod conservative;
 mod distribution;
 mod document;
 mod keys;

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{InputFile, Keys, Seconds, Size, suggest};
+use super::{InputFile, Keys, Seconds, Size, conservative::Conservative, suggest};
 use crate::{Error, Time, model::MAX_DEPTH};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -11,6 +11,9 @@ pub(crate) enum EngineKind {
     Sequential,
     #[default]
     TimeWarp,
+    Conservative,
+    /// The parallel engine of rendezvous models.
+    Speculative,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -66,10 +69,17 @@ pub(crate) struct Settings {
     /// Wall seconds without a word from another rank after which the job ends.
     pub(crate) network_timeout: f64,
     pub(crate) profile: Detail,
+    pub(crate) conservative: Conservative,
+    /// The most gates that the speculative engine tries in one cycle.
+    pub(crate) max_gates: usize,
 }
 
-const KINDS: [(&str, EngineKind); 2] =
-    [("timewarp", EngineKind::TimeWarp), ("sequential", EngineKind::Sequential)];
+const KINDS: [(&str, EngineKind); 4] = [
+    ("timewarp", EngineKind::TimeWarp),
+    ("sequential", EngineKind::Sequential),
+    ("conservative", EngineKind::Conservative),
+    ("speculative", EngineKind::Speculative),
+];
 const MAPPINGS: [(&str, Mapping); 3] =
     [("auto", Mapping::Auto), ("block", Mapping::Block), ("round-robin", Mapping::RoundRobin)];
 const CANCELLATIONS: [(&str, Cancellation); 3] = [
@@ -103,6 +113,8 @@ impl Default for Settings {
             watchdog: 30.0,
             network_timeout: 600.0,
             profile: DETAILS[0].1,
+            conservative: Conservative::default(),
+            max_gates: 10,
         }
     }
 }
@@ -135,6 +147,11 @@ impl Settings {
         self.watchdog = wall_time(keys, "watchdog", self.watchdog)?;
         self.network_timeout = wall_time(keys, "network_timeout", self.network_timeout)?;
         self.profile = keys.choice("profile", &DETAILS)?;
+        self.conservative = Conservative::read(keys)?;
+        self.max_gates = match keys.get_or("max_gates", Seconds(self.max_gates as f64)) {
+            Ok(Seconds(f64::INFINITY)) => usize::MAX,
+            _ => keys.number("max_gates", self.max_gates, 1..=u32::MAX as usize)?,
+        };
         Ok(())
     }
 }

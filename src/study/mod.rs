@@ -1,12 +1,14 @@
 //! Whole runs, from a scenario to an output folder, the same way on one process or many.
 
+pub(crate) mod calibrate;
 mod folder;
 mod run;
 mod simulation;
+pub(crate) mod sweep;
 
 pub(crate) use folder::Folder;
 pub(crate) use run::{Report, Run};
-pub(crate) use simulation::Kind;
+pub(crate) use simulation::{Kind, Simulation};
 
 use crate::{Configure, Error, Outcome, net::Solo, scenario::Source};
 

@@ -5,14 +5,14 @@ use std::{
     time::{Duration, Instant},
 };
 
-use super::{Kind, simulation::Simulation};
+use super::{Kind, Simulation};
 use crate::{
     Error, Outcome, Output, Time,
     engine::{self, Ending, Memory, Plan, Progress, Sink, guard},
     net::{Job, Solo},
     placement::Placement,
     profile::{EngineSummary, Subject, Summary},
-    scenario::{EngineKind, Scenario, Source},
+    scenario::{EngineKind, Mapping, Scenario, Source},
 };
 
 /// A run that every rank has checked and is ready to start.
@@ -60,23 +60,31 @@ impl Run {
             })?;
             let Scenario { settings, model, .. } = &scenario;
             let default_threads = job.default_threads().min(model.lps() as usize);
-            let (ranks, threads) = match settings.kind {
-                EngineKind::Sequential => (1, 1),
-                EngineKind::TimeWarp => (job.ranks(), settings.threads.unwrap_or(default_threads)),
-            };
+            let threads = settings.threads.unwrap_or(default_threads);
+            let refuse = |key, cause| Error::Input(format!("{}: {key}: {cause}", source.name));
+            let (ranks, threads) = workers(settings.kind, &**model, job.ranks(), threads)
+                .map_err(|cause| refuse("engine.kind", cause.to_owned()))?;
             let memory = Memory::new(settings, ranks, threads);
-            let too_large = |cause| Error::Input(format!("{}: [model]: {cause}", source.name));
-            model.admit(memory, settings, ranks).map_err(too_large)?;
-            let placement = match parts {
-                Some(parts) => Placement::from_parts(parts, ranks * threads),
-                None => Placement::new(
-                    &settings.mapping,
-                    &model.layout(),
-                    &|| model.links(),
-                    model.lps(),
-                    ranks * threads,
-                )?,
+            model.admit(memory, settings, ranks).map_err(|cause| refuse("[model]", cause))?;
+            let workers = ranks * threads;
+            if let Some(parts) = parts {
+                let placement = Placement::from_parts(parts, workers);
+                return Ok(Self { scenario, ranks, threads, memory, placement });
+            }
+            let promises = model.events().filter(|_| settings.kind == EngineKind::Conservative);
+            let auto = promises.filter(|_| settings.mapping == Mapping::Auto);
+            let placement = match auto.and_then(|model| model.place(settings, workers)) {
+                Some(placement) => placement,
+                None => {
+                    let (layout, links) = (model.layout(), || model.links());
+                    Placement::new(&settings.mapping, &layout, &links, model.lps(), workers)?
+                }
             };
+            if let Some(model) = promises {
+                model
+                    .admit(settings, &placement)
+                    .map_err(|cause| refuse("engine.deadlock", cause))?;
+            }
             Ok(Self { scenario, ranks, threads, memory, placement })
         })
     }
@@ -87,6 +95,10 @@ impl Run {
 
     pub(crate) fn scenario(&self) -> &Scenario<Box<dyn Simulation>> {
         &self.scenario
+    }
+
+    pub(crate) fn plan(&self) -> Plan<'_> {
+        Plan::new(&self.scenario.settings, &self.placement, self.memory)
     }
 
     /// Shows the profile what it needs to know of the model.
@@ -104,7 +116,15 @@ impl Run {
     ) -> Result<Option<Report>, Error> {
         let Scenario { settings, model, resolved } = &self.scenario;
         if job.rank() == 0 && self.ranks < job.ranks() {
-            log::warn!("engine.kind is sequential, so only one of the {} ranks works", job.ranks());
+            let what = if model.events().is_some() {
+                "the sequential engine"
+            } else {
+                "a rendezvous model"
+            };
+            log::warn!(
+                "{what} runs in one process, so only one of the {} ranks works",
+                job.ranks()
+            );
         }
         let links = match job.rank() {
             _ if self.ranks > 1 => job.connect(self.threads),
@@ -117,7 +137,7 @@ impl Run {
         let start = Instant::now();
         let mut output = Output::new(folder);
         let sink = (job.rank() == 0).then_some(Sink { output: &mut output, progress });
-        let mut plan = Plan::new(settings, &self.placement, self.memory);
+        let mut plan = self.plan();
         if self.ranks > 1 {
             plan.patience =
                 Duration::try_from_secs_f64(settings.network_timeout).unwrap_or(Duration::MAX);
@@ -137,7 +157,7 @@ impl Run {
             flushed.map(|()| Outcome::merge(harvests, |table| model.results(table)))
         });
         let engine = EngineSummary {
-            kind: if self.placement.workers() == 1 {
+            kind: if self.placement.workers() == 1 && settings.kind != EngineKind::Speculative {
                 EngineKind::Sequential
             } else {
                 settings.kind
@@ -152,6 +172,23 @@ impl Run {
             summary: Summary::new(resolved.clone(), engine, outcome.as_ref()),
             outcome,
         }))
+    }
+}
+
+/// The ranks that work under an engine, and the threads of each.
+fn workers(
+    engine: EngineKind,
+    model: &dyn Simulation,
+    ranks: usize,
+    threads: usize,
+) -> Result<(usize, usize), &'static str> {
+    use EngineKind::{Conservative, Sequential, Speculative, TimeWarp};
+    match (engine, model.events().is_some()) {
+        (Sequential, _) | (TimeWarp, false) => Ok((1, 1)),
+        (TimeWarp | Conservative, true) => Ok((ranks, threads)),
+        (Speculative, false) => Ok((1, threads)),
+        (Speculative, true) => Err("`speculative` is for rendezvous models; use `timewarp`"),
+        (Conservative, false) => Err("a rendezvous model runs `sequential` or `speculative`"),
     }
 }
 

@@ -1,13 +1,23 @@
 //! A model with its type erased, so that everything above the engines is compiled once.
 
 use crate::{
-    Configure, Error, Keys, Layout, LpId, Results, Table,
-    engine::{self, Ending, Memory, Plan, Sink},
+    Configure, Error, Keys, Layout, LpId, Model, Results, Table,
+    engine::{
+        self, Ending, Memory, Plan, Sink, check::Checkable, conservative::Promises,
+        observed::Observable,
+    },
     net::Transport,
     scenario::Settings,
 };
 
+/// What only a model that is built on events can do.
+pub(crate) trait EventModel: Checkable + Observable + Promises {}
+
+impl<M: Model> EventModel for M {}
+
 pub(crate) trait Simulation {
+    /// None for a rendezvous model.
+    fn events(&self) -> Option<&dyn EventModel>;
     fn lps(&self) -> u32;
     fn name(&self, lp: LpId) -> String;
     fn layout(&self) -> Layout;
@@ -26,6 +36,10 @@ pub(crate) trait Simulation {
 struct Erased<M>(M);
 
 impl<M: Configure> Simulation for Erased<M> {
+    fn events(&self) -> Option<&dyn EventModel> {
+        Some(&self.0)
+    }
+
     fn lps(&self) -> u32 {
         self.0.lps()
     }
@@ -69,7 +83,7 @@ impl<M: Configure> Simulation for Erased<M> {
 pub(crate) struct Kind {
     pub(crate) name: &'static str,
     pub(crate) template: &'static str,
-    configure: fn(&mut Keys) -> Result<Box<dyn Simulation>, Error>,
+    pub(crate) configure: fn(&mut Keys) -> Result<Box<dyn Simulation>, Error>,
 }
 
 impl Kind {

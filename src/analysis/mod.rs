@@ -1,0 +1,1 @@
+//! Predicting the parallelism of a model from one sequential run, or from a trace.

@@ -1,0 +1,1 @@
+//! Offering rendezvous models on the command line.

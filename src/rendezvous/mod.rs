@@ -1,0 +1,1 @@
+//! Models whose processes meet at gates, instead of sending events.

@@ -1,0 +1,1 @@
+//! The value of one key at which a result meets a target.

@@ -69,6 +69,15 @@ impl Model for Phold {
     fn report(&self, node: &Node, row: &mut Row) {
         row.count("hops", node.hops);
     }
+
+    fn channels(&self, _: LpId) -> Option<Vec<LpId>> {
+        (self.remote == 0.0).then(Vec::new)
+    }
+
+    #[inline]
+    fn lookahead(&self, _: LpId) -> Time {
+        self.lookahead
+    }
 }
 
 /// Takes time in proportion to `iterations`: each needs the result of the one before.

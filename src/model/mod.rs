@@ -94,6 +94,51 @@ pub trait Model: Sync + Sized {
     fn links(&self) -> Vec<(LpId, LpId)> {
         Vec::new()
     }
+
+    /// The other LPs that `lp` may send to, or `None` for any.
+    ///
+    /// This and the next three hooks are promises to the conservative engine, which fails the event
+    /// that breaks one. They never change a result, and do not bind [`Model::init`].
+    fn channels(&self, lp: LpId) -> Option<Vec<LpId>> {
+        let _ = lp;
+        None
+    }
+
+    /// The least time that `lp` takes to pass something on: an event that reaches it from another
+    /// LP at time `t` causes no event at another LP before `t + lookahead`.
+    ///
+    /// It is a gate's delay or a server's minimum service time. A model whose every send to another
+    /// LP has at least this delay needs no other hook.
+    #[inline]
+    fn lookahead(&self, lp: LpId) -> Time {
+        let _ = lp;
+        0.0
+    }
+
+    /// The earliest time of an event at another LP that `event`, pending at `lp` for `time`, can
+    /// cause, itself or through the events that it schedules for `lp`.
+    ///
+    /// Override it for the events that an LP schedules for itself. The end of a service hands its
+    /// customer over at once, and so returns `time`; an event that leads to no send may return
+    /// infinity. No event may promise less than the event of the same LP that scheduled it, or, if
+    /// it comes from another LP, less than the default.
+    #[inline]
+    fn departure(&self, lp: LpId, time: Time, event: &Self::Event) -> Time {
+        let _ = event;
+        time + self.lookahead(lp)
+    }
+
+    /// A lookahead that holds from `state` on, for an LP that draws its service times in advance.
+    ///
+    /// If no event from another LP runs here before time `t`, then the LP causes no event at
+    /// another LP before `t` plus this, or before the [`Model::departure`] of an event that it has
+    /// already scheduled for itself, whichever is earlier. An LP returns `Some` in all of its states
+    /// or in none.
+    #[inline]
+    fn presampled_lookahead(&self, lp: LpId, state: &Self::State) -> Option<Time> {
+        let _ = (lp, state);
+        None
+    }
 }
 
 /// The geometry of a model whose LPs talk mostly to those near them.

@@ -1,11 +1,20 @@
 //! The processes that share a run, and what they agree on before and after it.
 
+mod abort;
+#[cfg(feature = "mpi")]
+mod greeting;
+mod join;
+
 use std::{num::NonZero, thread, time::Duration};
 
 use serde::{Serialize, de::DeserializeOwned};
 
 use super::{Transport, codec, launcher, threads};
 use crate::Error;
+pub(crate) use abort::abort;
+#[cfg(feature = "mpi")]
+pub(super) use abort::abort_for_silence;
+pub(crate) use join::join;
 
 /// This process among the ranks. Every rank must make the same calls in the same order.
 pub(crate) trait Job {
@@ -23,6 +32,10 @@ pub(crate) trait Job {
 
     /// From now on, a wait in `send` or `receive` that lasts longer than this ends the job.
     fn set_patience(&self, _patience: Duration) {}
+
+    /// From now on, a rank that gives no sign of life for this long ends the job, whatever the
+    /// others are doing. A rank that is merely busy still gives them.
+    fn set_network_timeout(&self, _seconds: f64) {}
 
     /// Sends bytes to another rank, outside the workers' traffic, and waits until they are gone.
     fn send(&self, to: usize, bytes: &[u8]);
@@ -101,33 +114,4 @@ impl Job for Solo {
     fn connect(&self, threads: usize) -> Result<Vec<Box<dyn Transport + Send>>, Error> {
         Ok(threads::connect(threads).into_iter().map(|link| Box::new(link) as _).collect())
     }
-}
-
-/// Joins the launcher's job, or stands alone without one: MPI starts only under a launcher.
-///
-/// A refusal comes with the launcher's number for this process, so that only one need report it.
-pub(crate) fn join() -> Result<Box<dyn Job>, (usize, Error)> {
-    let Some(launch) = launcher::detect() else { return Ok(Box::new(Solo)) };
-    #[cfg(feature = "mpi")]
-    let (job, remedy) = (
-        super::mpi::MpiJob::start().map_err(|error| (launch.rank, error))?,
-        "the launcher belongs to another MPI library than the one this program was built with",
-    );
-    #[cfg(not(feature = "mpi"))]
-    let (job, remedy) = (Solo, "this program was built without the `mpi` feature");
-    match launch.ranks {
-        Some(ranks) if ranks != job.ranks() => {
-            let cause = format!("the launcher started {ranks} ranks that cannot connect: {remedy}");
-            Err((launch.rank, Error::Input(cause)))
-        }
-        _ => Ok(Box::new(job)),
-    }
-}
-
-/// Ends the whole job at once, for a failure on which the workers cannot agree in an orderly way.
-pub(crate) fn abort(error: &Error) -> ! {
-    eprintln!("error: {error}");
-    #[cfg(feature = "mpi")]
-    super::mpi::abort_if_running(error.exit_status());
-    std::process::exit(error.exit_status().into())
 }

@@ -1,9 +1,11 @@
 //! Running the real program, alone or under the real `mpirun`, in a scratch folder.
+//!
+//! `MPIRUN` names another launcher, for a build with another MPI library.
 #![allow(dead_code, reason = "each test file uses its own part of this")]
 
 use std::{
     collections::HashMap,
-    fs,
+    env, fs,
     path::{Path, PathBuf},
     process::{Command, Stdio},
 };
@@ -15,6 +17,11 @@ pub const PROGRAM: &str = env!("CARGO_BIN_EXE_timewarp");
 
 pub const SMALL_PCS: &str =
     "[run]\nend_time = 6000\n\n[model]\nkind = \"pcs\"\nwidth = 6\nheight = 5\nchannels = 8\n";
+
+/// The launcher of the MPI library that the program was built with.
+pub fn launcher() -> String {
+    env::var("MPIRUN").unwrap_or_else(|_| "mpirun".to_owned())
+}
 
 /// How to start the program.
 #[derive(Clone, Copy, Debug)]
@@ -94,13 +101,18 @@ impl Scratch {
 
     /// The command that starts `program` in this folder, under a time limit.
     pub fn command(&self, launch: Launch, program: impl AsRef<Path>) -> Command {
+        self.command_under(&launcher(), launch, program.as_ref())
+    }
+
+    /// The same, with any ranks started by `launcher`.
+    pub fn command_under(&self, launcher: &str, launch: Launch, program: &Path) -> Command {
         let mut command = Command::new("timeout");
         command.args(["-k", "5", "240"]).current_dir(self.0.path()).stdin(Stdio::null());
         command.env_remove("RUST_LOG");
         if let Launch::Ranks(ranks) = launch {
             // As root, on few cores, and on shared memory and loopback alone. Each launch has its
             // own session folder, because launches that share one race to create and remove it.
-            command.args(["mpirun", "-n", &ranks.to_string()]).env("TMPDIR", self.0.path()).envs([
+            command.args([launcher, "-n", &ranks.to_string()]).env("TMPDIR", self.0.path()).envs([
                 ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
                 ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
                 ("OMPI_MCA_rmaps_base_oversubscribe", "1"),
@@ -109,9 +121,15 @@ impl Scratch {
                 ("OMPI_MCA_btl", "self,vader"),
                 ("OMPI_MCA_oob_tcp_if_include", "lo"),
                 ("OMPI_MCA_odls_base_sigkill_timeout", "0"),
+                // The same for MPICH, on either of its network layers.
+                ("HYDRA_IFACE", "lo"),
+                ("HYDRA_LAUNCHER", "fork"),
+                ("UCX_TLS", "self,sm"),
+                ("FI_TCP_IFACE", "lo"),
+                ("FI_SOCKETS_IFACE", "lo"),
             ]);
         }
-        command.arg(program.as_ref());
+        command.arg(program);
         command
     }
 

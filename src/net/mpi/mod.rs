@@ -1,8 +1,13 @@
 //! Real MPI, through rsmpi. Every wait tests and yields, because MPI's blocking calls spin.
 
+mod heartbeat;
 mod transport;
 
-use std::{cell::Cell, time::Duration};
+use std::{
+    cell::Cell,
+    sync::{Mutex, MutexGuard, PoisonError},
+    time::Duration,
+};
 
 use mpi::{
     Tag, Threading,
@@ -14,16 +19,28 @@ use mpi::{
 
 use super::{Backoff, Job, Transport, abort, silence};
 use crate::Error;
+use heartbeat::Heartbeat;
 
 const JOB_TAG: Tag = 0;
 const WORKER_TAG: Tag = 1;
+const HEARTBEAT_TAG: Tag = 2;
 
 /// MPI counts in 32 bits, so long messages go in pieces. A shorter piece is the last.
 const PIECE_BYTES: usize = 16 << 20;
 
+/// The right to call MPI, which only one thread may do at a time.
+fn exclusive() -> MutexGuard<'static, ()> {
+    static MPI: Mutex<()> = Mutex::new(());
+    MPI.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
 /// MPI, from its start until this is dropped.
 pub(super) struct MpiJob {
     universe: Universe,
+    /// Dropped after the universe, so that it watches MPI's end too.
+    heartbeat: Option<Heartbeat>,
+    rank: i32,
+    ranks: i32,
     threading: Threading,
     patience: Cell<Duration>,
 }
@@ -32,7 +49,16 @@ impl MpiJob {
     pub(super) fn start() -> Result<Self, Error> {
         let (universe, threading) = mpi::initialize_with_threading(Threading::Serialized)
             .ok_or_else(|| Error::Run("MPI was already started by other code".to_owned()))?;
-        Ok(Self { universe, threading, patience: Cell::new(Duration::MAX) })
+        let (rank, ranks) = (universe.world().rank(), universe.world().size());
+        let patience = Cell::new(Duration::MAX);
+        Ok(Self { universe, heartbeat: None, rank, ranks, threading, patience })
+    }
+
+    /// Every rank must call this, or none.
+    pub(super) fn start_heartbeat(&mut self) {
+        if self.ranks > 1 && self.threading >= Threading::Serialized {
+            self.heartbeat = Some(Heartbeat::start(self.rank, self.ranks));
+        }
     }
 
     fn wait(&self, backoff: &mut Backoff) {
@@ -48,6 +74,7 @@ impl Drop for MpiJob {
         if std::thread::panicking() {
             abort_if_running(1);
         }
+        self.heartbeat.iter_mut().for_each(Heartbeat::take_leave);
     }
 }
 
@@ -59,11 +86,11 @@ pub(super) fn abort_if_running(status: u8) {
 
 impl Job for MpiJob {
     fn rank(&self) -> usize {
-        self.universe.world().rank() as usize
+        self.rank as usize
     }
 
     fn ranks(&self) -> usize {
-        self.universe.world().size() as usize
+        self.ranks as usize
     }
 
     fn default_threads(&self) -> usize {
@@ -74,17 +101,26 @@ impl Job for MpiJob {
         self.patience.set(patience);
     }
 
+    fn set_network_timeout(&self, seconds: f64) {
+        if let Some(heartbeat) = &self.heartbeat {
+            heartbeat.set_limit(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX));
+        }
+    }
+
     fn send(&self, to: usize, bytes: &[u8]) {
         let world = self.universe.world();
-        let process = world.process_at_rank(to as i32);
         for start in (0..=bytes.len()).step_by(PIECE_BYTES) {
             let piece = &bytes[start..bytes.len().min(start + PIECE_BYTES)];
             mpi::request::scope(|scope| {
+                let mut mpi = exclusive();
+                let process = world.process_at_rank(to as i32);
                 let mut request = process.immediate_send_with_tag(scope, piece, JOB_TAG);
                 let mut backoff = Backoff::default();
                 while let Err(unfinished) = request.test() {
                     request = unfinished;
+                    drop(mpi);
                     self.wait(&mut backoff);
+                    mpi = exclusive();
                 }
             });
         }
@@ -92,14 +128,17 @@ impl Job for MpiJob {
 
     fn receive(&self, from: usize) -> Vec<u8> {
         let world = self.universe.world();
-        let process = world.process_at_rank(from as i32);
+        let poll = || {
+            let _mpi = exclusive();
+            let process = world.process_at_rank(from as i32);
+            Some(process.immediate_matched_probe_with_tag(JOB_TAG)?.matched_receive_vec::<u8>().0)
+        };
         let (mut bytes, mut backoff) = (Vec::new(), Backoff::default());
         loop {
-            let Some(message) = process.immediate_matched_probe_with_tag(JOB_TAG) else {
+            let Some(piece) = poll() else {
                 self.wait(&mut backoff);
                 continue;
             };
-            let (piece, _) = message.matched_receive_vec::<u8>();
             bytes.extend_from_slice(&piece);
             if piece.len() < PIECE_BYTES {
                 return bytes;

@@ -1,0 +1,70 @@
+//! Becoming a rank, or refusing to: copies that run side by side, or ranks that run different
+//! code, would give wrong results without a sign.
+
+use super::{Job, Solo};
+use crate::{
+    Error,
+    net::launcher::{self, Launch},
+};
+
+/// Joins the launcher's job, or stands alone without one: MPI starts only under a launcher.
+///
+/// A refusal comes with the launcher's number for this process, so that only one need report it.
+pub(crate) fn join() -> Result<Box<dyn Job>, (usize, Error)> {
+    let Some(launch) = launcher::detect() else { return Ok(Box::new(Solo)) };
+    start(&launch).map_err(|error| (launch.rank, error))
+}
+
+fn cannot_connect(launch: &Launch, cause: &str) -> Error {
+    let ranks = launch.ranks.map_or(String::new(), |ranks| format!("{ranks} "));
+    Error::Input(format!("the launcher started {ranks}ranks that cannot connect: {cause}"))
+}
+
+#[cfg(not(feature = "mpi"))]
+fn start(launch: &Launch) -> Result<Box<dyn Job>, Error> {
+    if launch.ranks == Some(1) {
+        return Ok(Box::new(Solo));
+    }
+    let cause = "this program was built without the `mpi` feature; build it with that feature, \
+                 or run it without a launcher, on this machine's cores";
+    Err(cannot_connect(launch, cause))
+}
+
+#[cfg(feature = "mpi")]
+fn start(launch: &Launch) -> Result<Box<dyn Job>, Error> {
+    use launcher::Launcher;
+
+    let library = library();
+    let foreign = || {
+        let cause = format!(
+            "it does not suit {library}, which this program was built with; use that library's \
+             mpirun, or build again with MPICC naming the launcher's mpicc"
+        );
+        cannot_connect(launch, &cause)
+    };
+    // In these two cases MPI's start may itself end the process, with pages of its own messages.
+    match launch.by {
+        Launcher::BareSrun => {
+            let cause = "srun gave them no PMI; add --mpi=pmix for Open MPI or --mpi=pmi2 for \
+                         MPICH, or use mpirun inside the allocation";
+            return Err(cannot_connect(launch, cause));
+        }
+        Launcher::Hydra if library.starts_with("Open MPI") => return Err(foreign()),
+        _ => {}
+    }
+    let job = crate::net::mpi::MpiJob::start()?;
+    // A library that does not understand the launcher takes each process for a job of its own.
+    if job.ranks() == 1 && launch.ranks.map_or(launch.rank > 0, |ranks| ranks > 1) {
+        return Err(foreign());
+    }
+    super::greeting::exchange(&job)?;
+    Ok(Box::new(job))
+}
+
+/// The MPI library's name and version, which it tells even before it is started.
+#[cfg(feature = "mpi")]
+fn library() -> String {
+    let text = mpi::environment::library_version().unwrap_or_default();
+    let first = text.split([',', '\n', '\0']).next().unwrap_or_default();
+    first.split_whitespace().filter(|&word| word != "Version:").collect::<Vec<_>>().join(" ")
+}

@@ -1,12 +1,22 @@
-//! `timewarp report`.
+//! `timewarp report DIR`.
 
-use crate::Error;
+use std::path::PathBuf;
+
+use crate::{Error, profile};
 
 #[derive(clap::Args)]
-pub(super) struct Report {}
+pub(super) struct Report {
+    /// The output folder of a run
+    #[arg(value_name = "DIR")]
+    folder: PathBuf,
+    /// Print nothing
+    #[arg(long)]
+    quiet: bool,
+}
 
 impl Report {
     pub(super) fn run(&self) -> Result<(), Error> {
-        Err(Error::Input("`report` is not implemented".to_owned()))
+        let path = profile::rewrite_report(&self.folder)?;
+        if self.quiet { Ok(()) } else { super::print(&format!("Wrote {}\n", path.display())) }
     }
 }

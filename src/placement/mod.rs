@@ -1,9 +1,19 @@
 //! Which worker hosts which LP. Placement changes a run's speed, never its results.
 
 mod file;
-mod tiles;
+#[cfg(feature = "metis")]
+mod graph;
+pub(crate) mod tiles;
 
 use crate::{Error, Layout, LpId, scenario::Mapping};
+#[cfg(feature = "metis")]
+pub(crate) use graph::cut;
+
+#[cfg(not(feature = "metis"))]
+pub(crate) fn cut(_: &[u64], _: &[(u32, u32, u64)], _: usize) -> Result<Vec<u32>, Error> {
+    let cause = "this build cannot partition: build it again with the cargo feature `metis`";
+    Err(Error::Input(cause.to_owned()))
+}
 
 /// Where an LP lives: its worker, and its index among that worker's LPs.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -21,12 +31,15 @@ impl Placement {
     pub(crate) fn new(
         mapping: &Mapping,
         layout: &Layout,
-        _links: &dyn Fn() -> Vec<(LpId, LpId)>,
+        links: &dyn Fn() -> Vec<(LpId, LpId)>,
         lps: u32,
         workers: usize,
     ) -> Result<Self, Error> {
+        let by_links = cfg!(feature = "metis") && *mapping == Mapping::Auto && workers > 1;
+        let edges = if by_links { edges(links(), lps) } else { Vec::new() };
         let block = |lp: u32| (u64::from(lp) * workers as u64 / u64::from(lps)) as u32;
         let parts = match (mapping, layout) {
+            _ if !edges.is_empty() => cut(&vec![1; lps as usize], &edges, workers)?,
             (Mapping::File(file), _) => file::read(file, lps, workers)?,
             (Mapping::RoundRobin, _) => (0..lps).map(|lp| lp % workers as u32).collect(),
             (Mapping::Auto, Layout::Squares { width } | Layout::Hexagons { width }) => {
@@ -65,4 +78,13 @@ impl Placement {
         let hosted = (0..).zip(&self.homes).filter(|(_, home)| home.worker as usize == worker);
         hosted.map(|(lp, _)| LpId(lp)).collect()
     }
+}
+
+/// Links are only a hint, so one that names no LP of the model is left out.
+fn edges(links: Vec<(LpId, LpId)>, lps: u32) -> Vec<(u32, u32, u64)> {
+    let (known, unknown): (Vec<_>, Vec<_>) = links.iter().partition(|(a, b)| a.0.max(b.0) < lps);
+    if let Some((a, b)) = unknown.first() {
+        log::warn!("the model links LP {a} to LP {b}, but has only {lps} LPs");
+    }
+    known.into_iter().map(|(a, b): (LpId, LpId)| (a.0, b.0, 1)).collect()
 }

@@ -1,7 +1,7 @@
 //! Compact tiles of equal size, by recursive coordinate bisection.
 
 /// Returns a part below `parts` for each of `lps` points.
-pub(super) fn cut(lps: u32, parts: usize, point: impl Fn(u32) -> [f64; 2]) -> Vec<u32> {
+pub(crate) fn cut(lps: u32, parts: usize, point: impl Fn(u32) -> [f64; 2]) -> Vec<u32> {
     let mut assigned = vec![0; lps as usize];
     let mut all: Vec<u32> = (0..lps).collect();
     let mut regions = vec![(&mut all[..], 0, parts)];

@@ -1,6 +1,6 @@
 //! The workers' harvests, merged in LP order.
 
-use super::{Counters, Harvest};
+use super::{Counters, Harvest, extras::Extras, recorder::Attribution};
 use crate::{Results, Table, net::codec};
 
 /// One LP's part in a finished run.
@@ -10,6 +10,8 @@ pub(crate) struct LpProfile {
     pub(crate) counters: Counters,
     /// Events undone anywhere by this LP's stragglers and antimessages.
     pub(crate) caused: u64,
+    /// Events undone anywhere in the cascades that its stragglers began.
+    pub(crate) originated: u64,
 }
 
 /// What a finished run has found.
@@ -21,6 +23,9 @@ pub struct Outcome {
     pub(crate) lps: Vec<LpProfile>,
     pub(crate) remote_events: u64,
     pub(crate) gvt_rounds: u64,
+    pub(super) extras: Extras,
+    /// By worker.
+    pub(super) attribution: Vec<Attribution>,
 }
 
 impl Outcome {
@@ -29,19 +34,34 @@ impl Outcome {
         let count = harvests.iter().map(|harvest| harvest.lps.len()).sum();
         let (mut lps, mut digests) = (vec![LpProfile::default(); count], vec![0; count]);
         let (mut table, mut remote_events, mut gvt_rounds) = (Table::new(count), 0, 0);
+        let (mut attribution, mut extras) = (Vec::new(), Extras::default());
         for (worker, harvest) in (0..).zip(harvests) {
             for (slot, lp) in harvest.lps.iter().enumerate() {
                 let profile = &mut lps[lp.index()];
                 (profile.worker, profile.counters) = (worker, harvest.counters[slot]);
                 digests[lp.index()] = harvest.digests[slot];
             }
-            harvest.caused.iter().for_each(|(lp, undone)| lps[lp.index()].caused += undone);
+            for (lp, charge) in &harvest.attribution.rollbacks.charges {
+                lps[lp.index()].caused += charge.caused.undone;
+                lps[lp.index()].originated += charge.originated;
+            }
+            extras.merge(&harvest.extras);
+            attribution.push(harvest.attribution);
             table.merge(harvest.table, &harvest.lps);
             remote_events += harvest.remote_events;
             gvt_rounds = harvest.gvt_rounds;
         }
         let digest = digests.into_iter().fold(0, codec::fold);
-        Self { digest, results: results(&table), table, lps, remote_events, gvt_rounds }
+        Self {
+            digest,
+            results: results(&table),
+            table,
+            lps,
+            remote_events,
+            gvt_rounds,
+            extras,
+            attribution,
+        }
     }
 
     /// A hash of each LP's committed events, in order, and of its final state.

@@ -1,9 +1,19 @@
 //! One worker's counts during a run.
 
-use hashbrown::HashMap;
 use serde::{Deserialize, Serialize};
 
-use crate::{LpId, Table, Time, model::EventKey, scenario::Settings};
+use super::{
+    Blame, Cause, Tick,
+    blame::{Ledger, Rollbacks},
+    extras::Extras,
+    timeline::{Moment, Timeline},
+    traffic::{Sampler, Traffic},
+};
+use crate::{
+    LpId, Table,
+    model::EventKey,
+    scenario::{Detail, Settings},
+};
 
 /// One LP's counts. The reference of output files defines them.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -38,38 +48,14 @@ impl Counters {
     }
 }
 
-/// Who answers for an antimessage. It travels with it.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) struct Blame {
-    sender: LpId,
-}
-
-/// Why an LP rolls back.
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Cause {
-    /// An event arrived late.
-    Straggler {
-        sender: LpId,
-        id: u64,
-    },
-    Antimessage(Blame),
-    /// The worker needs the memory.
-    Cancelback,
-}
-
-/// One worker's totals from the start of the run.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Tick {
-    pub(crate) gvt: Time,
-    pub(crate) processed: u64,
-    pub(crate) rolled_back: u64,
-    /// The history that it holds now.
-    pub(crate) history_bytes: u64,
-    /// These four add up to its wall time.
-    pub(crate) executing_nanos: u64,
-    pub(crate) rolling_back_nanos: u64,
-    pub(crate) communicating_nanos: u64,
-    pub(crate) waiting_nanos: u64,
+/// What one worker has seen besides its counters.
+#[derive(Debug, Serialize, Deserialize)]
+pub(super) struct Attribution {
+    /// Otherwise there are only the charges.
+    pub(super) detailed: bool,
+    pub(super) rollbacks: Rollbacks,
+    pub(super) traffic: Traffic,
+    pub(super) timeline: Vec<Moment>,
 }
 
 /// What one worker hands to rank 0 at the end. The vectors and the table go by slot.
@@ -79,25 +65,37 @@ pub(crate) struct Harvest {
     pub(crate) counters: Vec<Counters>,
     pub(crate) digests: Vec<u64>,
     pub(crate) table: Table,
-    /// Events undone on this worker, by the LP, on any worker, that caused it.
-    pub(crate) caused: Vec<(LpId, u64)>,
+    pub(super) attribution: Attribution,
     pub(crate) remote_events: u64,
     pub(crate) gvt_rounds: u64,
+    /// For the engine to fill with figures of its own.
+    pub(crate) extras: Extras,
 }
 
 pub(crate) struct Recorder {
     lps: Vec<LpId>,
     counters: Vec<Counters>,
-    caused: HashMap<LpId, u64>,
+    detailed: bool,
+    ledger: Ledger,
+    sampler: Sampler,
+    timeline: Timeline,
     remote_events: u64,
     gvt_rounds: u64,
 }
 
 impl Recorder {
     /// `lps` are the worker's, in slot order.
-    pub(crate) fn new(lps: Vec<LpId>, _settings: &Settings) -> Self {
-        let counters = vec![Counters::default(); lps.len()];
-        Self { lps, counters, caused: HashMap::new(), remote_events: 0, gvt_rounds: 0 }
+    pub(crate) fn new(lps: Vec<LpId>, settings: &Settings) -> Self {
+        Self {
+            counters: vec![Counters::default(); lps.len()],
+            detailed: settings.profile != Detail::Counters,
+            ledger: Ledger::new(settings.profile, lps.len()),
+            sampler: Sampler::new(settings.profile, lps.len(), settings.end_time),
+            timeline: Timeline::default(),
+            lps,
+            remote_events: 0,
+            gvt_rounds: 0,
+        }
     }
 
     pub(crate) fn lps(&self) -> &[LpId] {
@@ -115,17 +113,15 @@ impl Recorder {
 
     /// Counts a rollback of `depth` events, and returns the blame for its antimessages.
     pub(crate) fn rollback(&mut self, slot: usize, cause: Cause, depth: u64) -> Blame {
-        let (victim, counters) = (self.lps[slot], &mut self.counters[slot]);
-        let (episodes, culprit) = match cause {
-            Cause::Straggler { sender, .. } => (&mut counters.primary_rollbacks, sender),
-            Cause::Antimessage(blame) => (&mut counters.secondary_rollbacks, blame.sender),
-            Cause::Cancelback => (&mut counters.cancelbacks, victim),
-        };
-        *episodes += 1;
+        let counters = &mut self.counters[slot];
+        *match cause {
+            Cause::Straggler { .. } => &mut counters.primary_rollbacks,
+            Cause::Antimessage(_) => &mut counters.secondary_rollbacks,
+            Cause::Cancelback => &mut counters.cancelbacks,
+        } += 1;
         counters.rolled_back += depth;
         counters.max_rollback_depth = counters.max_rollback_depth.max(depth);
-        *self.caused.entry(culprit).or_default() += depth;
-        Blame { sender: victim }
+        self.ledger.enter(self.lps[slot], counters.rollbacks(), cause, depth)
     }
 
     /// Counts an event sent to another worker (+1) or cancelled there (-1), if it is one that
@@ -136,10 +132,16 @@ impl Recorder {
 
     /// Sees every send (+1), self-sends too, and every cancellation of one (-1).
     #[inline(always)]
-    pub(crate) fn traffic(&mut self, _from: LpId, _to: &EventKey, _change: i64) {}
+    pub(crate) fn traffic(&mut self, from: LpId, to: &EventKey, change: i64) {
+        self.sampler.see(from, to, change);
+    }
 
     /// Sees the worker's running totals after each GVT round, or every few sequential milliseconds.
-    pub(crate) fn tick(&mut self, _tick: &Tick) {}
+    pub(crate) fn tick(&mut self, tick: &Tick) {
+        if self.detailed {
+            self.timeline.see(tick);
+        }
+    }
 
     pub(crate) fn round(&mut self) {
         self.gvt_rounds += 1;
@@ -156,9 +158,15 @@ impl Recorder {
             lps: self.lps,
             counters: self.counters,
             table: Table::new(0),
-            caused: self.caused.into_iter().collect(),
+            attribution: Attribution {
+                detailed: self.detailed,
+                rollbacks: self.ledger.finish(),
+                traffic: self.sampler.finish(),
+                timeline: self.timeline.finish(),
+            },
             remote_events: self.remote_events,
             gvt_rounds: self.gvt_rounds,
+            extras: Extras::default(),
         }
     }
 }

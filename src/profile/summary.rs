@@ -1,12 +1,12 @@
 //! `summary.json`.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::{Counters, Outcome};
 use crate::{Error, Results, scenario::EngineKind};
 
 /// The version of the output folder's layout.
-const FORMAT: u32 = 1;
+pub(super) const FORMAT: u32 = 1;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -32,7 +32,8 @@ pub(crate) struct Summary {
     pub(crate) engine: EngineSummary,
 }
 
-#[derive(Clone, Debug, Default, Serialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct EngineSummary {
     /// The engine that ran, which for one worker is the sequential one.
     pub(crate) kind: EngineKind,
@@ -54,6 +55,24 @@ pub(crate) struct EngineSummary {
     pub(crate) gvt_rounds: u64,
     pub(crate) wall_seconds: f64,
     pub(crate) peak_rss_bytes: u64,
+    /// The engine's own figures.
+    #[serde(flatten)]
+    pub(crate) extras: serde_json::Map<String, serde_json::Value>,
+}
+
+impl EngineSummary {
+    pub(crate) fn workers(&self) -> usize {
+        self.ranks.saturating_mul(self.threads)
+    }
+
+    /// Whether the engine is one that rolls back.
+    pub(super) fn is_optimistic(&self) -> bool {
+        self.kind == EngineKind::TimeWarp
+    }
+
+    pub(super) fn extra(&self, name: &str) -> Option<f64> {
+        self.extras.get(name)?.as_f64()
+    }
 }
 
 impl Summary {
@@ -88,6 +107,7 @@ impl Summary {
             suspensions: outcome.total(|lp| lp.suspensions),
             remote_events: outcome.remote_events,
             gvt_rounds: outcome.gvt_rounds,
+            extras: outcome.extras.to_json(),
             ..failed.engine
         };
         let digest = Some(format!("{:016x}", outcome.digest()));

@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use indicatif::HumanCount;
 
 use super::{EngineSummary, LpProfile, Outcome, Subject, Summary};
-use crate::{LpId, Size, model::Value, scenario::EngineKind};
+use crate::{LpId, Size, model::Value};
 
 /// How many LPs each ranking names.
 const TOP: usize = 5;
@@ -20,6 +20,12 @@ pub(crate) fn readable(summary: &Summary, outcome: &Outcome, subject: &Subject) 
     let lps = grouped(outcome.lps.len() as u64);
     let mut text =
         format!("{kind}: {lps} LPs, {}, {:.2} s\n", workers(engine), engine.wall_seconds);
+    if let Some(time) = summary.stopped_at {
+        text += &format!(
+            "Interrupted at time {}: the figures cover the run up to then.\n",
+            figure(Value::Real(time))
+        );
+    }
     let results = summary.results.iter().map(|(name, value)| (name.to_owned(), figure(value)));
     text += &section("Results", results.collect());
     text += &section("Engine", engine_rows(summary));
@@ -27,8 +33,7 @@ pub(crate) fn readable(summary: &Summary, outcome: &Outcome, subject: &Subject) 
     let label = |index: usize| {
         let (name, rank) = ((subject.name)(LpId(index as u32)), outcome.lps[index].worker as usize);
         let name = if name == index.to_string() { String::new() } else { format!(" {name:?}") };
-        let host = if engine.threads > 1 { "worker" } else { "rank" };
-        format!("LP {index}{name} on {host} {rank}")
+        format!("LP {index}{name} on {} {rank}", worker_noun(engine))
     };
     let victims = top(outcome, |lp| lp.counters.rollback_rate()).map(|(index, lp)| {
         let (rate, undone) =
@@ -43,13 +48,22 @@ pub(crate) fn readable(summary: &Summary, outcome: &Outcome, subject: &Subject) 
     text + &section("LPs that cause most", culprits.collect())
 }
 
-fn workers(engine: &EngineSummary) -> String {
-    match (engine.kind, engine.ranks, engine.threads) {
-        (EngineKind::Sequential, ..) => "sequential".to_owned(),
-        (_, 1, threads) => format!("Time Warp on {threads} threads"),
-        (_, ranks, 1) => format!("Time Warp on {ranks} ranks"),
-        (_, ranks, threads) => format!("Time Warp on {ranks} ranks of {threads} threads"),
+pub(super) fn workers(engine: &EngineSummary) -> String {
+    let name = match engine.is_optimistic() {
+        true => "Time Warp".to_owned(),
+        false => format!("{:?}", engine.kind).to_lowercase(),
+    };
+    match (engine.ranks, engine.threads) {
+        (1, 1) => name,
+        (1, threads) => format!("{name} on {threads} threads"),
+        (ranks, 1) => format!("{name} on {ranks} ranks"),
+        (ranks, threads) => format!("{name} on {ranks} ranks of {threads} threads"),
     }
+}
+
+/// What to call a worker: with one thread in each process, it is a rank.
+pub(super) fn worker_noun(engine: &EngineSummary) -> &'static str {
+    if engine.threads > 1 { "worker" } else { "rank" }
 }
 
 fn engine_rows(summary: &Summary) -> Vec<(String, String)> {
@@ -59,22 +73,28 @@ fn engine_rows(summary: &Summary) -> Vec<(String, String)> {
     let mut rows = vec![
         ("committed events", grouped(engine.committed)),
         ("event rate", format!("{rate} a second")),
-        ("efficiency", format!("{efficiency:.2}% of executed events committed")),
     ];
-    if engine.kind != EngineKind::Sequential {
+    if engine.is_optimistic() {
         let (undone, rollbacks) = (grouped(engine.rolled_back), grouped(engine.rollbacks));
         rows.extend([
+            ("efficiency", format!("{efficiency:.2}% of executed events committed")),
             ("rolled back", format!("{undone} events in {rollbacks} rollbacks")),
             ("antimessages", grouped(engine.antimessages)),
             ("lazy hits", grouped(engine.lazy_hits)),
             ("jumps forward", grouped(engine.jumps)),
-            ("remote events", grouped(engine.remote_events)),
-            ("GVT rounds", grouped(engine.gvt_rounds)),
         ]);
     }
+    if engine.workers() > 1 {
+        rows.push(("remote events", grouped(engine.remote_events)));
+        rows.extend((engine.gvt_rounds > 0).then(|| ("GVT rounds", grouped(engine.gvt_rounds))));
+    }
+    rows.extend(engine.extras.iter().map(|(name, value)| {
+        let real = || Value::Real(value.as_f64().unwrap_or(f64::NAN));
+        (name.as_str(), figure(value.as_u64().map_or_else(real, Value::Count)))
+    }));
     rows.push(("peak memory", format!("{} a process", Size(engine.peak_rss_bytes))));
     rows.push(("digest", summary.digest.clone().unwrap_or_default()));
-    rows.into_iter().map(|(name, value)| (name.to_owned(), value)).collect()
+    rows.into_iter().map(|(name, value)| (name.replace('_', " "), value)).collect()
 }
 
 /// The LPs with the highest scores above zero, highest first.

@@ -1,0 +1,118 @@
+// Line and bar charts. Each returns an element for the caller to place.
+
+/** Round values from at most `low` to at least `high`, about `count` steps apart. */
+function roundTicks(low, high, count, whole) {
+  const rough = Math.max((high - low) / count, whole ? 1 : 0);
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * ([1, 2, 5].find((times) => times * power >= rough) ?? 10);
+  const first = Math.floor(low / step + 1e-9);
+  const steps = Math.ceil(high / step - 1e-9) - first;
+  return range(steps + 1).map((index) => Number(((first + index) * step).toPrecision(12)));
+}
+
+/** Maps `values` on to the pixels `from` to `to`, with about `count` ticks. */
+function scale(axis, values, from, to, count) {
+  const warp = axis.log ? Math.log10 : (value) => value;
+  const ends = axis.labels ? [-0.5, axis.labels.length - 0.5] : [axis.min, axis.max];
+  const known = [...values, ...ends].filter((v) => v != null).map(warp).filter(Number.isFinite);
+  let [low, high] = known.length ? [least(known), most(known)] : [0, 1];
+  if (high - low <= 1e-9 * Math.abs(high)) {
+    const pad = Math.abs(high) / 10 || 1;
+    [low, high] = [axis.min == null ? low - pad : low, high + pad];
+  }
+  let ticks = roundTicks(low, high, count, axis.log || axis.whole || axis.labels);
+  if (axis.labels || axis.tight) ticks = ticks.filter((tick) => tick >= low && tick <= high);
+  else [low, high] = [ticks[0], ticks.at(-1)];
+  return {
+    ticks: ticks.map((tick) => (axis.log ? 10 ** tick : tick)),
+    at: (value) => from + ((warp(value) - low) / (high - low)) * (to - from),
+    text: (value, plain) => (axis.labels ? axis.labels[value] : (axis.format ?? plain)(value)),
+  };
+}
+
+/**
+ * `series`: `{ name, points, colour?, dots?, line?, dashed? }` each. A point is `[x, y]`, or
+ * `[x, y, half]` for an error bar. Up to eight series are named in a legend.
+ * `x` and `y`: `{ label?, format?, min?, max?, log?, whole?, tight?, labels? }`. `min` and `max`
+ * widen an axis, `tight` ends it at its data, and with `labels` its values are indices of them.
+ */
+function lineChart({ title, series, x = {}, y = {}, height = 220 }) {
+  const fits = (value, axis) => Number.isFinite(value) && (!axis.log || value > 0);
+  const lines = series.map((one, index) => ({
+    colour: colour(index),
+    ...one,
+    points: one.points.filter((point) => fits(point[0], x) && fits(point[1], y)),
+  }));
+  const points = lines.flatMap((one) => one.points);
+  const bar = ([, value, half]) => [value - (half ?? 0), value + (half ?? 0)].map(
+    (end) => (fits(end, y) ? end : value));
+  let across, up;
+
+  const marks = (one) => {
+    const at = (point) => [across.at(point[0]), up.at(point[1])].map((v) => v.toFixed(1));
+    const path = one.points.map(at).join(" ");
+    const errors = one.points.filter((point) => point[2] > 0).map((point) => {
+      const [low, high] = bar(point).map(up.at);
+      return svg("path", { d: `M${across.at(point[0]) - 4} ${low}h8m-4 0V${high}m-4 0h8` });
+    });
+    const dot = ([cx, cy]) => svg("circle", { cx, cy, r: 3 });
+    return svg("g", { class: "series", style: `color:${one.colour}` },
+      one.line !== false && svg("polyline", { points: path, "stroke-dasharray": one.dashed && "5 4" }),
+      errors,
+      (one.dots || one.points.length === 1) && one.points.map(at).map(dot));
+  };
+
+  const box = el("div", { class: "chart" });
+  responsive(box, (width) => {
+    const [top, bottom] = [y.label ? 26 : 10, height - (x.label ? 40 : 24)];
+    up = scale(y, points.flatMap(bar), bottom, top, 4);
+    const left = 14 + 7 * most(up.ticks.map((tick) => up.text(tick, short).length));
+    const right = width - 20;
+    across = scale(x, points.map((point) => point[0]), left, right, Math.max(2, width / 100));
+    const text = (tx, ty, anchor, content) =>
+      svg("text", { x: tx, y: ty, "text-anchor": anchor }, content);
+    box.replaceChildren(svg("svg", { viewBox: `0 0 ${width} ${height}`, height, role: "img", "aria-label": title },
+      up.ticks.map((tick) => [
+        svg("path", { class: "rule", d: `M${left} ${up.at(tick)}H${right}` }),
+        text(left - 6, up.at(tick) + 4, "end", up.text(tick, short)),
+      ]),
+      across.ticks.map((tick) => text(across.at(tick), bottom + 17, "middle", across.text(tick, short))),
+      x.label && text((left + right) / 2, height - 4, "middle", x.label),
+      y.label && text(0, 12, "start", y.label),
+      lines.map(marks)));
+  });
+
+  hover(box, (event) => {
+    const corner = box.getBoundingClientRect();
+    const gap = ([px, py]) => Math.hypot(
+      across.at(px) + corner.left - event.clientX, (up.at(py) + corner.top - event.clientY) / 100);
+    const nearest = (among) => among.reduce((a, b) => (gap(b) < gap(a) ? b : a));
+    if (points.length === 0) return null;
+    const best = nearest(points);
+    const shown = lines.filter((one) => (lines.length <= 8 ? one.points.length : one.points.includes(best)));
+    const value = ([, py, half]) => up.text(py, number) + (half > 0 ? ` ± ${up.text(half, number)}` : "");
+    const heading = `${x.label ?? "at"}: ${across.text(best[0], number)}`;
+    return [heading, shown.map((one) => [one.name, value(nearest(one.points))])];
+  });
+  const named = lines.length > 1 && lines.length <= 8;
+  return figure(title, box, named && legend(lines.map((one) => [one.name, one.colour])));
+}
+
+/**
+ * A horizontal bar for each of `labels`. `series`: `{ name, values, colour? }` each; several are
+ * stacked. `more(index)` may give further `[label, text]` pairs for a bar's tooltip.
+ */
+function barChart({ title, labels, series, format = number, more = () => [] }) {
+  const parts = series.map((one, index) => ({ colour: colour(index), ...one }));
+  const totals = labels.map((_, row) => sum(parts.map((part) => part.values[row] ?? 0)));
+  const longest = most(totals) || 1;
+  const rows = labels.map((label, row) => {
+    const piece = (part) =>
+      el("i", { style: `width:${(100 * part.values[row]) / longest}%;background:${part.colour}` });
+    const details = () => parts.map((part) => [part.name, format(part.values[row])]);
+    const bar = hover(el("div", {}, parts.map(piece)), () => [label, [...details(), ...more(row)]]);
+    return [el("span", {}, label), bar, el("span", {}, format(totals[row]))];
+  });
+  const key = parts.length > 1 && legend(parts.map((part) => [part.name, part.colour]));
+  return figure(title, el("div", { class: "bars" }, rows), key);
+}

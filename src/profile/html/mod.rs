@@ -1,0 +1,51 @@
+//! The shell of every page: one file that works offline, in light and dark.
+//!
+//! A page is [`scripted`] with its data and a script such as
+//!
+//! ```js
+//! main.append(el("h1", {}, data.title), tiles([["runs", number(data.runs)]]));
+//! section("Blocking", grid(lineChart({ title: "By load", series: [{ name: "mean", points }] })));
+//! ```
+//!
+//! `common.js` and `charts.js` describe what such a script can call.
+
+use serde::Serialize;
+
+const STYLE: &str = include_str!("style.css");
+
+/// Elements, number formats, the tooltip and charts, for every page's scripts.
+const LIBRARY: [&str; 2] = [include_str!("common.js"), include_str!("charts.js")];
+
+/// Nothing is loaded from anywhere, whatever the page holds.
+const POLICY: &str =
+    "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:";
+
+/// A page with the stylesheet. `title` is text, and `body` is HTML: [`escape`] what goes into it.
+pub(crate) fn page(title: &str, body: &str) -> String {
+    format!(
+        "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
+         <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
+         <meta http-equiv=\"Content-Security-Policy\" content=\"{POLICY}\">\n\
+         <title>{}</title>\n<style>\n{STYLE}</style>\n<body>\n<main>\n{body}</main>\n</body>\n</html>\n",
+        escape(title)
+    )
+}
+
+/// A page that `scripts` build in its `main` from the constant `data`. They set it only as text.
+pub(crate) fn scripted(title: &str, data: &impl Serialize, scripts: &[&str]) -> String {
+    // Without a `<`, no text can end the script element.
+    let json = serde_json::to_string(data).expect("a page's keys are all strings");
+    let body = format!(
+        "<noscript>This page needs JavaScript. Its figures are in the files beside it.</noscript>\n\
+         <script type=\"application/json\" id=\"data\">{}</script>\n<script>\n{}</script>\n",
+        json.replace('<', "\\u003c"),
+        [&LIBRARY, scripts].concat().join("\n")
+    );
+    page(title, &body)
+}
+
+/// Text as HTML, for an element or a quoted attribute.
+pub(crate) fn escape(text: &str) -> String {
+    let entities = [('&', "&amp;"), ('<', "&lt;"), ('>', "&gt;"), ('"', "&quot;"), ('\'', "&#39;")];
+    entities.iter().fold(text.to_owned(), |text, (sign, entity)| text.replace(*sign, entity))
+}

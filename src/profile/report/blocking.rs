@@ -1,0 +1,52 @@
+//! The verdict and the advice for a conservative run, which blocks where Time Warp would roll back.
+
+use super::{
+    advice::{Finding, Level, Rule, percent},
+    figures::Figures,
+};
+use crate::profile::grouped;
+
+pub(super) const RULES: [Rule; 2] = [nulls, deadlocks];
+
+/// None unless the engine reports its blocked time.
+pub(super) fn verdict(run: &Figures) -> Option<Finding> {
+    let (engine, noun, count) = (&run.engine, run.noun(), run.workers.len());
+    let blocked = (engine.extra("blocked_seconds")? / (engine.wall_seconds * run.count())).min(1.0);
+    let [nulls, deadlocks] =
+        ["null_messages", "deadlocks"].map(|name| grouped(engine.extra(name).unwrap_or(0.0) as u64));
+    let text = format!(
+        "They were blocked for {} of their time, sent {nulls} null messages beside {} events, and \
+         broke {deadlocks} deadlocks.",
+        percent(blocked),
+        grouped(engine.remote_events)
+    );
+    let title = format!("The {noun}s are blocked for {} of their time", percent(blocked));
+    Some(if (1.0 - blocked) * run.count() < 1.1 {
+        let text = text + " As set up, this model is probably faster sequentially.";
+        Finding::new(Level::Bad, title, text).set("engine.kind=sequential")
+    } else if blocked >= 0.35 {
+        Finding::new(Level::Warning, title, text)
+    } else {
+        Finding::new(Level::Good, format!("The {count} {noun}s are seldom blocked"), text)
+    })
+}
+
+fn nulls(run: &Figures) -> Option<Finding> {
+    let (nulls, ratio) = (run.engine.extra("null_messages")?, run.engine.extra("null_ratio")?);
+    (ratio >= 0.5 && nulls >= 0.01 * run.load()).then(|| {
+        let title = format!("{} of the messages are null messages", percent(ratio));
+        let text = "The lookahead is small beside the time between events. Give the model more, \
+                    keep its feedback loops within one worker, or use Time Warp, which needs none.";
+        Finding::new(Level::Warning, title, text).set("engine.kind=timewarp")
+    })
+}
+
+fn deadlocks(run: &Figures) -> Option<Finding> {
+    let between = run.load() / run.engine.extra("deadlocks").filter(|&count| count > 0.0)?;
+    (between < 1000.0 * run.count()).then(|| {
+        let title = format!("The run deadlocks about every {between:.0} events");
+        let text = "Each deadlock stops everyone until it is broken. Null messages avoid them if \
+                    the model has lookahead, and Time Warp has none.";
+        Finding::new(Level::Warning, title, text).set("engine.kind=timewarp")
+    })
+}

@@ -1,0 +1,78 @@
+//! Writes CSV that pandas reads and that a spreadsheet does not run.
+
+use std::{
+    fs::File,
+    io::{self, Write},
+    path::Path,
+};
+
+use crate::{Error, model::Value};
+
+const CHUNK: usize = 1 << 16;
+
+/// Numbers need no quoting, so this is several times as fast as a general CSV writer.
+pub(crate) struct CsvWriter {
+    file: File,
+    /// Every field is followed by a comma, until its row ends.
+    bytes: Vec<u8>,
+}
+
+impl CsvWriter {
+    /// Writes the file at `path` with the rows that `fill` gives it.
+    pub(crate) fn write(
+        path: &Path,
+        fill: impl FnOnce(&mut Self) -> io::Result<()>,
+    ) -> Result<(), Error> {
+        let written = File::create(path).and_then(|file| {
+            let mut writer = Self { file, bytes: Vec::with_capacity(2 * CHUNK) };
+            fill(&mut writer)?;
+            writer.file.write_all(&writer.bytes)
+        });
+        written.map_err(|cause| Error::writing(path, cause))
+    }
+
+    #[inline]
+    pub(crate) fn value(&mut self, value: Value) {
+        let bytes = &mut self.bytes;
+        match value {
+            Value::Count(digit @ 0..10) => bytes.push(b'0' + digit as u8),
+            Value::Count(count) => bytes.extend(itoa::Buffer::new().format(count).as_bytes()),
+            Value::Real(real) => bytes.extend(ryu::Buffer::new().format(real).as_bytes()),
+        }
+        bytes.push(b',');
+    }
+
+    /// An apostrophe keeps a spreadsheet from running the text as a formula.
+    pub(crate) fn text(&mut self, text: &str) {
+        let guard = if looks_like_a_formula(text) { "'" } else { "" };
+        if text.contains([',', ';', '\t', '"', '\r', '\n']) {
+            self.bytes.extend(format!("\"{guard}{}\"", text.replace('"', "\"\"")).as_bytes());
+        } else {
+            self.bytes.extend(guard.as_bytes());
+            self.bytes.extend(text.as_bytes());
+        }
+        self.bytes.push(b',');
+    }
+
+    /// Ends a row of at least one field.
+    #[inline]
+    pub(crate) fn end_row(&mut self) -> io::Result<()> {
+        self.bytes.pop();
+        self.bytes.push(b'\n');
+        if self.bytes.len() >= CHUNK {
+            self.file.write_all(&self.bytes)?;
+            self.bytes.clear();
+        }
+        Ok(())
+    }
+}
+
+/// Text that already starts with apostrophes is guarded too, so that [`unguarded`] is exact.
+fn looks_like_a_formula(text: &str) -> bool {
+    text.trim_start_matches([' ', '\'']).starts_with(['=', '+', '-', '@', '\t', '\r', '\n'])
+}
+
+/// The text that a field stands for.
+pub(super) fn unguarded(field: &str) -> &str {
+    field.strip_prefix('\'').filter(|text| looks_like_a_formula(text)).unwrap_or(field)
+}

@@ -28,7 +28,9 @@ pub(crate) fn readable(summary: &Summary, outcome: &Outcome, subject: &Subject) 
     }
     let results = summary.results.iter().map(|(name, value)| (name.to_owned(), figure(value)));
     text += &section("Results", results.collect());
-    text += &section("Engine", engine_rows(summary));
+    let mut rows = engine_rows(engine);
+    rows.push(("digest".to_owned(), summary.digest.clone().unwrap_or_default()));
+    text += &section("Engine", rows);
 
     let label = |index: usize| {
         let (name, rank) = ((subject.name)(LpId(index as u32)), outcome.lps[index].worker as usize);
@@ -66,14 +68,13 @@ pub(super) fn worker_noun(engine: &EngineSummary) -> &'static str {
     if engine.threads > 1 { "worker" } else { "rank" }
 }
 
-fn engine_rows(summary: &Summary) -> Vec<(String, String)> {
-    let engine = &summary.engine;
-    let rate = grouped(((engine.committed - engine.inherited) as f64 / engine.wall_seconds) as u64);
+pub(super) fn engine_rows(engine: &EngineSummary) -> Vec<(String, String)> {
+    let own = engine.committed.saturating_sub(engine.inherited);
+    let rate = grouped((own as f64 / engine.wall_seconds) as u64);
     let efficiency = 100.0 * (1.0 - engine.rolled_back as f64 / engine.processed.max(1) as f64);
-    let mut rows = vec![
-        ("committed events", grouped(engine.committed)),
-        ("event rate", format!("{rate} a second")),
-    ];
+    let mut rows = vec![("committed events", grouped(engine.committed))];
+    rows.extend((engine.inherited > 0).then(|| ("from the checkpoint", grouped(engine.inherited))));
+    rows.push(("event rate", format!("{rate} a second")));
     if engine.is_optimistic() {
         let (undone, rollbacks) = (grouped(engine.rolled_back), grouped(engine.rollbacks));
         rows.extend([
@@ -93,7 +94,6 @@ fn engine_rows(summary: &Summary) -> Vec<(String, String)> {
         (name.as_str(), figure(value.as_u64().map_or_else(real, Value::Count)))
     }));
     rows.push(("peak memory", format!("{} a process", Size(engine.peak_rss_bytes))));
-    rows.push(("digest", summary.digest.clone().unwrap_or_default()));
     rows.into_iter().map(|(name, value)| (name.replace('_', " "), value)).collect()
 }
 

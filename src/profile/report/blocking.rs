@@ -12,8 +12,8 @@ pub(super) const RULES: [Rule; 2] = [nulls, deadlocks];
 pub(super) fn verdict(run: &Figures) -> Option<Finding> {
     let (engine, noun, count) = (&run.engine, run.noun(), run.workers.len());
     let blocked = (engine.extra("blocked_seconds")? / (engine.wall_seconds * run.count())).min(1.0);
-    let [nulls, deadlocks] =
-        ["null_messages", "deadlocks"].map(|name| grouped(engine.extra(name).unwrap_or(0.0) as u64));
+    let [nulls, deadlocks] = ["null_messages", "deadlocks"]
+        .map(|name| grouped(engine.extra(name).unwrap_or(0.0) as u64));
     let text = format!(
         "They were blocked for {} of their time, sent {nulls} null messages beside {} events, and \
          broke {deadlocks} deadlocks.",

@@ -1,0 +1,164 @@
+// The map of the LPs, coloured by one figure, with the borders between workers.
+
+const style = (name) => getComputedStyle(main).getPropertyValue(name).trim();
+const darkScheme = matchMedia("(prefers-color-scheme: dark)");
+
+/** The heat scale of the current colour scheme, as a function of a share from 0 to 1. */
+function heat() {
+  const stops = style("--heat").split(/\s+/).map((hex) => hex.match(/\w\w/g).map((pair) => parseInt(pair, 16)));
+  return (share) => {
+    const place = Math.min(Math.max(share, 0), 0.9999) * (stops.length - 1);
+    const [from, to] = stops.slice(Math.floor(place));
+    return `rgb(${from.map((part, index) => Math.round(part + (to[index] - part) * (place % 1)))})`;
+  };
+}
+
+function heatLegend(low, high) {
+  const ramp = `width:160px;margin:0 6px;background:linear-gradient(90deg,${range(9).map((i) => heat()(i / 8))})`;
+  return el("span", {}, low, el("i", { style: ramp }), high);
+}
+
+/** A canvas that shows `shapes`, and can be zoomed and dragged. `at(event)` finds a tile. */
+function viewport(shapes, paint) {
+  const corners = shapes.flatMap((shape) => shape.sides);
+  const [low, high] = [least, most].map((end) => [0, 1].map((axis) => end(corners.map((c) => c[axis]))));
+  const extent = [0, 1].map((axis) => high[axis] - low[axis]);
+  const canvas = el("canvas", { role: "img", "aria-label": "Map of the LPs" });
+  let [size, unit, zoom, middle] = [[1, 1], 1, 1, low];
+
+  const draw = () => {
+    // The view never leaves the map.
+    middle = middle.map((at, axis) => {
+      const half = Math.min(size[axis] / unit / zoom, extent[axis]) / 2;
+      return Math.min(Math.max(at, low[axis] + half), high[axis] - half);
+    });
+    [canvas.width, canvas.height] = size.map((pixels) => pixels * devicePixelRatio);
+    canvas.style.cssText = `height:${size[1]}px;${zoom > 1 ? "cursor:grab;touch-action:none" : ""}`;
+    const pen = canvas.getContext("2d");
+    pen.scale(devicePixelRatio, devicePixelRatio);
+    const pixel = (point, axis) => (point[axis] - middle[axis]) * unit * zoom + size[axis] / 2;
+    paint(pen, (point) => [pixel(point, 0), pixel(point, 1)], unit * zoom * Math.sqrt((extent[0] * extent[1]) / shapes.length));
+  };
+  const pointed = (event) =>
+    [event.offsetX, event.offsetY].map((at, axis) => (at - size[axis] / 2) / unit / zoom + middle[axis]);
+  const magnify = (factor, about = middle) => {
+    [zoom, middle] = [Math.min(Math.max(zoom * factor, 1), 4096), about];
+    draw();
+  };
+  canvas.ondblclick = (event) => magnify(2, pointed(event));
+  canvas.addEventListener("pointermove", (event) => {
+    const moved = [event.movementX, event.movementY];
+    if (event.buttons && zoom > 1) magnify(1, middle.map((at, axis) => at - moved[axis] / unit / zoom));
+  });
+  const box = responsive(el("div", { class: "map" }, canvas), (width) => {
+    unit = Math.min((width - 4) / extent[0], 476 / extent[1]);
+    size = [width, Math.max(Math.ceil(extent[1] * unit) + 4, 160)];
+    draw();
+  });
+  box.append(el("div", { class: "choices" }, [["+", "Zoom in", 2], ["−", "Zoom out", 0.5]].map(
+    ([sign, title, factor]) => el("button", { title, onclick: () => magnify(factor) }, sign))));
+
+  const at = (event) => {
+    const point = pointed(event);
+    const gaps = shapes.map((shape) => distance(shape.centre, point));
+    const tile = gaps.indexOf(least(gaps));
+    return gaps[tile] <= reach(shapes[tile].centre, shapes[tile].sides) ? tile : -1;
+  };
+  return { box, canvas, draw, at };
+}
+
+function drawTiles(pen, place, pixels, shapes, hosts, fillOf) {
+  pen.lineWidth = 0.6;
+  shapes.forEach(({ sides }, tile) => {
+    pen.beginPath();
+    sides.forEach((side) => pen.lineTo(...place(side)));
+    pen.closePath();
+    pen.fillStyle = fillOf(tile);
+    pen.strokeStyle = pixels > 9 ? "#8885" : pen.fillStyle;
+    pen.fill();
+    pen.stroke();
+  });
+  const borders = shapes.flatMap(({ sides }, tile) => sides.flatMap((side, index) =>
+    side[2] > tile && hosts[side[2]] !== hosts[tile] ? [[side, sides[(index + 1) % sides.length]]] : []));
+  // Where nearly every side is a border, heavy lines would hide the colours.
+  const scattered = borders.length > shapes.length * 0.8;
+  pen.beginPath();
+  for (const [from, to] of borders) {
+    pen.moveTo(...place(from));
+    pen.lineTo(...place(to));
+  }
+  Object.assign(pen, { strokeStyle: style("--ink"), lineCap: "round" });
+  pen.lineWidth = scattered ? Math.min(0.7, pixels / 30) : 2;
+  pen.stroke();
+}
+
+const MAP_TITLES = {
+  rollback_rate: ["Rollback rate", "The share of an LP's executed events that were undone."],
+  originated: ["Blame", "Events undone anywhere in the cascades that an LP's stragglers began."],
+  caused: ["Direct blame", "Events undone by an LP's own stragglers and antimessages."],
+  committed: ["Load", "An LP's committed events."],
+};
+
+function mapSection(run) {
+  const { groups } = run.profile.map;
+  const columns = new Map(groups?.columns ?? run.lps);
+  const hosts = groups?.workers ?? run.lps.get("worker");
+  const shapes = outlines(run.profile.map, hosts.length);
+  const own = Object.keys(MAP_TITLES).filter((name) => run.rolledBack || name === "committed");
+  const ofModel = run.modelColumns.filter((name) => columns.has(name));
+  const [key, caption] = [el("div", { class: "legend" }), note()];
+  let shown = own[0];
+
+  /** Sets the legend, and returns each tile's colour. */
+  const colouring = () => {
+    if (shown === "worker") {
+      const palette = range(8).map((index) => style(`--series-${index}`));
+      const named = range(Math.min(run.workers, 8)).map((worker) => [run.worker(worker), colour(worker)]);
+      key.replaceChildren(...legend(named).children, run.workers > 8 ? "The colours repeat." : "");
+      return (tile) => palette[hosts[tile] % 8];
+    }
+    const [values, scale, format] = [columns.get(shown), heat(), formatOf(shown)];
+    const sorted = Float64Array.from(values.filter(Number.isFinite)).sort();
+    // A few outliers must not flatten the rest, unless they are all that there is to see.
+    const [low, nearTop, top] = [0, Math.ceil(0.995 * (sorted.length - 1)), -1].map((i) => sorted.at(i));
+    const high = nearTop > low ? nearTop : top;
+    key.replaceChildren(
+      heatLegend(format(low), format(high) + (high < top ? ` and up to ${format(top)}` : "")),
+      run.workers > 1 ? el("span", {}, el("i", { class: "border" }), `border between ${data.noun}s`) : "");
+    return (tile) => (values[tile] === null ? "#888" : scale((values[tile] - low) / (high - low || 1)));
+  };
+  const view = viewport(shapes, (...how) => drawTiles(...how, shapes, hosts, colouring()));
+  darkScheme.addEventListener("change", view.draw);
+
+  const show = (name) => {
+    shown = name;
+    menu.value = ofModel.includes(name) ? name : "";
+    caption.replaceChildren(MAP_TITLES[name]?.[1] ?? "",
+      run.profile.about.layout.kind === "unknown" ? " The model has no layout, so its LPs are in rows, by number." : "",
+      groups ? ` A tile shows the mean of up to ${number(most(groups.sizes))} LPs.` : "");
+    view.draw();
+  };
+  const onchange = () => {
+    for (const button of bar.querySelectorAll("button")) button.setAttribute("aria-pressed", false);
+    show(menu.value);
+  };
+  const menu = el("select", { onchange, "aria-label": "A column of the model" },
+    el("option", { value: "", disabled: "" }, "More of the model…"),
+    ofModel.map((name) => el("option", { value: name }, words(name))));
+  const bar = choices([
+    ...own.map((name) => [MAP_TITLES[name][0], name]),
+    ...ofModel.filter(isShare).slice(0, 2).map((name) => [capital(words(name)), name]),
+    ...(run.workers > 1 ? [[capital(data.noun), "worker"]] : []),
+  ], show);
+  fill(bar, {}, [ofModel.length > 0 && menu]);
+
+  hover(view.canvas, (event) => {
+    const tile = view.at(event);
+    if (tile < 0) return null;
+    const names = [...new Set([...own, ...ofModel.filter(isShare).slice(0, 2), shown])].filter((name) => name !== "worker");
+    const rows = names.map((name) => [MAP_TITLES[name]?.[0].toLowerCase() ?? words(name), formatOf(name)(columns.get(name)[tile])]);
+    const title = groups ? `${number(groups.sizes[tile])} LPs, from LP ${groups.first[tile]}` : run.lp(tile);
+    return [title, [[data.noun, hosts[tile]], ...rows]];
+  });
+  section("Map", bar, view.box, key, caption);
+}

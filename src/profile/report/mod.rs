@@ -28,6 +28,7 @@ const SCRIPTS: [&str; 6] = [
 struct Data<'a> {
     summary: &'a serde_json::Value,
     engine_text: String,
+    engine_rows: Vec<(String, String)>,
     noun: &'static str,
     verdict: Finding,
     findings: Vec<Finding>,
@@ -43,6 +44,7 @@ pub(super) fn page(
     let data = Data {
         summary,
         engine_text: text::workers(engine),
+        engine_rows: text::engine_rows(engine),
         noun: text::worker_noun(engine),
         verdict: figures.as_ref().map_or_else(|| advice::failure(summary), advice::verdict),
         findings: figures.as_ref().map(advice::findings).unwrap_or_default(),

@@ -31,6 +31,10 @@ pub enum Error {
     /// The machine failed the run: memory, disk or network.
     #[error("{0}")]
     Run(String),
+
+    /// The run was asked to stop early, and can be resumed as the text says.
+    #[error("{0}")]
+    Stopped(String),
 }
 
 impl Error {
@@ -38,6 +42,7 @@ impl Error {
         match self {
             Error::Input(_) => 2,
             Error::Model { .. } | Error::Run(_) => 1,
+            Error::Stopped(_) => 75,
         }
     }
 

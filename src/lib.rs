@@ -53,6 +53,7 @@
 #![warn(missing_docs, unreachable_pub, clippy::undocumented_unsafe_blocks)]
 
 mod analysis;
+mod checkpoint;
 mod cli;
 mod engine;
 mod error;
@@ -68,7 +69,8 @@ mod study;
 pub use cli::App;
 pub use error::Error;
 pub use model::{
-    Context, Distribution, Layout, LpId, Model, Output, Remaining, Results, Rng, Row, Table, Time,
+    Cancelled, Context, Distribution, Layout, LpId, Model, Output, Remaining, Results, Rng, Row,
+    Table, Ticket, Time,
 };
 pub use profile::Outcome;
 pub use scenario::{Configure, InputFile, Keys, Seconds, Size};

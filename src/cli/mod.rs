@@ -46,6 +46,8 @@ enum Command {
     Init(init::Init),
     /// Validate a scenario, and test its model for rollback safety
     Check(check::Check),
+    /// Continue a run from its newest checkpoint, on any number of ranks
+    Resume(run::Resume),
     /// Write a run's report.html again
     Report(report::Report),
     /// Find a balanced placement with few remote events, from a run's measurements
@@ -141,6 +143,7 @@ impl App {
     fn dispatch(&self, job: &dyn Job, line: CommandLine) -> Result<(), Error> {
         match line.command {
             None => run::run(job, &self.kinds, &line.scenario.unwrap_or_default(), &line.options),
+            Some(Command::Resume(resume)) => resume.run(job, &self.kinds),
             Some(Command::Sweep(sweep)) => sweep.run(job, &self.kinds),
             Some(Command::Calibrate(calibrate)) => calibrate.run(job, &self.kinds),
             Some(_) if job.rank() > 0 => Ok(()),
@@ -154,7 +157,8 @@ impl App {
 }
 
 fn fail(error: &Error) -> u8 {
-    let _ = writeln!(io::stderr(), "error: {error}");
+    let label = if matches!(error, Error::Stopped(_)) { "" } else { "error: " };
+    let _ = writeln!(io::stderr(), "{label}{error}");
     error.exit_status()
 }
 

@@ -2,6 +2,7 @@
 
 use std::{
     io::{self, IsTerminal, Write},
+    ops::Range,
     time::{Duration, Instant},
 };
 
@@ -17,20 +18,21 @@ const FIRST_LINE: Duration = Duration::from_millis(500);
 const LONGEST_GAP: Duration = Duration::from_secs(60);
 
 pub(super) struct Meter {
-    end_time: Time,
+    /// The simulated time that this process has to cover.
+    span: Range<Time>,
     bar: Option<ProgressBar>,
     start: Instant,
     due: Duration,
 }
 
 impl Meter {
-    pub(super) fn new(end_time: Time) -> Self {
+    pub(super) fn new(span: Range<Time>) -> Self {
         let bar = io::stderr().is_terminal().then(|| {
             let style = ProgressStyle::with_template("{bar:20} {wide_msg}");
             ProgressBar::new(BAR_STEPS).with_style(style.unwrap_or(ProgressStyle::default_bar()))
         });
         let due = if bar.is_some() { BAR_PERIOD } else { FIRST_LINE };
-        Self { end_time, bar, start: Instant::now(), due }
+        Self { span, bar, start: Instant::now(), due }
     }
 
     pub(super) fn show(&mut self, progress: Progress) {
@@ -38,8 +40,9 @@ impl Meter {
         if elapsed < self.due {
             return;
         }
-        let done = progress.gvt / self.end_time;
-        let line = describe(progress, done, elapsed);
+        let done = progress.gvt / self.span.end;
+        let pace = (self.span.end - progress.gvt) / (progress.gvt - self.span.start);
+        let line = describe(progress, done, elapsed, elapsed.as_secs_f64() * pace);
         if let Some(bar) = &self.bar {
             bar.set_position((done * BAR_STEPS as f64) as u64);
             bar.set_message(line);
@@ -57,12 +60,12 @@ impl Drop for Meter {
     }
 }
 
-fn describe(progress: Progress, done: f64, elapsed: Duration) -> String {
+fn describe(progress: Progress, done: f64, elapsed: Duration, seconds_left: f64) -> String {
     let kept = progress.processed.saturating_sub(progress.rolled_back);
     let rate = grouped((kept as f64 / elapsed.as_secs_f64()) as u64);
     let gvt = format!("{:.5e}", progress.gvt).parse().unwrap_or(progress.gvt);
     // A model that ends itself has no known end.
-    match Duration::try_from_secs_f64(elapsed.as_secs_f64() * (1.0 - done) / done) {
+    match Duration::try_from_secs_f64(seconds_left) {
         Ok(left) => {
             format!(
                 "GVT {gvt:?} ({:.0}%), {rate} events/s, {:#} left",

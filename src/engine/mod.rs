@@ -2,6 +2,7 @@
 
 pub(crate) mod check;
 pub(crate) mod conservative;
+pub(crate) mod cut;
 pub(crate) mod guard;
 mod memory;
 pub(crate) mod observed;
@@ -13,7 +14,7 @@ mod tests;
 mod timewarp;
 mod watchdog;
 
-use std::{thread, time::Duration};
+use std::{sync::atomic::AtomicBool, thread, time::Duration};
 
 use serde::{Deserialize, Serialize};
 
@@ -28,21 +29,29 @@ use crate::{
     queue::Timed,
     scenario::{EngineKind, Settings},
 };
+use cut::{Inheritance, Keeper};
 use runtime::Runtime;
 use watchdog::Pulse;
 
 /// What every worker of a run is told.
+#[derive(Clone, Copy)]
 pub(crate) struct Plan<'a> {
     pub(crate) settings: &'a Settings,
     pub(crate) placement: &'a Placement,
     pub(crate) memory: Memory,
     /// How long a worker waits without a word from the others before it ends the job.
     pub(crate) patience: Duration,
+    /// Once it is set on any rank, the run stops at the next cut.
+    pub(crate) stop: &'a AtomicBool,
+    /// The cut to start from, instead of the model's `init`.
+    pub(crate) inheritance: Option<&'a Inheritance>,
 }
 
 impl<'a> Plan<'a> {
     pub(crate) fn new(settings: &'a Settings, placement: &'a Placement, memory: Memory) -> Self {
-        Self { settings, placement, memory, patience: Duration::MAX }
+        static NEVER: AtomicBool = AtomicBool::new(false);
+        let (patience, stop) = (Duration::MAX, &NEVER);
+        Self { settings, placement, memory, patience, stop, inheritance: None }
     }
 }
 
@@ -58,6 +67,14 @@ pub(crate) struct Progress {
 pub(crate) struct Sink<'a> {
     pub(crate) output: &'a mut Output,
     pub(crate) progress: &'a mut dyn FnMut(Progress),
+    pub(crate) keeper: Option<&'a mut dyn Keeper>,
+}
+
+impl<'a> Sink<'a> {
+    /// One that takes no cuts.
+    pub(crate) fn new(output: &'a mut Output, progress: &'a mut dyn FnMut(Progress)) -> Self {
+        Self { output, progress, keeper: None }
+    }
 }
 
 /// How one worker's run ended.

@@ -49,6 +49,7 @@ impl<'a, M: Model> Runtime<'a, M> {
             max_depth: settings.max_zero_delay_chain,
             // A send is held twice: in the handler's list and in the pending set.
             max_sends: memory.limit() / 2 / size_of::<Envelope<M::Event>>(),
+            trace: settings.trace,
         };
         Self { model, pulse, rules }
     }
@@ -60,8 +61,14 @@ impl<'a, M: Model> Runtime<'a, M> {
     ) -> Result<Process<M::State>, Error> {
         let key = EventKey::origin(self.rules.seed, lp);
         self.pulse.enter(&key);
-        let state = guard::catch(|| self.model.init(&mut Context::new(key, &self.rules, effects)))
-            .map_err(|cause| failure(&key, &format_args!("init"), cause))?;
+        let init = || {
+            let mut cx = Context::new(key, &self.rules, effects);
+            let mut state = self.model.init(&mut cx);
+            cx.finish(&mut state);
+            state
+        };
+        let state =
+            guard::catch(init).map_err(|cause| failure(&key, &format_args!("init"), cause))?;
         Ok(Process { state, digest: 0, processed: 0 })
     }
 
@@ -88,11 +95,12 @@ impl<'a, M: Model> Runtime<'a, M> {
     ) -> Result<(), Box<Error>> {
         self.pulse.enter(&event.key);
         guard::catch(|| {
-            self.model.handle(
-                state,
-                &event.event,
-                &mut Context::new(event.key, &self.rules, effects),
-            );
+            let mut cx = Context::new(event.key, &self.rules, effects);
+            if !is_cancelled::<M>(state, &event.key) {
+                self.model.handle(state, &event.event, &mut cx);
+            }
+            cx.trace();
+            cx.finish(state);
         })
         .map_err(|cause| Box::new(failure(&event.key, &event.event, cause)))
     }
@@ -112,7 +120,10 @@ impl<'a, M: Model> Runtime<'a, M> {
         let mut harvest = recorder.finish(totals);
         self.model.census(Remaining(&mut |visit: &mut Visitor<M>| {
             while let Some((slot, remaining)) = next_remaining() {
-                visit(&mut processes[slot].state, &remaining.event);
+                let state = &mut processes[slot].state;
+                if !is_cancelled::<M>(state, &remaining.key) {
+                    visit(state, &remaining.event);
+                }
             }
         }));
         harvest.table = Table::new(processes.len());
@@ -121,6 +132,11 @@ impl<'a, M: Model> Runtime<'a, M> {
         }
         harvest
     }
+}
+
+#[inline(always)]
+fn is_cancelled<M: Model>(state: &mut M::State, key: &EventKey) -> bool {
+    M::cancelled(state).is_some_and(|cancelled| cancelled.skips(key))
 }
 
 #[cold]

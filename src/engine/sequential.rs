@@ -3,7 +3,9 @@
 use std::time::{Duration, Instant};
 
 use super::{
-    Ending, Plan, Progress, Sink, guard,
+    Ending, Plan, Progress, Sink,
+    cut::{self, Cursor, Request, Saver},
+    guard,
     runtime::{BURST, PREFETCH_DISTANCE, Process, Runtime},
 };
 use crate::{
@@ -41,8 +43,13 @@ impl<'a, 's, M: Model> Sequential<'a, 's, M> {
     ) -> Result<Self, Error> {
         let (mut pending, mut effects) = (PendingSet::new(), Effects::default());
         let lps: Vec<LpId> = plan.placement.lps_of(0);
-        let mut processes = Vec::with_capacity(lps.len());
         let mut recorder = Recorder::new(lps.clone(), plan.settings);
+        if let Some(cut) = plan.inheritance {
+            let processes =
+                cut.claim::<M>(0, plan.placement, &mut recorder, |e| pending.push(e))?;
+            return Ok(Self { runtime, plan, sink, processes, pending, effects, recorder });
+        }
+        let mut processes = Vec::with_capacity(lps.len());
         for &lp in &lps {
             processes.push(runtime.init(lp, &mut effects)?);
             for send in effects.sends.drain(..) {
@@ -56,13 +63,17 @@ impl<'a, 's, M: Model> Sequential<'a, 's, M> {
     }
 
     fn finish(mut self) -> Result<Harvest, Error> {
-        let end_time = self.plan.settings.end_time;
+        let mut end_time = self.plan.settings.end_time;
         let (mut stride, mut processed, began) = (1, 0, Instant::now());
         while let Some(next) = self.pending.peek().map(|next| next.key)
             && next.time() < end_time
         {
             self.runtime.pulse.advance(&next);
             self.plan.memory.check(&next)?;
+            if self.save_if_due(next.time(), false) == Request::Stop {
+                end_time = next.time();
+                break;
+            }
             (self.sink.progress)(Progress { gvt: next.time(), processed, rolled_back: 0 });
             let start = Instant::now();
             let executing_nanos = (start - began).as_nanos() as u64;
@@ -75,9 +86,31 @@ impl<'a, 's, M: Model> Sequential<'a, 's, M> {
             processed += self.execute(stride)?;
             stride = if start.elapsed() < TICK { stride * 2 } else { stride.div_ceil(2) };
         }
+        if end_time == self.plan.settings.end_time {
+            self.save_if_due(end_time, true);
+        }
         let remaining = || self.pending.pop_until(f64::INFINITY).map(|e| (e.key.lp.index(), e));
         let processes = self.processes.iter_mut().collect();
         Ok(self.runtime.harvest(processes, remaining, self.recorder, end_time))
+    }
+
+    fn save_if_due(&mut self, time: Time, finished: bool) -> Request {
+        let request = cut::request(self.plan, Some(&mut self.sink));
+        if request.is_due(finished) {
+            self.runtime.pulse.leave();
+            let mut saver = Saver::default();
+            saver.begin(Cursor::default(), time, request, Some(&mut self.sink));
+            let mut fill = |cursor: &mut Cursor, block: &mut Vec<u8>| {
+                Some(cursor.fill(
+                    block,
+                    &mut self.recorder,
+                    |slot| &self.processes[slot],
+                    &self.pending,
+                ))
+            };
+            while saver.step(None, Some(&mut self.sink), &mut fill) {}
+        }
+        request
     }
 
     /// Executes up to `most` events, and returns how many.

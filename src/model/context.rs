@@ -4,7 +4,7 @@ use std::panic;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Envelope, EventKey, LpId, Model, Rng, Time, mix};
+use super::{Envelope, EventKey, LpId, Model, Rng, Ticket, Time, mix};
 
 /// What every send is checked against.
 #[derive(Clone, Copy, Debug)]
@@ -14,13 +14,23 @@ pub(crate) struct Rules {
     pub(crate) max_depth: u32,
     /// More sends than this from one handler cannot fit in memory.
     pub(crate) max_sends: usize,
+    /// Every event leaves an [`Entry::Executed`].
+    pub(crate) trace: bool,
 }
 
 /// A record that waits for its event to commit.
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Recorded<R> {
     pub(crate) key: EventKey,
-    pub(crate) record: R,
+    pub(crate) record: Entry<R>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) enum Entry<R> {
+    /// For the commit hook.
+    Model(R),
+    /// For the trace.
+    Executed { sends: u32 },
 }
 
 /// Where handlers append what they produce.
@@ -50,13 +60,31 @@ pub struct Context<'a, M: Model> {
     rng: Rng,
     rules: &'a Rules,
     effects: &'a mut Effects<M>,
+    cancels: Vec<EventKey>,
 }
 
 impl<'a, M: Model> Context<'a, M> {
     #[inline]
     pub(crate) fn new(key: EventKey, rules: &'a Rules, effects: &'a mut Effects<M>) -> Self {
         let (next_id, rng) = (key.hash(), Rng::new(key.id()));
-        Self { key, next_id, sends_left: rules.max_sends, rng, rules, effects }
+        Self { key, next_id, sends_left: rules.max_sends, rng, rules, effects, cancels: Vec::new() }
+    }
+
+    /// Ends a handler's run, and leaves what it has withdrawn in the LP's state.
+    #[inline(always)]
+    pub(crate) fn finish(self, state: &mut M::State) {
+        if !self.cancels.is_empty() {
+            M::cancelled(state).unwrap_or_else(|| fail(Misuse::NoHook)).extend(self.cancels);
+        }
+    }
+
+    /// Notes the event for the trace, with the sends so far.
+    #[inline(always)]
+    pub(crate) fn trace(&mut self) {
+        if self.rules.trace {
+            let record = Entry::Executed { sends: (self.rules.max_sends - self.sends_left) as u32 };
+            self.effects.records.push(Recorded { key: self.key, record });
+        }
     }
 
     /// The event's time.
@@ -88,6 +116,23 @@ impl<'a, M: Model> Context<'a, M> {
         self.send(self.lp(), delay, event);
     }
 
+    /// Like [`Context::schedule`], and returns a ticket with which this LP can withdraw the event.
+    pub fn schedule_with_ticket(&mut self, delay: Time, event: M::Event) -> Ticket {
+        self.schedule(delay, event);
+        Ticket(self.effects.sends[self.effects.sends.len() - 1].key)
+    }
+
+    /// Withdraws an event of this LP's, unless it has already run. It reaches neither the handler
+    /// nor the census. The model must implement [`Model::cancelled`].
+    pub fn cancel(&mut self, Ticket(key): Ticket) {
+        if key.lp != self.lp() {
+            fail(Misuse::Ticket(key.lp));
+        }
+        if key > self.key {
+            self.cancels.push(key);
+        }
+    }
+
     /// Sends an event to any LP, `delay` seconds from now. The delay may be zero or infinite.
     #[inline(always)]
     pub fn send(&mut self, to: LpId, delay: Time, event: M::Event) {
@@ -112,7 +157,7 @@ impl<'a, M: Model> Context<'a, M> {
 
     /// Keeps `record` for [`Model::commit`], or forgets it if this event is rolled back.
     pub fn record(&mut self, record: M::Record) {
-        self.effects.records.push(Recorded { key: self.key, record });
+        self.effects.records.push(Recorded { key: self.key, record: Entry::Model(record) });
     }
 
     #[inline(always)]
@@ -146,6 +191,8 @@ enum Misuse {
     Chain(u32),
     Destination(LpId, u32),
     Flood(usize),
+    Ticket(LpId),
+    NoHook,
 }
 
 #[cold]
@@ -162,6 +209,12 @@ fn fail(misuse: Misuse) -> ! {
         Misuse::Destination(to, lps) => {
             format!("it sent an event to the unknown LP {to}; the LPs are 0 to {}", lps - 1)
         }
+        Misuse::Ticket(owner) => {
+            format!("it cancelled an event of LP {owner}; an LP can withdraw only its own")
+        }
+        Misuse::NoHook => "it cancelled an event, but its state has no place to remember that; \
+                           implement Model::cancelled"
+            .to_owned(),
         Misuse::Flood(limit) => {
             format!("it sent over {limit} events at once, more than engine.memory_limit can hold")
         }

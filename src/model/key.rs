@@ -84,6 +84,12 @@ impl EventKey {
         f64::from_bits(limit.to_bits().min(self.time - 1))
     }
 
+    /// Whether decoded bytes are a key that [`EventKey::new`] could have made.
+    pub(crate) fn is_valid(&self) -> bool {
+        self.time <= Self::LAST.time
+            && (1..=MAX_DEPTH + 1).contains(&(self.tier.get() >> PRIORITY_BITS))
+    }
+
     #[inline]
     pub(crate) fn depth(&self) -> u32 {
         (self.tier.get() >> PRIORITY_BITS).saturating_sub(1)

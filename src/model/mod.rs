@@ -1,16 +1,19 @@
 //! What a model's author writes against. Nothing here knows an engine.
 
+mod cancel;
 mod context;
 mod distribution;
 mod key;
 mod output;
 mod random;
 mod results;
+mod trace;
 
 use std::{fmt::Debug, io};
 
 use serde::{Serialize, de::DeserializeOwned};
 
+pub use cancel::{Cancelled, Ticket};
 pub use context::Context;
 pub(crate) use context::{Effects, Fault, Recorded, Rules};
 pub use distribution::Distribution;
@@ -18,6 +21,7 @@ pub(crate) use distribution::Family;
 pub use key::LpId;
 pub(crate) use key::{Envelope, EventKey, MAX_DEPTH};
 pub use output::Output;
+pub(crate) use output::Written;
 pub use random::Rng;
 pub(crate) use random::mix;
 pub(crate) use results::Value;
@@ -52,6 +56,13 @@ pub trait Model: Sync + Sized {
     /// It may panic on a state that should be impossible. Speculation can reach such states, so
     /// the panic ends the run only if the sequential run would meet it too.
     fn handle(&self, state: &mut Self::State, event: &Self::Event, cx: &mut Context<Self>);
+
+    /// Where a state keeps its withdrawn events. Only a model that calls [`Context::cancel`] needs it.
+    #[inline(always)]
+    fn cancelled(state: &mut Self::State) -> Option<&mut Cancelled> {
+        let _ = state;
+        None
+    }
 
     /// The commit hook: the place for effects that cannot be undone.
     ///

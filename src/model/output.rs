@@ -3,26 +3,46 @@
 use std::{
     collections::BTreeMap,
     fs::File,
-    io::{self, BufWriter, Write},
+    io::{self, BufWriter, Seek, SeekFrom, Write},
     path::{Path, PathBuf},
 };
 
-use super::{EventKey, LpId, Model, Recorded, Time};
+use serde::{Deserialize, Serialize};
+
+use super::{
+    EventKey, LpId, Model, Recorded, Time,
+    context::Entry,
+    trace::{self, Tracer},
+};
 use crate::Error;
 
 /// The run's output folder, as [`Model::commit`] sees it.
 pub struct Output {
     /// None for a run without a folder, which discards what is written.
     folder: Option<PathBuf>,
-    files: BTreeMap<String, BufWriter<File>>,
+    files: BTreeMap<String, Stream>,
+    written: Written,
     discard: io::Sink,
     key: EventKey,
 }
 
+/// How far the output had come at a checkpoint.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Written {
+    /// Each file's length.
+    pub(crate) files: BTreeMap<String, u64>,
+    trace: Tracer,
+}
+
 impl Output {
     pub(crate) fn new(folder: Option<&Path>) -> Self {
+        Self::continuing(folder, Written::default())
+    }
+
+    /// Each file is cut back to its `written` length when it is first used or flushed.
+    pub(crate) fn continuing(folder: Option<&Path>, written: Written) -> Self {
         let folder = folder.map(Path::to_owned);
-        Self { folder, files: BTreeMap::new(), discard: io::sink(), key: EventKey::FIRST }
+        Self { folder, files: BTreeMap::new(), written, discard: io::sink(), key: EventKey::FIRST }
     }
 
     /// The time of the event that made the record.
@@ -36,20 +56,30 @@ impl Output {
     }
 
     /// A buffered file in the output folder, created on first use. `name` has no directory part.
+    ///
+    /// If the disk fills, the run goes on to its results, and then fails.
     pub fn file(&mut self, name: &str) -> io::Result<&mut dyn Write> {
         if !self.files.contains_key(name) {
-            if Path::new(name).file_name() != Some(name.as_ref()) {
+            if !Self::is_plain(name) {
                 return Err(io::Error::other(format!("`{name}` is not a plain file name")));
             }
-            if let Some(folder) = &self.folder {
-                let file = File::create(folder.join(name))?;
-                self.files.insert(name.to_owned(), BufWriter::new(file));
-            }
+            self.open(name);
         }
         Ok(match self.files.get_mut(name) {
             Some(file) => file,
             None => &mut self.discard,
         })
+    }
+
+    pub(crate) fn is_plain(name: &str) -> bool {
+        Path::new(name).file_name() == Some(name.as_ref())
+    }
+
+    fn open(&mut self, name: &str) {
+        if let Some(folder) = &self.folder {
+            let length = self.written.files.get(name).copied().unwrap_or(0);
+            self.files.insert(name.to_owned(), Stream::open(folder.join(name), length));
+        }
     }
 
     /// Passes records, which must be in key order, to the commit hook.
@@ -60,7 +90,11 @@ impl Output {
     ) -> Result<(), Error> {
         for Recorded { key, record } in records {
             self.key = key;
-            model.commit(record, self).map_err(|cause| {
+            let written = match record {
+                Entry::Model(record) => model.commit(record, self),
+                Entry::Executed { sends } => self.trace(sends),
+            };
+            written.map_err(|cause| {
                 let (lp, time) = (key.lp, key.time());
                 Error::Run(format!("cannot write the output of LP {lp} at time {time}: {cause}"))
             })?;
@@ -68,9 +102,83 @@ impl Output {
         Ok(())
     }
 
+    fn trace(&mut self, sends: u32) -> io::Result<()> {
+        self.file(trace::FILE)?;
+        let Some(file) = self.files.get_mut(trace::FILE) else { return Ok(()) };
+        self.written.trace.write(file, &self.key, sends)
+    }
+
+    /// Fails if anything that was written has been lost.
     pub(crate) fn flush(&mut self) -> Result<(), Error> {
-        self.files
-            .iter_mut()
-            .try_for_each(|(name, file)| file.flush().map_err(|e| Error::writing(name.as_ref(), e)))
+        self.for_each_file(|_, _| Ok(()))
+    }
+
+    /// Puts everything on the disk, for a checkpoint.
+    pub(crate) fn sync(&mut self) -> Result<&Written, Error> {
+        let mut lengths = BTreeMap::new();
+        self.for_each_file(|name, file| {
+            lengths.insert(name.to_owned(), file.stream_position()?);
+            file.sync_data()
+        })?;
+        self.written.files = lengths;
+        Ok(&self.written)
+    }
+
+    fn for_each_file(
+        &mut self,
+        mut work: impl FnMut(&str, &mut File) -> io::Result<()>,
+    ) -> Result<(), Error> {
+        let inherited = self.written.files.keys().filter(|name| !self.files.contains_key(*name));
+        inherited.cloned().collect::<Vec<_>>().iter().for_each(|name| self.open(name));
+        for (name, stream) in &mut self.files {
+            stream.attempt(|file| file.flush().and_then(|()| work(name, file.get_mut())));
+        }
+        let lost = self.files.values().find_map(|stream| stream.file.as_ref().err());
+        lost.cloned().map_or(Ok(()), Err)
+    }
+}
+
+/// A file that keeps its first error for later, and takes nothing more after it.
+struct Stream {
+    path: PathBuf,
+    file: Result<BufWriter<File>, Error>,
+}
+
+impl Stream {
+    fn open(path: PathBuf, length: u64) -> Self {
+        let open = || {
+            let mut file =
+                File::options().write(true).create(true).truncate(length == 0).open(&path)?;
+            if length > 0 {
+                file.set_len(length)?;
+                file.seek(SeekFrom::End(0))?;
+            }
+            Ok(BufWriter::new(file))
+        };
+        Self { file: open().map_err(|cause| lose(&path, cause)), path }
+    }
+
+    fn attempt(&mut self, work: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) {
+        if let Ok(Err(cause)) = self.file.as_mut().map(work) {
+            self.file = Err(lose(&self.path, cause));
+        }
+    }
+}
+
+fn lose(path: &Path, cause: io::Error) -> Error {
+    let error = Error::writing(path, cause);
+    log::warn!("{error}; the run goes on without it, and without further checkpoints");
+    error
+}
+
+impl Write for Stream {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.attempt(|file| file.write_all(bytes));
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.attempt(BufWriter::flush);
+        Ok(())
     }
 }

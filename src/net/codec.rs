@@ -58,6 +58,17 @@ pub(crate) fn decode_bulk<T: DeserializeOwned>(mut bytes: &[u8]) -> Result<T, Er
     decode_within::<T, MAX_BULK_BYTES>(&mut bytes)
 }
 
+/// Decodes a stored value that must fill `bytes`. What damaged bytes can allocate is at most 64 MiB,
+/// or in proportion to their length.
+pub(crate) fn decode_exactly<T: DeserializeOwned>(mut bytes: &[u8]) -> Option<T> {
+    let value = if bytes.len() < MAX_MESSAGE_BYTES {
+        decode(&mut bytes)
+    } else {
+        decode_within::<T, { u32::MAX as usize }>(&mut bytes)
+    };
+    value.ok().filter(|_| bytes.is_empty())
+}
+
 #[inline]
 fn decode_within<T: DeserializeOwned, const LIMIT: usize>(bytes: &mut &[u8]) -> Result<T, Error> {
     let (value, used) =

@@ -109,8 +109,8 @@ impl<T> Buckets<T> {
         }
     }
 
-    pub(super) fn items(&self) -> impl Iterator<Item = &T> {
-        self.slots.iter().flatten()
+    pub(super) fn slots(&self) -> usize {
+        self.slots.len()
     }
 
     /// About `count` items, from all over the pool.

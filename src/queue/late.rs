@@ -56,8 +56,9 @@ impl<T: Timed> Late<T> {
         self.front = self.heap.pop().map(|least| least.0);
     }
 
-    pub(super) fn items(&self) -> impl Iterator<Item = &T> {
-        self.front.iter().chain(self.heap.iter().map(|item| &item.0))
+    /// `index` is below the length.
+    pub(super) fn at(&self, index: usize) -> Option<&T> {
+        self.heap.as_slice().get(index).map(|item| &item.0).or(self.front.as_ref())
     }
 
     pub(super) fn drain(&mut self) -> impl Iterator<Item = T> + use<T> {

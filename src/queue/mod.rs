@@ -139,9 +139,17 @@ impl<T: Timed> PendingSet<T> {
         Some(self.buckets.slot_mut(slot?))
     }
 
-    /// Every item, in no particular order.
-    pub(crate) fn items(&self) -> impl Iterator<Item = &T> {
-        self.buckets.items().chain(self.late.items())
+    /// Every item lies in one of this many places, in no particular order.
+    pub(crate) fn places(&self) -> usize {
+        self.buckets.slots() + self.late.len()
+    }
+
+    /// The item in a place, unless that is empty.
+    pub(crate) fn at(&self, place: usize) -> Option<&T> {
+        match place.checked_sub(self.buckets.slots()) {
+            Some(index) => self.late.at(index),
+            None => self.buckets.get(place as u32),
+        }
     }
 
     /// An item that is likely to be popped about `distance` pops from now, for prefetching.

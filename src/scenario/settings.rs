@@ -54,6 +54,10 @@ pub(crate) struct Settings {
     pub(crate) warmup: Time,
     pub(crate) seed: u64,
     pub(crate) max_zero_delay_chain: u32,
+    pub(crate) trace: bool,
+    /// Wall seconds.
+    pub(crate) checkpoint_every: f64,
+    pub(crate) wall_limit: f64,
 
     pub(crate) kind: EngineKind,
     pub(crate) threads: Option<usize>,
@@ -101,6 +105,9 @@ impl Default for Settings {
             warmup: 0.0,
             seed: 1,
             max_zero_delay_chain: 100_000,
+            trace: false,
+            checkpoint_every: 600.0,
+            wall_limit: f64::INFINITY,
             kind: KINDS[0].1,
             threads: None,
             mapping: Mapping::Auto,
@@ -130,6 +137,9 @@ impl Settings {
         self.seed = keys.number("seed", self.seed, 0..=i64::MAX as u64)?;
         self.max_zero_delay_chain =
             keys.number("max_zero_delay_chain", self.max_zero_delay_chain, 1..=MAX_DEPTH)?;
+        self.trace = keys.get_or("trace", self.trace)?;
+        self.checkpoint_every = wall_time(keys, "checkpoint_every", self.checkpoint_every)?;
+        self.wall_limit = wall_time(keys, "wall_limit", self.wall_limit)?;
         Ok(())
     }
 

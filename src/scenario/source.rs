@@ -45,6 +45,19 @@ impl Source {
         }
     }
 
+    /// Adds overrides to a stored scenario. A file that they name is read afresh, from the working
+    /// directory.
+    pub(crate) fn amend(&mut self, overrides: &[String]) {
+        for (_, value) in overrides.iter().filter_map(|set| set.split_once('=')) {
+            let path = value.trim().trim_matches(['"', '\'']);
+            if Path::new(path).exists() {
+                self.files.remove(path);
+            }
+        }
+        self.overrides.extend_from_slice(overrides);
+        self.folder = Some(PathBuf::new());
+    }
+
     /// The file at `path`, relative to the scenario. A path that was `typed` on the command line
     /// may also be relative to the working directory.
     pub(super) fn file(&mut self, path: &str, typed: bool) -> Result<InputFile, Error> {

@@ -1,71 +1,87 @@
 //! A run's output folder. An earlier run's is never overwritten unasked.
 
 use std::{
-    fs::{self, File},
+    fs::{self, File, TryLockError},
     io::{self, ErrorKind},
     path::{Path, PathBuf},
 };
 
 use super::{Report, Run};
-use crate::{Error, profile};
+use crate::{Error, checkpoint, profile};
 
 const RUNS: &str = "runs";
 
 /// Marks the folder as taken while its run goes on, and shows that it can be written.
 const RUNNING: &str = "running";
 
-pub(crate) struct Folder(PathBuf);
+pub(crate) struct Folder {
+    path: PathBuf,
+    /// The mark, locked for as long as this process lives.
+    _running: File,
+}
 
 impl Folder {
     /// Takes `path`, or else the next number under `runs/`.
     pub(crate) fn create(path: Option<&Path>, force: bool) -> Result<Self, Error> {
-        let unusable = |path: &Path, cause: io::Error| {
-            Error::Input(format!(
-                "{}: cannot write the run's output there: {cause}",
-                path.display()
-            ))
-        };
         let path = match path {
             Some(path) => path.to_owned(),
-            None => next_numbered().map_err(|cause| unusable(RUNS.as_ref(), cause))?,
+            None => next_numbered().map_err(|cause| unusable(RUNS.as_ref(), &cause))?,
         };
         let entries = fs::create_dir_all(&path).and_then(|()| fs::read_dir(&path));
-        if entries.map_err(|cause| unusable(&path, cause))?.next().is_some() && !force {
+        if entries.map_err(|cause| unusable(&path, &cause))?.next().is_some() && !force {
             let advice = "choose another --out, or add --force to overwrite its results";
             return Err(Error::Input(format!(
                 "{}: the folder is not empty; {advice}",
                 path.display()
             )));
         }
-        File::create(path.join(RUNNING)).map_err(|cause| unusable(&path, cause))?;
+        let folder = Self::reopen(&path)?;
         // If this run fails, the last one's files must not pass for its own.
-        for stale in profile::FILES {
-            match fs::remove_file(path.join(stale)) {
-                Err(cause) if cause.kind() != ErrorKind::NotFound => {
-                    return Err(unusable(&path, cause));
-                }
-                _ => {}
-            }
+        let cleared = folder.remove_profile().and_then(|()| checkpoint::clear(&path));
+        cleared.map(|()| folder).map_err(|cause| unusable(&path, &cause))
+    }
+
+    /// Takes a folder as it is.
+    pub(crate) fn reopen(path: &Path) -> Result<Self, Error> {
+        let running = File::create(path.join(RUNNING)).map_err(|cause| unusable(path, &cause))?;
+        // Some shared file systems have no locks, and fail otherwise.
+        if let Err(TryLockError::WouldBlock) = running.try_lock() {
+            return Err(Error::Input(format!(
+                "{}: another run is using the folder",
+                path.display()
+            )));
         }
-        Ok(Self(path))
+        Ok(Self { path: path.to_owned(), _running: running })
     }
 
     pub(crate) fn path(&self) -> &Path {
-        &self.0
+        &self.path
     }
 
     pub(crate) fn write(&self, run: &Run, report: &Report) -> Result<(), Error> {
+        self.remove_profile().map_err(|cause| Error::writing(&self.path, cause))?;
         run.describe(|subject| {
-            profile::write(&self.0, &report.summary, report.outcome.as_ref().ok(), subject)
+            profile::write(&self.path, &report.summary, report.outcome.as_ref().ok(), subject)
         })?;
         self.close()
     }
 
     /// Removes the mark of a run in progress.
     pub(crate) fn close(&self) -> Result<(), Error> {
-        let path = self.0.join(RUNNING);
+        let path = self.path.join(RUNNING);
         fs::remove_file(&path).map_err(|cause| Error::writing(&path, cause))
     }
+
+    fn remove_profile(&self) -> io::Result<()> {
+        profile::FILES.iter().try_for_each(|name| match fs::remove_file(self.path.join(name)) {
+            Err(cause) if cause.kind() == ErrorKind::NotFound => Ok(()),
+            removed => removed,
+        })
+    }
+}
+
+fn unusable(path: &Path, cause: &io::Error) -> Error {
+    Error::Input(format!("{}: cannot write the run's output there: {cause}", path.display()))
 }
 
 /// Creating the folder claims its number, so runs that start together get different ones.

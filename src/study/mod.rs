@@ -2,6 +2,7 @@
 
 pub(crate) mod calibrate;
 mod folder;
+mod resume;
 mod run;
 mod simulation;
 pub(crate) mod sweep;

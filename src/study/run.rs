@@ -5,9 +5,10 @@ use std::{
     time::{Duration, Instant},
 };
 
-use super::{Kind, Simulation};
+use super::{Kind, Simulation, resume::Resumed};
 use crate::{
     Error, Outcome, Output, Time,
+    checkpoint::{FileKeeper, signals},
     engine::{self, Ending, Memory, Plan, Progress, Sink, guard},
     net::{Job, Solo},
     placement::Placement,
@@ -20,15 +21,22 @@ pub(crate) struct Run {
     scenario: Scenario<Box<dyn Simulation>>,
     /// The ranks that work, and the threads of each. A sequential run has rank 0 alone.
     ranks: usize,
-    threads: usize,
+    pub(super) threads: usize,
     memory: Memory,
-    placement: Placement,
+    pub(super) placement: Placement,
+    /// Rank 0 keeps the inputs for its checkpoints.
+    source: Option<Source>,
+    pub(crate) resumed: Option<Resumed>,
+    /// The wall limit counts from here.
+    began: Instant,
 }
 
 /// What rank 0 knows after a run, finished or failed.
 pub(crate) struct Report {
     pub(crate) summary: Summary,
     pub(crate) outcome: Result<Outcome, Error>,
+    /// What the disk did not take: the model's output, or the checkpoint of a stop.
+    pub(crate) unwritten: Option<Error>,
 }
 
 impl Run {
@@ -44,7 +52,9 @@ impl Run {
             let run = built.insert(Self::build(job, kinds, &mut source, None)?);
             Ok((source, run.placement.homes().iter().map(|home| home.worker).collect()))
         })?;
-        job.agree(built.map_or_else(|| Self::build(job, kinds, &mut source, Some(parts)), Ok))
+        let run =
+            job.agree(built.map_or_else(|| Self::build(job, kinds, &mut source, Some(parts)), Ok))?;
+        Ok(Self { source: (job.rank() == 0).then_some(source), ..run })
     }
 
     /// Rank 0 places the LPs, and the others take its `parts`.
@@ -54,6 +64,7 @@ impl Run {
         source: &mut Source,
         parts: Option<Vec<u32>>,
     ) -> Result<Self, Error> {
+        let began = Instant::now();
         guard::shield(|| {
             let scenario = Scenario::read(source, |keys| {
                 Kind::build(kinds, keys).map(|model| (model.ends_itself(), model))
@@ -67,9 +78,20 @@ impl Run {
             let memory = Memory::new(settings, ranks, threads);
             model.admit(memory, settings, ranks).map_err(|cause| refuse("[model]", cause))?;
             let workers = ranks * threads;
+            let run = |scenario, placement| {
+                Ok(Self {
+                    scenario,
+                    ranks,
+                    threads,
+                    memory,
+                    placement,
+                    source: None,
+                    resumed: None,
+                    began,
+                })
+            };
             if let Some(parts) = parts {
-                let placement = Placement::from_parts(parts, workers);
-                return Ok(Self { scenario, ranks, threads, memory, placement });
+                return run(scenario, Placement::from_parts(parts, workers));
             }
             let promises = model.events().filter(|_| settings.kind == EngineKind::Conservative);
             let auto = promises.filter(|_| settings.mapping == Mapping::Auto);
@@ -85,7 +107,7 @@ impl Run {
                     .admit(settings, &placement)
                     .map_err(|cause| refuse("engine.deadlock", cause))?;
             }
-            Ok(Self { scenario, ranks, threads, memory, placement })
+            run(scenario, placement)
         })
     }
 
@@ -107,7 +129,8 @@ impl Run {
         look(&Subject { name: &|lp| model.name(lp), layout: model.layout() })
     }
 
-    /// Simulates, with the model's files going to `folder`. Only rank 0 gets a report.
+    /// Simulates, with the model's files and checkpoints going to rank 0's `folder`. Only rank 0
+    /// gets a report.
     pub(crate) fn execute(
         &self,
         job: &dyn Job,
@@ -135,9 +158,19 @@ impl Run {
         warn_if_pinned(job, self.threads);
 
         let start = Instant::now();
-        let mut output = Output::new(folder);
-        let sink = (job.rank() == 0).then_some(Sink { output: &mut output, progress });
-        let mut plan = self.plan();
+        let checkpoint = self.resumed.as_ref().and_then(|resumed| resumed.checkpoint.as_ref());
+        let written = checkpoint.map(|checkpoint| checkpoint.written().clone());
+        let mut output = Output::continuing(folder, written.unwrap_or_default());
+        let stored = folder.zip(self.source.as_ref()).filter(|_| model.events().is_some());
+        let mut keeper = stored.map(|(folder, source)| {
+            FileKeeper::new(folder, source, settings, self.began, checkpoint)
+        });
+        let sink = (job.rank() == 0).then_some(Sink {
+            keeper: keeper.as_mut().map(|keeper| keeper as _),
+            ..Sink::new(&mut output, progress)
+        });
+        let inheritance = self.resumed.as_ref().and_then(|resumed| resumed.inheritance.as_ref());
+        let mut plan = Plan { stop: &signals::STOP, inheritance, ..self.plan() };
         if self.ranks > 1 {
             plan.patience =
                 Duration::try_from_secs_f64(settings.network_timeout).unwrap_or(Duration::MAX);
@@ -151,11 +184,14 @@ impl Run {
         }
 
         let others_peak = gathered.iter().map(|(_, peak)| *peak).max().unwrap_or(0);
-        let flushed = output.flush();
         let outcome = guard::shield(|| {
             let harvests = Ending::collect(gathered.into_iter().flat_map(|(endings, _)| endings))?;
-            flushed.map(|()| Outcome::merge(harvests, |table| model.results(table)))
+            Ok(Outcome::merge(harvests, |table| model.results(table)))
         });
+        // A checkpoint that does not fit must leave the folder as it was.
+        if let (Err(error @ Error::Input(_)), Some(_)) = (&outcome, checkpoint) {
+            return Err(error.clone());
+        }
         let engine = EngineSummary {
             kind: if self.placement.workers() == 1 && settings.kind != EngineKind::Speculative {
                 EngineKind::Sequential
@@ -168,10 +204,15 @@ impl Run {
             peak_rss_bytes: others_peak.max(engine::peak_resident_bytes()),
             ..EngineSummary::default()
         };
-        Ok(Some(Report {
-            summary: Summary::new(resolved.clone(), engine, outcome.as_ref()),
-            outcome,
-        }))
+        let mut summary = Summary::new(resolved.clone(), engine, outcome.as_ref());
+        let mut unwritten = output.flush().err();
+        if let (Some(FileKeeper { stopped_at: Some(time), failure, .. }), Ok(_)) =
+            (keeper, &outcome)
+        {
+            summary.mark_interrupted(time);
+            unwritten = unwritten.or(failure);
+        }
+        Ok(Some(Report { summary, outcome, unwritten }))
     }
 }
 

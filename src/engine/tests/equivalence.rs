@@ -9,11 +9,11 @@ use crate::{
     scenario::{Cancellation, Gvt, Settings},
 };
 
-fn pick<T: Copy>(rng: &mut Rng, choices: &[T]) -> T {
+pub(super) fn pick<T: Copy>(rng: &mut Rng, choices: &[T]) -> T {
     choices[rng.below(choices.len() as u32) as usize]
 }
 
-fn random_setup(rng: &mut Rng, settings: &Settings, lps: u32) -> Setup {
+pub(super) fn random_setup(rng: &mut Rng, settings: &Settings, lps: u32) -> Setup {
     use Cancellation::{Adaptive, Aggressive, Lazy};
     let workers = pick(rng, &[2, 2, 3, 4, 7]);
     Setup {
@@ -71,9 +71,13 @@ fn compare(seed: u64) -> Option<Outcome> {
 }
 
 /// `TIMEWARP_SEEDS` sets the number of cases.
+pub(super) fn seeds(default: u64) -> u64 {
+    env::var("TIMEWARP_SEEDS").map_or(default, |seeds| seeds.parse().unwrap())
+}
+
 #[test]
 fn random_models_over_a_slow_network_equal_the_sequential_run() {
-    let seeds = env::var("TIMEWARP_SEEDS").map_or(400, |seeds| seeds.parse().unwrap());
+    let seeds = seeds(400);
     let outcomes: Vec<_> = (0..seeds).map(compare).collect();
     assert!(outcomes.iter().any(Option::is_none), "no run failed");
     let occurred = |what: &str, count: fn(&Counters) -> u64| {

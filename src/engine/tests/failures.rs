@@ -53,11 +53,18 @@ fn error_of(model: &Faulty) -> Error {
 
 #[test]
 fn a_bad_send_or_a_panic_names_the_lp_time_event_and_cause() {
-    let cases: [(Action, &str); 7] = [
+    let cases: [(Action, &str); 8] = [
         (|cx| cx.send(LpId(4), 1.0, 0), "unknown LP 4"),
         (|cx| cx.schedule(-1e-30, 0), "into the past"),
         (|cx| cx.send_at(LpId(0), 5.5, 0), "into the past, to time 5.5"),
         (|cx| cx.schedule(f64::NAN, 0), "NaN"),
+        (
+            |cx| {
+                let ticket = cx.schedule_with_ticket(1.0, 0);
+                cx.cancel(ticket)
+            },
+            "implement Model::cancelled",
+        ),
         (|_| panic!("no way"), "no way"),
         (|cx| cx.schedule(0.0, 6), "endless zero-delay loop"),
         (|cx| cx.schedule(1e-30, 6), "endless zero-delay loop"),

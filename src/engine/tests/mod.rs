@@ -1,10 +1,16 @@
 //! Every engine against the sequential one, over the simulated network.
 
+mod cancel;
+mod cuts;
 mod equivalence;
 mod failures;
-mod tangle;
+pub(super) mod tangle;
 
-use super::{Ending, Memory, Plan, Sink, simulated};
+use super::{
+    Ending, Memory, Plan, Sink,
+    cut::{Inheritance, Keeper},
+    simulated,
+};
 use crate::{
     Error, Model, Outcome, Output,
     net::{Job, Solo, simulated::Network},
@@ -32,15 +38,26 @@ impl Setup {
     }
 
     fn run<M: Model>(&self, model: &M) -> Result<Outcome, Error> {
-        self.run_on(model, &Network::new(self.workers, self.network_seed, self.latency))
+        self.run_from(model, None, None)
     }
 
-    fn run_on<M: Model>(&self, model: &M, network: &Network) -> Result<Outcome, Error> {
+    /// Starts from the blocks of a cut, if there is one.
+    fn run_from<M: Model>(
+        &self,
+        model: &M,
+        cut: Option<&[Vec<u8>]>,
+        keeper: Option<&mut dyn Keeper>,
+    ) -> Result<Outcome, Error> {
+        let network = &Network::new(self.workers, self.network_seed, self.latency);
         let placement = Placement::from_parts(self.parts.clone(), self.workers);
         let mut memory = Memory::new(&self.settings, 1, 1);
         memory.history_cap = self.history_cap;
-        let plan = Plan::new(&self.settings, &placement, memory);
-        let sink = Sink { output: &mut Output::new(None), progress: &mut |_| {} };
+        let mut inheritance = Inheritance::default();
+        cut.into_iter().flatten().try_for_each(|block| inheritance.add(block, &placement))?;
+        let inheritance = cut.map(|_| &inheritance);
+        let plan = Plan { inheritance, ..Plan::new(&self.settings, &placement, memory) };
+        let (output, progress) = (&mut Output::new(None), &mut |_| {});
+        let sink = Sink { output, progress, keeper: keeper.map(|keeper| keeper as _) };
         let endings = match self.workers {
             1 => super::run(model, &plan, Solo.connect(1)?, Some(sink)),
             workers => simulated::run(model, &plan, network, sink, 5_000_000 * workers as u64)?,

@@ -4,10 +4,10 @@ use std::{collections::HashSet, io, sync::Mutex};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Context, LpId, Model, Output, Remaining, Rng, Row, model::mix};
+use crate::{Cancelled, Context, LpId, Model, Output, Remaining, Rng, Row, Ticket, model::mix};
 
 #[derive(Debug)]
-pub(super) struct Tangle {
+pub(in crate::engine) struct Tangle {
     lps: u32,
     /// Delays are whole numbers below this, so that times tie; with 0 they are real.
     ticks: u32,
@@ -16,6 +16,8 @@ pub(super) struct Tangle {
     writes: f64,
     reads: f64,
     ballast: usize,
+    /// The chance that an event that changes the state also resets its LP's timer.
+    timers: f64,
     /// The situations that the sequential run meets. Some of the others panic.
     pub(super) reachable: Option<HashSet<u64>>,
     /// A situation that panics in every run.
@@ -25,13 +27,15 @@ pub(super) struct Tangle {
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Knot {
+pub(in crate::engine) struct Knot {
     hash: u64,
     ballast: Vec<u64>,
+    timer: Option<Ticket>,
+    cancelled: Cancelled,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Thread {
+pub(in crate::engine) struct Thread {
     /// Bounds the number of descendants.
     fuel: u32,
     cargo: Vec<u64>,
@@ -47,6 +51,7 @@ impl Tangle {
             writes: pick(&[0.1, 0.5, 1.0]),
             reads: pick(&[0.0, 0.1, 0.5, 1.0]),
             ballast: pick(&[0.0, 0.0, 300.0]) as usize,
+            timers: pick(&[0.0, 0.0, 0.3]),
             reachable: None,
             fatal: None,
             committed: Mutex::default(),
@@ -79,7 +84,12 @@ impl Model for Tangle {
             self.emit(&mut rng, Thread { fuel: 600 / self.lps, cargo: Vec::new() }, cx);
         }
         cx.record(cx.lp().0.into());
-        Knot { hash: rng.bits(), ballast: vec![0; self.ballast] }
+        Knot {
+            hash: rng.bits(),
+            ballast: vec![0; self.ballast],
+            timer: None,
+            cancelled: Cancelled::default(),
+        }
     }
 
     fn handle(&self, knot: &mut Knot, thread: &Thread, cx: &mut Context<Self>) {
@@ -91,6 +101,13 @@ impl Model for Tangle {
             knot.hash = mix(situation);
             if let Some(word) = knot.ballast.get_mut(situation as usize % 300) {
                 *word ^= situation;
+            }
+            if thread.fuel > 0 && rng.chance(self.timers) {
+                let timer = cx.schedule_with_ticket(
+                    rng.below(3).into(),
+                    Thread { fuel: 0, cargo: Vec::new() },
+                );
+                knot.timer.replace(timer).into_iter().for_each(|old| cx.cancel(old));
             }
         }
         let mut fuel = thread.fuel.saturating_sub(1);
@@ -107,6 +124,10 @@ impl Model for Tangle {
         let impossible = self.reachable.as_ref().is_some_and(|set| !set.contains(&situation));
         assert!(!(impossible && situation.is_multiple_of(8)), "an impossible state");
         assert_ne!(Some(situation), self.fatal, "a real fault");
+    }
+
+    fn cancelled(knot: &mut Knot) -> Option<&mut Cancelled> {
+        Some(&mut knot.cancelled)
     }
 
     fn commit(&self, situation: u64, _: &mut Output) -> io::Result<()> {

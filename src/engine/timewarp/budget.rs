@@ -57,7 +57,7 @@ impl Budget {
             let holds_gvt =
                 kernel.homes.get(gvt.lp.index()).is_some_and(|h| h.worker == kernel.worker);
             while (holds_gvt || over_limit) && full(kernel) && !kernel.history.records.is_empty() {
-                kernel.cancel_back();
+                kernel.cancel_back(0.5);
                 kernel.collect_fossils(gvt);
             }
             self.survivors = kernel.history.records.len();

@@ -131,6 +131,21 @@ impl<M: Model> Kernel<'_, M> {
         }
     }
 
+    /// Cancels every held send. No LP may have executed anything that they could reach.
+    pub(super) fn cancel_all_held(&mut self) {
+        let mut lists: Vec<_> = self.held.drain().collect();
+        // A fixed order, so that a run on the simulated network repeats.
+        lists.sort_unstable_by_key(|(lp, _)| *lp);
+        for (lp, list) in lists {
+            let slot = self.slot(lp);
+            self.lps[slot].holds_sends = false;
+            for held in list.into_iter().filter(|held| !held.cancelled) {
+                self.cancel(slot, held.antimessage);
+            }
+        }
+        self.drain_errands();
+    }
+
     fn pop_held(&mut self, parent: &EventKey) -> Option<Held> {
         let list = self.held.get_mut(&parent.lp)?;
         let held = list.pop_if(|held| held.parent == *parent);

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{post::Post, throttle::Load};
 use crate::{
+    engine::cut::Request,
     model::EventKey,
     net::{AllReduce, Combine, Share},
 };
@@ -22,6 +23,7 @@ pub(super) struct Vote {
     pub(super) minimum: (EventKey, bool),
     /// A worker has met an error that no rollback can clear.
     pub(super) halt: bool,
+    pub(super) request: Request,
     pub(super) load: Load,
     in_transit: i64,
 }
@@ -30,6 +32,7 @@ impl Combine for Vote {
     fn combine(&mut self, other: &Self) {
         self.minimum = self.minimum.min(other.minimum);
         self.halt |= other.halt;
+        self.request = self.request.max(other.request);
         self.load.combine(&other.load);
         self.in_transit += other.in_transit;
     }
@@ -61,10 +64,22 @@ impl Rounds {
     }
 
     /// Starts a wave. `minimum` must reflect every batch that `post` has received.
-    pub(super) fn vote(&mut self, post: &Post, minimum: (EventKey, bool), halt: bool) {
+    pub(super) fn vote(
+        &mut self,
+        post: &Post,
+        minimum: (EventKey, bool),
+        halt: bool,
+        request: Request,
+    ) {
         if let Some(load) = self.joined {
             let minimum = minimum.min((post.earliest_since_cut(), false));
-            self.reduction.start(Vote { minimum, halt, load, in_transit: post.in_transit() });
+            self.reduction.start(Vote {
+                minimum,
+                halt,
+                request,
+                load,
+                in_transit: post.in_transit(),
+            });
         }
     }
 

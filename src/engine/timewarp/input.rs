@@ -59,6 +59,10 @@ pub(super) struct Tombstones {
 }
 
 impl Tombstones {
+    pub(super) fn each(&self) -> impl Iterator<Item = (EventKey, u64)> {
+        self.heap.iter().map(|tombstone| tombstone.0)
+    }
+
     /// Removes the tombstone of the event that is next to run, and returns whether it had one.
     #[inline(always)]
     pub(super) fn bury<E: Serialize>(&mut self, event: &Envelope<E>) -> bool {

@@ -43,6 +43,20 @@ pub(super) struct Lp<S> {
     pub(super) jump_odds: Odds,
 }
 
+impl<S> Lp<S> {
+    pub(super) fn new(process: Process<S>) -> Self {
+        Self {
+            process,
+            last: Link::NONE,
+            until_copy: 0,
+            holds_sends: false,
+            suspended: false,
+            lazy_odds: Odds::default(),
+            jump_odds: Odds::default(),
+        }
+    }
+}
+
 /// A message between two of this worker's LPs that a rollback or a jump has produced.
 pub(super) enum Errand<E> {
     Deliver(LpId, Envelope<E>),
@@ -119,15 +133,7 @@ impl<'a, M: Model> Kernel<'a, M> {
         self.lps.reserve_exact(self.recorder.lps().len());
         for slot in 0..self.recorder.lps().len() {
             let lp = self.recorder.lps()[slot];
-            self.lps.push(Lp {
-                process: self.runtime.init(lp, &mut self.history.effects)?,
-                last: Link::NONE,
-                until_copy: 0,
-                holds_sends: false,
-                suspended: false,
-                lazy_odds: Odds::default(),
-                jump_odds: Odds::default(),
-            });
+            self.lps.push(Lp::new(self.runtime.init(lp, &mut self.history.effects)?));
             while let Some(send) = self.history.effects.sends.pop() {
                 self.deliver(lp, send);
             }
@@ -208,13 +214,13 @@ impl<'a, M: Model> Kernel<'a, M> {
         failed.fold((self.input.least_key(), false), Ord::min)
     }
 
-    /// Ends a run in which every event before `end_time` has committed.
-    pub(super) fn harvest(mut self) -> Harvest {
+    /// Ends a run in which every event before `end_time` has committed, and no later one.
+    pub(super) fn harvest(mut self, end_time: Time) -> Harvest {
         let remaining = || {
             let event = self.input.pop_until(f64::INFINITY)?;
             Some((self.homes[event.key.lp.index()].slot as usize, event))
         };
         let processes = self.lps.iter_mut().map(|lp| &mut lp.process).collect();
-        self.runtime.harvest(processes, remaining, self.recorder, self.settings.end_time)
+        self.runtime.harvest(processes, remaining, self.recorder, end_time)
     }
 }

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::{cancellation::Antimessage, gvt::Vote};
 use crate::{
     Error, LpId, Model,
+    engine::cut,
     model::{Envelope, EventKey, Recorded},
     net::{Share, Transport, codec},
 };
@@ -12,7 +13,7 @@ use crate::{
 /// A batch leaves at this size, which keeps it within MPI's eager limit on shared memory.
 const BATCH_BYTES: usize = 3600;
 
-/// A packet's first byte is this, or else the colour of a batch: 0 or 1.
+/// A packet's first byte is this, a checkpoint's tag, or else the colour of a batch: 0 or 1.
 const VOTE: u8 = 2;
 
 #[derive(Serialize, Deserialize)]
@@ -31,6 +32,8 @@ pub(super) enum Packet<'p> {
     /// Encoded [`Message`]s.
     Batch(&'p [u8]),
     Vote(Share<Vote>),
+    /// For the saver of a checkpoint.
+    Cut(&'p [u8]),
 }
 
 pub(super) struct Post<'a> {
@@ -128,7 +131,37 @@ impl<'a> Post<'a> {
                 Ok(Some(Packet::Batch(batch)))
             }
             Some((&VOTE, mut share)) => Ok(Some(Packet::Vote(codec::decode(&mut share)?))),
+            Some((&cut::TAG, _)) => Ok(Some(Packet::Cut(buffer))),
             _ => Err(Error::Run("a packet from another worker is damaged".to_owned())),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::{engine::tests::tangle::Tangle, net::simulated::Network};
+
+    proptest! {
+        /// Small numbers make lengths and variants that get past the first check.
+        #[test]
+        fn arbitrary_packets_are_refused_or_read(
+            packet in prop::collection::vec(prop_oneof![4 => 0..3u8, 1 => any::<u8>()], 0..200),
+        ) {
+            let network = Network::new(2, 1, 0.0);
+            network.link(1).send(0, &packet);
+            let (mut post, mut buffer) = (Post::new(network.link(0)), Vec::new());
+            match post.receive(&mut buffer) {
+                Ok(Some(Packet::Batch(mut batch))) => {
+                    let mut left = batch.len();
+                    while codec::decode::<Message<Tangle>>(&mut batch).is_ok() {
+                        prop_assert!(std::mem::replace(&mut left, batch.len()) > batch.len());
+                    }
+                }
+                other => prop_assert!(!matches!(other, Ok(None))),
+            }
         }
     }
 }

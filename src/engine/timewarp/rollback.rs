@@ -33,12 +33,12 @@ impl<M: Model> Kernel<'_, M> {
         }
     }
 
-    /// Cancelback: undoes the later half of this worker's speculation. The log must be free of
+    /// Cancelback: undoes the latest `part` of this worker's speculation. The log must be free of
     /// fossils.
-    pub(super) fn cancel_back(&mut self) {
+    pub(super) fn cancel_back(&mut self, part: f64) {
         let mut keys: Vec<EventKey> = self.history.records.iter().map(|r| r.event.key).collect();
         keys.sort_unstable();
-        for key in &keys[keys.len() / 2..] {
+        for key in &keys[(keys.len() as f64 * (1.0 - part)) as usize..] {
             self.roll_back(key.lp, key, Cause::Cancelback);
         }
         self.drain_errands();

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::{gvt::Rounds, kernel::Kernel, post::Packet, throttle::Load};
 use crate::{
     Context, LpId, Model, Time,
-    engine::{Memory, Plan, runtime::Runtime, watchdog::Pulse},
+    engine::{Memory, Plan, cut::Request, runtime::Runtime, watchdog::Pulse},
     model::{Envelope, EventKey},
     net::simulated::Network,
     placement::Placement,
@@ -211,7 +211,7 @@ fn freeze(kernels: &mut [Kernel<Scripted>], network: &Network) -> EventKey {
         }
         if round.wants_vote() {
             let minimum = kernel.local_minimum();
-            round.vote(&kernel.post, minimum, false);
+            round.vote(&kernel.post, minimum, false, Request::None);
         }
         results.extend(round.advance(&mut kernel.post).map(|result| result.minimum.0));
     }

@@ -6,13 +6,19 @@ use super::{
     budget::Budget,
     gvt::{Rounds, Vote},
     kernel::{Errand, Kernel},
+    phase::Phase,
     post::{Message, Packet},
     stopwatch::{Activity, Stopwatch},
     throttle::{Load, Throttle},
 };
 use crate::{
-    Error, Model,
-    engine::{Ending, Plan, Progress, Sink, guard, runtime::Runtime},
+    Error, Model, Time,
+    engine::{
+        Ending, Plan, Progress, Sink,
+        cut::{self, Cursor, Saver},
+        guard,
+        runtime::Runtime,
+    },
     model::{EventKey, Recorded},
     net::{Transport, codec},
     scenario::Gvt,
@@ -26,22 +32,11 @@ pub(in crate::engine) enum Step {
     Done,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Phase {
-    Running,
-    /// GVT has passed the end, or stopped for good at a failure. One more round brings in what is
-    /// still on its way, so that no output is lost and no packet is left behind.
-    Closing {
-        finished: bool,
-    },
-    Closed {
-        finished: bool,
-    },
-}
-
 pub(in crate::engine) struct Worker<'a, 's, M: Model> {
     pub(super) kernel: Kernel<'a, M>,
+    plan: Plan<'a>,
     rounds: Rounds,
+    saver: Saver,
     throttle: Throttle,
     pub(super) budget: Budget,
     phase: Phase,
@@ -73,6 +68,8 @@ impl<'a, 's, M: Model> Worker<'a, 's, M> {
         let mut worker = Self {
             rounds: Rounds::new(&kernel.post),
             kernel,
+            plan: *plan,
+            saver: Saver::default(),
             throttle,
             budget: Budget::new(plan.memory),
             phase: Phase::Running,
@@ -86,18 +83,24 @@ impl<'a, 's, M: Model> Worker<'a, 's, M> {
             committed: Vec::new(),
             progress: Progress { gvt: 0.0, processed: 0, rolled_back: 0 },
         };
-        worker.attempt(|worker| worker.kernel.init());
+        worker.attempt(|worker| match plan.inheritance {
+            Some(cut) => worker.kernel.restore(cut, plan.placement),
+            None => worker.kernel.init(),
+        });
         worker.stopwatch = Stopwatch::start(worker.kernel.post.link.clock());
         worker
     }
 
     /// Does a bounded amount of work. An error means that the worker cannot even vote.
     pub(in crate::engine) fn step(&mut self) -> Result<Step, Error> {
-        if matches!(self.phase, Phase::Closed { .. }) {
+        if self.phase.is_closed() {
             return Ok(Step::Done);
         }
         let mut worked = self.receive()?;
         worked |= self.advance_round();
+        if self.saver.is_busy() {
+            return Ok(if self.save() || worked { Step::Worked } else { Step::Waiting });
+        }
         let frozen = self.rounds.is_joined() && self.kernel.settings.gvt == Gvt::Freeze;
         let (taken, blocked) = if frozen { (0, true) } else { self.execute() };
         self.kernel.post.flush();
@@ -106,10 +109,7 @@ impl<'a, 's, M: Model> Worker<'a, 's, M> {
         }
         let due =
             self.kernel.settings.gvt == Gvt::Async && self.taken >= self.throttle.stride_events();
-        if (blocked || due)
-            && !self.rounds.is_joined()
-            && !matches!(self.phase, Phase::Closed { .. })
-        {
+        if (blocked || due) && !self.rounds.is_joined() && !self.phase.is_closed() {
             let load = self.stopwatch.lap(&self.kernel);
             self.rounds.join(&mut self.kernel.post, load);
             self.advance_round();
@@ -120,11 +120,12 @@ impl<'a, 's, M: Model> Worker<'a, 's, M> {
 
     /// Call after [`Step::Done`].
     pub(in crate::engine) fn finish(self) -> Ending {
+        let reached = self.reached();
         let fatal = self.failure.filter(|(key, _)| *key == self.gvt).map(|(_, error)| error);
         match self.error.or(fatal) {
             Some(error) => Ending::Failed(error),
-            None if self.phase != (Phase::Closed { finished: true }) => Ending::Halted,
-            None => match guard::shield(|| Ok(self.kernel.harvest())) {
+            None if self.phase != (Phase::Closed { failed: false }) => Ending::Halted,
+            None => match guard::shield(|| Ok(self.kernel.harvest(reached))) {
                 Ok(harvest) => Ending::Finished(Box::new(harvest)),
                 Err(error) => Ending::Failed(error),
             },
@@ -152,6 +153,7 @@ impl<'a, 's, M: Model> Worker<'a, 's, M> {
             any = true;
             match packet {
                 Packet::Batch(batch) => drop(self.attempt(|worker| worker.unpack(batch))),
+                Packet::Cut(packet) => self.saver.accept(packet),
                 Packet::Vote(share) => {
                     self.rounds.accept(share);
                     // Others wait for the answer, so it goes before another look at the network.
@@ -164,7 +166,7 @@ impl<'a, 's, M: Model> Worker<'a, 's, M> {
     }
 
     fn unpack(&mut self, mut batch: &[u8]) -> Result<(), Error> {
-        let failed = self.phase == Phase::Closing { finished: false };
+        let failed = self.phase == Phase::Closing { failed: true };
         while !batch.is_empty() {
             match codec::decode::<Message<M>>(&mut batch)? {
                 Message::Committed(record) => self.committed.push(record),
@@ -209,7 +211,9 @@ impl<'a, 's, M: Model> Worker<'a, 's, M> {
                     self.failure = self.kernel.failure_of(key.lp).map(|error| (key, error));
                 }
                 let halt = minimum.is_none();
-                self.rounds.vote(&self.kernel.post, minimum.unwrap_or((self.gvt, false)), halt);
+                let request = cut::request(&self.plan, self.sink.as_mut());
+                let minimum = minimum.unwrap_or((self.gvt, false));
+                self.rounds.vote(&self.kernel.post, minimum, halt, request);
             }
             if let Some(result) = self.rounds.advance(&mut self.kernel.post) {
                 self.end_round(&result);
@@ -226,31 +230,56 @@ impl<'a, 's, M: Model> Worker<'a, 's, M> {
         self.taken = 0;
         // All that committed at the previous GVT was sent before this round's cuts, so it is here.
         self.attempt(Self::write_committed);
-        if let Phase::Closing { finished } = self.phase {
-            self.phase = Phase::Closed { finished };
+        let measured = self.phase.measures_gvt(result);
+        if measured {
+            self.gvt = result.minimum.0;
+            self.kernel.runtime.pulse.advance(&self.gvt);
+            self.attempt(Self::release_committed);
+        }
+        self.phase = self.phase.next(result, self.gvt.time(), self.plan.settings.end_time);
+        match self.phase {
+            Phase::Running | Phase::Draining(_) if measured => self.prepare_next_window(result),
+            Phase::Saving(request) => {
+                self.saver.begin(self.kernel.cursor(), self.reached(), request, self.sink.as_mut());
+            }
+            _ => {}
+        }
+        if let Phase::Draining(_) = self.phase {
+            self.attempt(|worker| {
+                worker.kernel.retreat_to(&worker.gvt);
+                Ok(())
+            });
+        }
+    }
+
+    fn prepare_next_window(&mut self, result: &Vote) {
+        let gvt = self.gvt;
+        if gvt.time() >= self.plan.settings.end_time {
             return;
         }
-        if result.halt {
-            self.phase = Phase::Closing { finished: false };
-            return;
-        }
-        let (gvt, failed) = result.minimum;
-        self.gvt = gvt;
-        self.kernel.runtime.pulse.advance(&gvt);
-        self.attempt(Self::release_committed);
-        if failed {
-            self.phase = Phase::Closing { finished: false };
-        } else if gvt.time() >= self.kernel.settings.end_time {
-            self.phase = Phase::Closing { finished: true };
-        } else {
-            self.throttle.adapt(gvt.time(), result.load);
-            self.kernel.saving.price::<M::State>(self.throttle.event_nanos());
-            self.switch_to(Activity::Executing);
-            let now = self.stopwatch.now();
-            self.attempt(|worker| worker.budget.reclaim(&mut worker.kernel, &gvt, now));
-            self.report_progress(&result.load);
-            self.kernel.recorder.tick(&self.stopwatch.tick(&self.kernel, gvt.time()));
-        }
+        self.throttle.adapt(gvt.time(), result.load);
+        self.kernel.saving.price::<M::State>(self.throttle.event_nanos());
+        self.switch_to(Activity::Executing);
+        let now = self.stopwatch.now();
+        self.attempt(|worker| worker.budget.reclaim(&mut worker.kernel, &gvt, now));
+        self.report_progress(&result.load);
+        self.kernel.recorder.tick(&self.stopwatch.tick(&self.kernel, gvt.time()));
+    }
+
+    /// The time up to which the results stand.
+    fn reached(&self) -> Time {
+        self.gvt.time().min(self.plan.settings.end_time)
+    }
+
+    /// Moves a block of a checkpoint, and returns whether there was one to move.
+    fn save(&mut self) -> bool {
+        let Kernel { post, recorder, lps, input, .. } = &mut self.kernel;
+        let fill = |cursor: &mut Cursor, block: &mut Vec<u8>| {
+            let fill = || cursor.fill(block, recorder, |slot| &lps[slot].process, &input.pending);
+            let filled = self.error.is_none().then(|| guard::catch(fill))?;
+            filled.map_err(|cause| self.error = Some(Error::Run(cause))).ok()
+        };
+        self.saver.step(Some(&mut *post.link), self.sink.as_mut(), fill)
     }
 
     /// Sends the records of events before GVT to worker 0.

@@ -1,0 +1,128 @@
+//! Deciding when a run takes a checkpoint, and writing it.
+
+use std::{
+    borrow::Cow,
+    fs::{self, File},
+    io,
+    path::{Path, PathBuf},
+    time::Instant,
+};
+
+use super::{
+    Checkpoint,
+    format::{FORMAT, Header, Writer},
+    store,
+};
+use crate::{
+    Error, Output, Seconds, Time,
+    engine::cut::{Keeper, Request},
+    model::Written,
+    scenario::{Settings, Source},
+};
+
+/// A finished run saves its end only if this part of `checkpoint_every` has passed since its last
+/// checkpoint. Extending it otherwise repeats that little, and a short run pays nothing.
+const WORTH_SAVING: f64 = 0.1;
+
+pub(crate) struct FileKeeper<'a> {
+    run: &'a Path,
+    source: &'a Source,
+    settings: &'a Settings,
+    /// When the wall limit began to count, and when the last checkpoint ended.
+    start: Instant,
+    last: Instant,
+    /// The newest whole checkpoint.
+    newest: Option<PathBuf>,
+    /// The checkpoint in progress.
+    writer: Option<Result<Writer<File>, Error>>,
+    /// Where the run stopped early, and why its checkpoint is missing if it is.
+    pub(crate) stopped_at: Option<Time>,
+    pub(crate) failure: Option<Error>,
+}
+
+impl<'a> FileKeeper<'a> {
+    /// A new run stores its inputs at once, so that it can be resumed however early it dies.
+    pub(crate) fn new(
+        run: &'a Path,
+        source: &'a Source,
+        settings: &'a Settings,
+        start: Instant,
+        resumed: Option<&Checkpoint>,
+    ) -> Self {
+        let (last, newest) = (Instant::now(), resumed.map(|checkpoint| checkpoint.path.clone()));
+        let (writer, stopped_at, failure) = (None, None, None);
+        let mut keeper =
+            Self { run, source, settings, start, last, newest, writer, stopped_at, failure };
+        if resumed.is_none() {
+            keeper.writer = Some(keeper.open(None, &Written::default()));
+            keeper.end(true);
+        }
+        keeper
+    }
+
+    fn open(&self, time: Option<Time>, output: &Written) -> Result<Writer<File>, Error> {
+        let header = Header {
+            time: time.map(Seconds),
+            end_time: Seconds(self.settings.end_time),
+            source: Cow::Borrowed(self.source),
+            output: Cow::Borrowed(output),
+        };
+        let writer =
+            store::create_partial(self.run).and_then(|file| Writer::new(file, FORMAT, &header));
+        writer.map_err(|cause| unwritable(self.run, &cause))
+    }
+}
+
+fn unwritable(run: &Path, cause: &io::Error) -> Error {
+    Error::Run(format!("{}: cannot write a checkpoint: {cause}", run.join(store::FOLDER).display()))
+}
+
+impl Keeper for FileKeeper<'_> {
+    fn request(&mut self) -> Request {
+        let now = Instant::now();
+        let due = (now - self.last).as_secs_f64() / self.settings.checkpoint_every;
+        match due {
+            _ if (now - self.start).as_secs_f64() >= self.settings.wall_limit => Request::Stop,
+            1.0.. => Request::Now,
+            WORTH_SAVING.. => Request::AtEnd,
+            _ => Request::None,
+        }
+    }
+
+    fn begin(&mut self, time: Time, stopping: bool, output: &mut Output) {
+        self.stopped_at = (stopping && time < self.settings.end_time).then_some(time);
+        self.writer = Some(output.sync().and_then(|written| self.open(Some(time), written)));
+    }
+
+    fn block(&mut self, entries: &[u8]) {
+        if let Some(Ok(writer)) = &mut self.writer
+            && let Err(cause) = writer.block(entries)
+        {
+            self.writer = Some(Err(unwritable(self.run, &cause)));
+        }
+    }
+
+    fn end(&mut self, whole: bool) {
+        let install = |writer: Writer<File>| {
+            let file = writer.finish();
+            file.and_then(|file| store::install(self.run, &file, self.newest.as_deref()))
+                .map_err(|cause| unwritable(self.run, &cause))
+        };
+        match self.writer.take().filter(|_| whole).map(|writer| writer.and_then(install)) {
+            Some(Ok(path)) => {
+                log::info!("wrote {}", path.display());
+                (self.newest, self.failure) = (Some(path), None);
+            }
+            Some(Err(error)) => {
+                // Said once for a series of failures. A stop reports its own as the run's error.
+                if self.failure.is_none() && self.stopped_at.is_none() {
+                    log::warn!("{error}; the run goes on, and earlier checkpoints stay");
+                }
+                self.failure = Some(error);
+            }
+            None => {}
+        }
+        let _ = fs::remove_file(self.run.join(store::FOLDER).join(store::PARTIAL));
+        self.last = Instant::now();
+    }
+}

@@ -1,0 +1,66 @@
+//! `trace.csv`: the committed events in order, each with the event that sent it.
+
+use std::{
+    collections::BTreeMap,
+    io::{self, Write},
+};
+
+use serde::{Deserialize, Serialize};
+
+use super::EventKey;
+
+pub(super) const FILE: &str = "trace.csv";
+
+/// A written event, some of whose children are still to come.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Parent {
+    row: u64,
+    sends: u32,
+    waiting: u32,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Tracer {
+    rows: u64,
+    /// By the id of the first child, from which its siblings' ids count on.
+    parents: BTreeMap<u64, Parent>,
+}
+
+impl Tracer {
+    pub(super) fn write(
+        &mut self,
+        file: &mut dyn Write,
+        key: &EventKey,
+        sends: u32,
+    ) -> io::Result<()> {
+        if self.rows == 0 {
+            writeln!(file, "id,lp,time,parent,sends")?;
+        }
+        self.rows += 1;
+        write!(file, "{},{},{},", self.rows, key.lp, ryu::Buffer::new().format(key.time()))?;
+        if let Some(parent) = self.parent_of(key.id()) {
+            write!(file, "{parent}")?;
+        }
+        if sends > 0 {
+            self.parents.insert(key.hash(), Parent { row: self.rows, sends, waiting: sends });
+        }
+        writeln!(file, ",{sends}")
+    }
+
+    /// None for an event that `init` has sent.
+    fn parent_of(&mut self, id: u64) -> Option<u64> {
+        // Ids wrap round, so a child below every parent belongs to the last.
+        let nearest = self.parents.range(..=id).next_back().or(self.parents.last_key_value());
+        let first = *nearest?.0;
+        let parent = self.parents.get_mut(&first)?;
+        if id.wrapping_sub(first) >= u64::from(parent.sends) {
+            return None;
+        }
+        let row = parent.row;
+        parent.waiting = parent.waiting.saturating_sub(1);
+        if parent.waiting == 0 {
+            self.parents.remove(&first);
+        }
+        Some(row)
+    }
+}

@@ -155,6 +155,7 @@ impl Run {
             _ => Ok(Vec::new()),
         };
         let links = job.agree(links)?;
+        job.set_network_timeout(settings.network_timeout);
         warn_if_pinned(job, self.threads);
 
         let start = Instant::now();

@@ -12,7 +12,7 @@ use mpi::{
     traits::{Communicator, Destination, Source},
 };
 
-use super::WORKER_TAG;
+use super::{WORKER_TAG, exclusive};
 use crate::net::{
     Backoff, MAX_IN_FLIGHT, Transport,
     threads::{self, ThreadTransport},
@@ -28,7 +28,7 @@ struct Port {
 }
 
 // SAFETY: a request is a handle that any thread may use under MPI_THREAD_SERIALIZED, which
-// `MpiJob::connect` requires for threads, and the mutex around the port serializes the calls.
+// `MpiJob::connect` requires for threads, and `exclusive` serializes the calls.
 unsafe impl Send for Port {}
 
 impl Port {
@@ -40,6 +40,7 @@ impl Port {
         // SAFETY: the buffer's heap block stays in `sending`, untouched, until the request has
         // finished; dropping the port waits for that.
         let bytes = unsafe { std::slice::from_raw_parts(buffer.as_ptr(), buffer.len()) };
+        let _mpi = exclusive();
         let request = SimpleCommunicator::world()
             .process_at_rank(rank as i32)
             .immediate_send_with_tag(StaticScope, bytes, WORKER_TAG);
@@ -49,6 +50,7 @@ impl Port {
 
     fn reap(&mut self) {
         while let Some((request, buffer)) = self.sending.pop_front() {
+            let _mpi = exclusive();
             if let Err(unfinished) = request.test() {
                 return self.sending.push_front((unfinished, buffer));
             }
@@ -59,7 +61,7 @@ impl Port {
 
     /// Receives a packet, and returns the thread that it is for.
     fn receive(&mut self, packet: &mut Vec<u8>) -> Option<usize> {
-        let world = SimpleCommunicator::world();
+        let (_mpi, world) = (exclusive(), SimpleCommunicator::world());
         let (message, status) = world.any_process().immediate_matched_probe_with_tag(WORKER_TAG)?;
         packet.resize(status.count(u8::equivalent_datatype()) as usize, 0);
         message.matched_receive_into(&mut packet[..]);

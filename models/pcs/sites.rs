@@ -43,7 +43,7 @@ impl Sites {
     }
 
     #[inline]
-    fn neighbors(&self, cell: LpId) -> &[LpId] {
+    pub fn neighbors(&self, cell: LpId) -> &[LpId] {
         let cell = cell.0 as usize;
         &self.neighbors[self.starts[cell] as usize..self.starts[cell + 1] as usize]
     }

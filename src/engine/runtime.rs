@@ -140,7 +140,7 @@ fn is_cancelled<M: Model>(state: &mut M::State, key: &EventKey) -> bool {
 }
 
 #[cold]
-fn failure(key: &EventKey, event: &dyn Debug, cause: String) -> Error {
+pub(super) fn failure(key: &EventKey, event: &dyn Debug, cause: String) -> Error {
     const LONGEST: usize = 400;
     let mut event = format!("{event:?}");
     if let Some((cut, _)) = event.char_indices().nth(LONGEST) {

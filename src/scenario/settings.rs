@@ -166,7 +166,7 @@ impl Settings {
     }
 }
 
-fn wall_time(keys: &mut Keys, key: &str, default: f64) -> Result<f64, Error> {
+pub(super) fn wall_time(keys: &mut Keys, key: &str, default: f64) -> Result<f64, Error> {
     match keys.get_or(key, Seconds(default))? {
         Seconds(0.0) => Err(keys.error(key, "must be above 0; inf turns it off")),
         Seconds(seconds) => Ok(seconds),

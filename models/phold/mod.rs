@@ -82,7 +82,7 @@ impl Model for Phold {
 
 /// Takes time in proportion to `iterations`: each needs the result of the one before.
 #[inline]
-fn spin(iterations: u64) {
+pub fn spin(iterations: u64) {
     let mut x = iterations;
     for _ in 0..iterations {
         x = black_box((x ^ x >> 29).wrapping_mul(0x9e37_79b9_7f4a_7c15));

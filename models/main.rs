@@ -1,8 +1,15 @@
 //! The `timewarp` program: the built-in models, written against the library's public API alone.
 
+mod logic;
 mod pcs;
 mod phold;
+mod queueing;
 
 fn main() -> std::process::ExitCode {
-    timewarp::App::new().model::<pcs::Pcs>().model::<phold::Phold>().run()
+    timewarp::App::new()
+        .model::<pcs::Pcs>()
+        .model::<phold::Phold>()
+        .model::<queueing::Queueing>()
+        .model::<logic::Logic>()
+        .run()
 }

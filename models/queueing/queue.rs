@@ -1,0 +1,82 @@
+//! One node's customers, and its statistics.
+
+use serde::{Deserialize, Serialize};
+use timewarp::{Results, Row, Table, Time};
+
+const FIGURES: [&str; 4] = ["utilization", "mean_in_node", "mean_sojourn", "throughput"];
+
+/// Customers are alike and served in order, so a count stands for the queue.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Queue {
+    /// Waiting or in service.
+    present: u64,
+    visits: u64,
+    /// The time up to which the two integrals are complete. It starts at the end of the warm-up.
+    clock: Time,
+    busy_time: Time,
+    customer_time: Time,
+}
+
+impl Queue {
+    pub fn new(customers: u32, warmup: Time) -> Self {
+        let present = customers.into();
+        Self { present, visits: 0, clock: warmup, busy_time: 0.0, customer_time: 0.0 }
+    }
+
+    /// Returns whether the customer finds the server free.
+    #[inline]
+    pub fn arrive(&mut self, now: Time) -> bool {
+        self.advance(now);
+        self.present += 1;
+        self.present == 1
+    }
+
+    /// Returns whether another customer is waiting.
+    #[inline]
+    pub fn depart(&mut self, now: Time) -> bool {
+        self.visits += u64::from(now >= self.clock);
+        self.advance(now);
+        self.present -= 1;
+        self.present > 0
+    }
+
+    #[inline]
+    fn advance(&mut self, now: Time) {
+        let elapsed = (now - self.clock).max(0.0);
+        self.clock = self.clock.max(now);
+        self.busy_time += if self.present > 0 { elapsed } else { 0.0 };
+        self.customer_time += elapsed * self.present as f64;
+    }
+
+    pub fn report(mut self, warmup: Time, row: &mut Row) {
+        if row.end_time().is_finite() {
+            self.advance(row.end_time());
+        }
+        let (span, visits) = (self.clock - warmup, self.visits as f64);
+        let figures = [
+            ratio(self.busy_time, span),
+            ratio(self.customer_time, span),
+            ratio(self.customer_time, visits),
+            ratio(visits, span),
+        ];
+        FIGURES.into_iter().zip(figures).for_each(|(name, value)| row.real(name, value));
+        row.count("visits", self.visits);
+        row.count("customers", self.present);
+    }
+}
+
+fn ratio(amount: f64, per: f64) -> f64 {
+    if per > 0.0 { amount / per } else { 0.0 }
+}
+
+pub fn results(table: &Table) -> Results {
+    let mut results = table.sums();
+    let nodes = table.column("visits").count();
+    // A node that nobody has left has no sojourn time to average.
+    let visited = table.column("visits").filter(|&visits| visits > 0.0).count();
+    for name in FIGURES {
+        let among = if name == "mean_sojourn" { visited } else { nodes };
+        results.real(name, ratio(table.column(name).sum(), among as f64));
+    }
+    results
+}

@@ -1,0 +1,172 @@
+//! The queueing and logic models, as the program runs them on threads and real MPI ranks.
+
+mod common;
+
+use std::{collections::HashMap, fs};
+
+use common::{Launch, Scratch};
+
+const LOGIC: &str = "[model]\nkind = 'logic'\n";
+const QUEUEING: &str = "[run]\nend_time = 150\n[model]\nkind = 'queueing'\nnodes = 16\n\
+                        service = { mean = 1, min = 0.25 }\n";
+
+/// Compares each of `engines`, on threads and on ranks, with the sequential run.
+fn assert_exact(scratch: &Scratch, model: &[&str], engines: &[&[&str]], files: &[&str]) {
+    let run = |launch, engine: &[&str]| {
+        let summary = scratch.summary(launch, &[model, engine].concat());
+        let files: Vec<_> = files.iter().map(|file| scratch.read(&format!("out/{file}"))).collect();
+        assert!(summary["engine"]["committed"].as_u64() > Some(1000), "{model:?}");
+        ([summary["digest"].clone(), summary["results"].clone()], files)
+    };
+    let expected = run(Launch::Alone, &["engine.kind=sequential"]);
+    for engine in engines {
+        for launch in Launch::alone_and(&[3]) {
+            let threads =
+                format!("engine.threads={}", 1 + u8::from(matches!(launch, Launch::Alone)));
+            let actual = run(launch, &[engine, &[&threads[..]][..]].concat());
+            assert!(actual == expected, "{model:?} differs under {engine:?}, {launch:?}");
+        }
+    }
+}
+
+const ENGINES: [&[&str]; 2] = [
+    &["engine.cancellation=lazy", "engine.mapping=round-robin"],
+    &["engine.cancellation=aggressive"],
+];
+
+#[test]
+fn queueing_is_exact() {
+    let scratch = Scratch::with(QUEUEING);
+    let tied = ["model.topology=torus", "model.service={ dist = 'geometric', mean = 2, min = 1 }"];
+    assert_exact(&scratch, &tied, &ENGINES, &[]);
+    assert_exact(&scratch, &["model.topology=feedback", "model.arrival_gap=1.5"], &ENGINES, &[]);
+}
+
+#[test]
+fn logic_is_exact() {
+    let scratch = Scratch::with(LOGIC);
+    let files = ["outputs.txt", "inputs.txt", "waves.vcd"];
+    let adder = ["model.circuit=adder", "model.bits=40", "model.random_vectors=20"];
+    assert_exact(&scratch, &[&adder[..], &["model.vcd=all"]].concat(), &ENGINES, &files);
+    // Too fast a clock, with times that round: edges and clock edges race.
+    let racing = ["model.gate_delay=1 ns", "model.period=4 ns", "model.vcd=ports"];
+    let counter = ["model.circuit=counter", "model.bits=6", "model.random_vectors=200"];
+    assert_exact(&scratch, &[racing, counter].concat(), &ENGINES, &files);
+}
+
+/// A line's bits as a number, the lowest first.
+fn number(bits: &str) -> u128 {
+    u128::from_str_radix(&bits.chars().rev().collect::<String>(), 2).unwrap()
+}
+
+#[test]
+fn the_generated_circuits_compute() {
+    let scratch = Scratch::with(LOGIC);
+    for circuit in ["adder", "multiplier", "counter"] {
+        for bits in [1, 2, 5, 20] {
+            let set = [&format!("model.circuit={circuit}")[..], &format!("model.bits={bits}")];
+            let summary = scratch.summary(Launch::Alone, &[set[0], set[1], "engine.threads=1"]);
+            let (inputs, outputs) =
+                (scratch.read("out/inputs.txt"), scratch.read("out/outputs.txt"));
+            let mut enabled = 0;
+            let expected = inputs.lines().map(|line| match circuit {
+                "adder" => number(&line[..bits]) + number(&line[bits..]),
+                "multiplier" => number(&line[..bits]) * number(&line[bits..]),
+                _ => {
+                    enabled += number(line);
+                    (enabled - number(line)) % (1 << bits)
+                }
+            });
+            assert!(outputs.lines().map(number).eq(expected), "{set:?}");
+            assert!(outputs.lines().any(|line| number(line) > 0));
+            assert_eq!(summary["results"]["vectors"], outputs.lines().count());
+        }
+    }
+}
+
+fn with_circuit(bench: &str, vectors: &str) -> Scratch {
+    let scratch = Scratch::with(&format!("{LOGIC}netlist = 'c.bench'\nvectors = 'v.txt'\n"));
+    scratch.write("c.bench", bench);
+    scratch.write("v.txt", vectors);
+    scratch
+}
+
+/// Each signal's levels in `waves.vcd`, as `time:level`.
+fn waves(vcd: &str) -> HashMap<&str, String> {
+    let (mut names, mut waves, mut time) = (HashMap::new(), HashMap::<_, String>::new(), -1);
+    for line in vcd.lines() {
+        if let ["$var", "wire", "1", code, name, "$end"] = line.split(' ').collect::<Vec<_>>()[..] {
+            names.insert(code, name);
+        } else if let Some(later) = line.strip_prefix('#') {
+            assert!(std::mem::replace(&mut time, later.parse().unwrap()) < time);
+        } else if !line.starts_with('$') {
+            *waves.entry(names[&line[1..]]).or_default() += &format!("{time}:{} ", &line[..1]);
+        }
+    }
+    waves
+}
+
+#[test]
+fn a_hazard_makes_a_pulse_unless_its_width_is_zero() {
+    let scratch = with_circuit(
+        "INPUT(a)\nOUTPUT(hazard)\nOUTPUT(even)\nOUTPUT(a)\nOUTPUT(q)\nn = NOT(a)\nb = BUF(a)\n\
+         hazard = AND(a, n)\neven = XOR(n, b)\nq = DFF(a)",
+        "# a\n1\n\n0\n0\n",
+    );
+    let summary = scratch.summary(Launch::Alone, &["model.vcd=ports", "model.gate_delay=10 ns"]);
+    assert_eq!(scratch.read("out/outputs.txt"), "0110\n0101\n0100\n");
+    assert_eq!(summary["results"]["suppressed_pulses"], 2);
+    let vcd = scratch.read("out/waves.vcd");
+    assert!(vcd.starts_with("$timescale 10 ns $end") && vcd.ends_with("#12\n"), "{vcd}");
+    let expected = [
+        ("a", "0:0 1:1 5:0 "),
+        ("hazard", "0:0 2:1 3:0 "),
+        ("even", "0:1 "),
+        ("q", "0:0 5:1 9:0 "),
+    ];
+    assert_eq!(waves(&vcd), expected.map(|(name, wave)| (name, wave.to_owned())).into());
+}
+
+#[test]
+fn an_edge_on_the_clock_edge_is_too_late() {
+    let scratch = with_circuit("INPUT(a)\nOUTPUT(b)\nOUTPUT(q)\nb=BUF(a)\nq=DFF(b)", "1\n1\n1\n");
+    for (period, outputs) in [("2.5", "10\n11\n11\n"), ("2", "00\n10\n11\n")] {
+        scratch.summary(Launch::Alone, &[&format!("model.period={period}")]);
+        assert_eq!(scratch.read("out/outputs.txt"), outputs);
+    }
+}
+
+#[test]
+fn bad_circuits_and_vectors_are_refused_with_their_line() {
+    let good = "INPUT(a)\nINPUT(b)\nOUTPUT(y)\ny = AND(a, b)\n";
+    for (bench, vectors, parts) in [
+        (&good.replace("AND", "IFF")[..], "00\n", ["c.bench:4:", "`IFF`"]),
+        (good, "00\n\n101\n", ["v.txt:3:", "3 bits, but the circuit has 2 inputs"]),
+        (good, "0x\n", ["v.txt:1:", "`x` is neither"]),
+        (good, "", ["v.txt:1:", "no vector"]),
+    ] {
+        with_circuit(bench, vectors).run(Launch::Alone, &["s.toml"]).failed(2, &parts);
+    }
+    for set in ["model.gate_delay=0", "model.period=inf", "model.period=1e20"] {
+        let ran = with_circuit(good, "00\n").run(Launch::Alone, &["s.toml", "--set", set]);
+        ran.failed(2, &["model."]);
+    }
+}
+
+#[test]
+fn every_shipped_scenario_runs() {
+    let (scratch, mut ran) = (Scratch::with(""), 0);
+    for entry in fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/models")).unwrap() {
+        let path = entry.unwrap().path();
+        let name = path.file_name().unwrap().to_str().unwrap();
+        let short = match name.strip_suffix(".toml").and_then(|name| name.split('-').next()) {
+            Some("queueing") => "--set=run.end_time=1001",
+            Some("logic") => "--set=model.random_vectors=5",
+            _ => continue,
+        };
+        let args = [path.to_str().unwrap(), short, "--set=engine.threads=1", "--json"];
+        assert!(scratch.run(Launch::Alone, &args).json()["engine"]["committed"].as_u64() > Some(0));
+        ran += 1;
+    }
+    assert!(ran > 12);
+}

@@ -59,13 +59,13 @@ fn end(error: &Error) -> ! {
 }
 
 /// Open MPI 4's launcher kills the ranks that it can reach, then waits for its daemon beyond the
-/// cut until TCP gives up. Two signals in a row make it leave with status 1. This process is dead by
-/// then, so a shell sends them, unless the launcher leaves in time by itself.
+/// cut until TCP gives up. Two signals at once make it leave with status 1; one alone crashes it.
+/// This process is dead by then, so a shell sends them, unless the launcher leaves in time.
 fn end_launcher_after(delay: Duration) {
     const SCRIPT: &str = r#"
         left=$1
-        while [ "$left" -gt -2 ] && kill -0 "$0"; do
-            [ "$left" -gt 0 ] || kill "$0"
+        while kill -0 "$0"; do
+            [ "$left" -gt 0 ] || { kill -s TERM "$0"; kill -s HUP "$0"; exit; }
             left=$((left - 1))
             sleep 1
         done"#;

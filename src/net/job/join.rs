@@ -52,12 +52,13 @@ fn start(launch: &Launch) -> Result<Box<dyn Job>, Error> {
         Launcher::Hydra if library.starts_with("Open MPI") => return Err(foreign()),
         _ => {}
     }
-    let job = crate::net::mpi::MpiJob::start()?;
+    let mut job = crate::net::mpi::MpiJob::start()?;
     // A library that does not understand the launcher takes each process for a job of its own.
     if job.ranks() == 1 && launch.ranks.map_or(launch.rank > 0, |ranks| ranks > 1) {
         return Err(foreign());
     }
     super::greeting::exchange(&job)?;
+    job.start_heartbeat();
     Ok(Box::new(job))
 }
 

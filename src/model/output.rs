@@ -92,7 +92,7 @@ impl Output {
             self.key = key;
             let written = match record {
                 Entry::Model(record) => model.commit(record, self),
-                Entry::Executed { sends } => self.trace(sends),
+                Entry::Executed { sends } => self.trace(sends, model.lookahead(key.lp)),
             };
             written.map_err(|cause| {
                 let (lp, time) = (key.lp, key.time());
@@ -102,10 +102,10 @@ impl Output {
         Ok(())
     }
 
-    fn trace(&mut self, sends: u32) -> io::Result<()> {
+    fn trace(&mut self, sends: u32, lookahead: Time) -> io::Result<()> {
         self.file(trace::FILE)?;
         let Some(file) = self.files.get_mut(trace::FILE) else { return Ok(()) };
-        self.written.trace.write(file, &self.key, sends)
+        self.written.trace.write(file, &self.key, sends, lookahead)
     }
 
     /// Fails if anything that was written has been lost.

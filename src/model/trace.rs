@@ -7,7 +7,7 @@ use std::{
 
 use serde::{Deserialize, Serialize};
 
-use super::EventKey;
+use super::{EventKey, Time};
 
 pub(super) const FILE: &str = "trace.csv";
 
@@ -32,9 +32,10 @@ impl Tracer {
         file: &mut dyn Write,
         key: &EventKey,
         sends: u32,
+        lookahead: Time,
     ) -> io::Result<()> {
         if self.rows == 0 {
-            writeln!(file, "id,lp,time,parent,sends")?;
+            writeln!(file, "id,lp,time,parent,lookahead,sends")?;
         }
         self.rows += 1;
         write!(file, "{},{},{},", self.rows, key.lp, ryu::Buffer::new().format(key.time()))?;
@@ -44,7 +45,7 @@ impl Tracer {
         if sends > 0 {
             self.parents.insert(key.hash(), Parent { row: self.rows, sends, waiting: sends });
         }
-        writeln!(file, ",{sends}")
+        writeln!(file, ",{},{sends}", ryu::Buffer::new().format(lookahead))
     }
 
     /// None for an event that `init` has sent.

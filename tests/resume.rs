@@ -1,0 +1,242 @@
+//! A run that is stopped, killed or extended continues to the unbroken run's results and output.
+#![cfg(target_os = "linux")]
+
+mod common;
+
+use std::{
+    env, fs,
+    path::{Path, PathBuf},
+    process::Command,
+    thread,
+    time::Duration,
+};
+
+use common::{Launch, PROGRAM, Ran, SMALL_PCS, Scratch, finish};
+use serde_json::Value;
+use timewarp::Rng;
+
+const QUIETLY: [&str; 2] = ["--json", "--quiet"];
+const ENDLESS: &str = "run.end_time=1e12";
+
+/// A run that writes output as it commits.
+fn traced() -> Scratch {
+    Scratch::with(&SMALL_PCS.replace("[run]", "[run]\ntrace = true"))
+}
+
+fn arguments<'a>(command: &[&'a str], overrides: &[&'a str]) -> Vec<&'a str> {
+    let overrides = overrides.iter().flat_map(|set| ["--set", set]);
+    command.iter().copied().chain(QUIETLY).chain(overrides).collect()
+}
+
+fn start(scratch: &Scratch, launch: Launch, overrides: &[&str]) -> Ran {
+    scratch.run(launch, &arguments(&["s.toml", "--out", "run", "--force"], overrides))
+}
+
+fn resume(scratch: &Scratch, launch: Launch, overrides: &[&str]) -> Ran {
+    scratch.run(launch, &arguments(&["resume", "run"], overrides))
+}
+
+/// Compares a summary and the trace in `run` with those of an unbroken sequential run.
+#[track_caller]
+fn assert_unbroken(scratch: &Scratch, summary: &Value) {
+    let end = format!("run.end_time={}", summary["scenario"]["run"]["end_time"]);
+    let expected = scratch.summary(Launch::Alone, &[&end, "engine.kind=sequential"]);
+    assert_eq!(summary["status"], "finished");
+    assert_eq!(summary["digest"], expected["digest"]);
+    assert_eq!(summary["results"], expected["results"]);
+    assert_eq!(summary["engine"]["committed"], expected["engine"]["committed"]);
+    assert!(scratch.read("run/trace.csv") == scratch.read("out/trace.csv"), "another trace");
+}
+
+fn checkpoints(scratch: &Scratch) -> Vec<PathBuf> {
+    let entries = fs::read_dir(scratch.path("run/checkpoints")).into_iter().flatten().flatten();
+    let mut paths: Vec<_> = entries.map(|entry| entry.path()).collect();
+    paths.retain(|path| path.extension().is_some_and(|extension| extension == "ckpt"));
+    paths.sort();
+    paths
+}
+
+/// Sends `signal` to one rank, `delay` after the run has taken its folder and has a checkpoint.
+fn signalled(
+    scratch: &Scratch,
+    launch: Launch,
+    args: &[&str],
+    (rank, signal, delay): (u32, &str, Duration),
+) -> Ran {
+    let script = r#"echo $$ > "pid${OMPI_COMM_WORLD_RANK:-${PMI_RANK:-0}}"; exec "$0" "$@""#;
+    let mut command = scratch.command(launch, "sh");
+    command.args(["-c", script, PROGRAM]).args(args);
+    let _ = fs::remove_file(scratch.path("run/running"));
+    thread::scope(|scope| {
+        let job = scope.spawn(|| finish(&mut command));
+        let started = || scratch.path("run/running").exists() && !checkpoints(scratch).is_empty();
+        while !started() && !job.is_finished() {
+            thread::sleep(Duration::from_millis(2));
+        }
+        thread::sleep(delay);
+        if !job.is_finished() {
+            let pid = scratch.read(&format!("pid{rank}"));
+            finish(Command::new("sh").args(["-c", r#"kill -s "$0" "$1""#, signal, pid.trim()]));
+        }
+        job.join().unwrap()
+    })
+}
+
+/// Asserts an orderly stop, and resumes to a little past it.
+#[track_caller]
+fn finish_stopped(scratch: &Scratch, stopped: &Ran, launch: Launch) {
+    assert_eq!(stopped.status, Some(75), "{}", stopped.stderr);
+    assert!(stopped.stderr.contains("resume run\n") && !stopped.stderr.contains("error:"));
+    let partial: Value = serde_json::from_str(&stopped.stdout).unwrap();
+    assert_eq!(partial["status"], "interrupted");
+    assert_eq!(partial["results"]["portables"], 1500);
+    let end = format!("run.end_time={}", partial["stopped_at"].as_f64().unwrap().ceil() + 500.0);
+    let summary = resume(scratch, launch, &[&end, "run.wall_limit=inf"]).json();
+    assert_eq!(summary["engine"]["inherited"], partial["engine"]["committed"]);
+    assert_unbroken(scratch, &summary);
+}
+
+#[test]
+fn a_signal_to_any_rank_stops_the_run_with_a_checkpoint() {
+    let launches = Launch::alone_and(&[2, 3]);
+    for (case, signal) in ["INT", "TERM", "USR1"].into_iter().enumerate() {
+        let (scratch, launch) = (traced(), launches[case % launches.len()]);
+        let rank = (case % launches.len()) as u32;
+        let args = arguments(&["s.toml", "--out", "run"], &[ENDLESS]);
+        let stopped = signalled(&scratch, launch, &args, (rank, signal, Duration::from_millis(50)));
+        finish_stopped(&scratch, &stopped, launches[(case + 1) % launches.len()]);
+    }
+}
+
+#[test]
+fn the_wall_limit_stops_the_run_with_a_checkpoint() {
+    for engine in ["engine.threads=1", "engine.threads=3"] {
+        let scratch = traced();
+        let stopped = start(&scratch, Launch::Alone, &[ENDLESS, "run.wall_limit=100 ms", engine]);
+        finish_stopped(&scratch, &stopped, Launch::Alone);
+    }
+}
+
+/// `TIMEWARP_KILLS` sets the number of kills. Checkpoints are so frequent that many kills hit one.
+#[test]
+fn killed_ranks_lose_nothing_and_double_nothing() {
+    let kills = env::var("TIMEWARP_KILLS").map_or(4, |kills| kills.parse().unwrap());
+    let (launches, mut in_mid_checkpoint) = (Launch::alone_and(&[2, 3, 4]), 0);
+    for seed in 0..kills {
+        let (scratch, mut rng) = (traced(), Rng::new(seed));
+        let choice = rng.below(launches.len() as u32);
+        let gvt = ["engine.gvt=freeze", "engine.gvt=async"][rng.below(2) as usize];
+        let args =
+            arguments(&["s.toml", "--out", "run"], &[ENDLESS, gvt, "run.checkpoint_every=3 ms"]);
+        let kill =
+            (rng.below(choice + 1), "KILL", Duration::from_micros(rng.below(200_000).into()));
+        let killed = signalled(&scratch, launches[choice as usize], &args, kill);
+        assert!(!matches!(killed.status, Some(0 | 124)), "seed {seed}: {}", killed.stderr);
+        in_mid_checkpoint += u32::from(scratch.path("run/checkpoints/partial").exists());
+
+        // The trace ends at or past the newest checkpoint, perhaps in mid-row.
+        let trace = fs::read_to_string(scratch.path("run/trace.csv")).unwrap_or_default();
+        let time = |row: &str| row.split(',').nth(2)?.parse::<f64>().ok();
+        let end = format!(
+            "run.end_time={}",
+            trace.lines().filter_map(time).fold(0.0, f64::max).ceil() + 300.0
+        );
+        let other = launches[(choice + 1 + rng.below(3)) as usize % launches.len()];
+        assert_unbroken(&scratch, &resume(&scratch, other, &[&end]).json());
+    }
+    println!("{in_mid_checkpoint} of {kills} kills came while a checkpoint was being written");
+}
+
+#[test]
+fn a_finished_run_is_extended_without_its_input_files_in_place_or_in_another_folder() {
+    let scratch = traced();
+    scratch.write("two.part", "0\n1\n".repeat(15));
+    let keys = [
+        "run.end_time=2000",
+        "run.checkpoint_every=1 us",
+        "engine.threads=2",
+        "engine.mapping=two.part",
+    ];
+    let first = start(&scratch, Launch::Alone, &keys).json();
+    assert_eq!(checkpoints(&scratch).len(), 2);
+    fs::remove_file(scratch.path("two.part")).unwrap();
+    fs::rename(scratch.path("run"), scratch.path("first")).unwrap();
+
+    let keys = ["run.end_time=3000", "run.checkpoint_every=1 h"];
+    let longer =
+        scratch.run(Launch::Alone, &arguments(&["resume", "first", "--out", "run"], &keys)).json();
+    assert_eq!(longer["engine"]["inherited"], first["engine"]["committed"]);
+    assert_unbroken(&scratch, &longer);
+    assert_eq!(serde_json::from_str::<Value>(&scratch.read("first/summary.json")).unwrap(), first);
+
+    let alone = resume(&scratch, Launch::Alone, &["run.end_time=2500", "engine.threads=1"]);
+    assert_unbroken(&scratch, &alone.json());
+}
+
+#[test]
+fn a_damaged_checkpoint_falls_back_to_the_one_before() {
+    let damages: [fn(&mut Vec<u8>); 2] = [|bytes| bytes.truncate(5000), |bytes| bytes[5000] ^= 4];
+    for (damage, launch) in damages.into_iter().zip(Launch::alone_and(&[2]).into_iter().cycle()) {
+        let scratch = traced();
+        let damage = |path: &Path| {
+            let mut bytes = fs::read(path).unwrap();
+            damage(&mut bytes);
+            fs::write(path, bytes).unwrap();
+        };
+        start(&scratch, Launch::Alone, &["run.end_time=1000", "run.checkpoint_every=1 us"])
+            .succeeded();
+        let both = checkpoints(&scratch);
+        damage(&both[1]);
+        let ran = resume(&scratch, launch, &["run.checkpoint_every=inf"]);
+        assert_eq!(ran.stderr.matches("is damaged").count(), 1, "{}", ran.stderr);
+        assert_unbroken(&scratch, &ran.json());
+
+        damage(&both[0]);
+        resume(&scratch, launch, &[]).failed(2, &["no checkpoint can be used", "is damaged"]);
+    }
+}
+
+#[test]
+fn a_refused_resume_leaves_the_folder_as_it_was() {
+    let scratch = traced();
+    start(&scratch, Launch::Alone, &["run.end_time=500", "run.checkpoint_every=1 us"]).succeeded();
+    let before = (scratch.read("run/summary.json"), scratch.read("run/trace.csv"));
+    for (set, cause) in [
+        ("run.end_time=100", "later than the checkpoint, at 500 s"),
+        ("model.channels=3", "keeps its model"),
+        ("run.seed=2", "keeps its model"),
+        ("engine.gvt=frieze", "did you mean `freeze`"),
+    ] {
+        resume(&scratch, Launch::Alone, &[set]).failed(2, &[cause]);
+    }
+    let holder = fs::File::create(scratch.path("run/running")).unwrap();
+    holder.lock().unwrap();
+    resume(&scratch, Launch::Alone, &[]).failed(2, &["another run is using"]);
+    start(&scratch, Launch::Alone, &[]).failed(2, &["another run is using"]);
+    assert!(before == (scratch.read("run/summary.json"), scratch.read("run/trace.csv")));
+    scratch.run(Launch::Alone, &["resume", "."]).failed(2, &["holds no checkpoint"]);
+    scratch.run(Launch::Alone, &["resume", "absent"]).failed(2, &["absent: cannot read it"]);
+}
+
+/// A limit on the size of files stands in for the disk.
+#[test]
+fn a_full_disk_keeps_the_last_checkpoint_and_prints_the_results() {
+    // 20 kB is too little for any cut, and 200 kB is enough for cuts but not for the trace.
+    for (blocks, lost) in [("40", "cannot write a checkpoint"), ("400", "trace.csv: cannot write")]
+    {
+        let scratch = traced();
+        let mut command = scratch.command(Launch::Alone, "sh");
+        command.args(["-c", r#"ulimit -f "$0"; exec "$@""#, blocks, PROGRAM]);
+        let keys = ["run.end_time=3000", "run.checkpoint_every=1 us"];
+        let full = finish(command.args(arguments(&["s.toml", "--out", "run"], &keys)));
+        let full = full.failed(1, &["trace.csv", "File too large"]);
+        assert!(full.stderr.lines().any(|line| line.starts_with("warning") && line.contains(lost)));
+        let resumed = resume(&scratch, Launch::Alone, &["run.checkpoint_every=inf"]).json();
+        assert_eq!(
+            serde_json::from_str::<Value>(&full.stdout).unwrap()["results"],
+            resumed["results"]
+        );
+        assert_eq!(resumed["engine"]["inherited"] == 0, blocks == "40");
+        assert_unbroken(&scratch, &resumed);
+    }
+}

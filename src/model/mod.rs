@@ -150,6 +150,14 @@ pub trait Model: Sync + Sized {
         let _ = (lp, state);
         None
     }
+
+    /// How many entities wait in `state`, such as a node's customers, for the memory that
+    /// `analyze` reports. `None` means that the model has no such thing.
+    #[inline]
+    fn queued(&self, state: &Self::State) -> Option<u64> {
+        let _ = state;
+        None
+    }
 }
 
 /// The geometry of a model whose LPs talk mostly to those near them.

@@ -24,6 +24,6 @@ pub use outcome::Outcome;
 pub(crate) use recorder::{Counters, Harvest, Recorder};
 pub(crate) use stored::{Measured, rewrite_report};
 pub(crate) use summary::{EngineSummary, Summary};
-pub(crate) use text::{grouped, readable};
+pub(crate) use text::{figure, grouped, readable, section};
 pub(crate) use timeline::Tick;
 pub(crate) use writer::CsvWriter;

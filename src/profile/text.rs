@@ -116,14 +116,14 @@ fn top(
 }
 
 /// A count in groups of three digits, or a real to six significant ones.
-fn figure(value: Value) -> String {
+pub(crate) fn figure(value: Value) -> String {
     match value {
         Value::Count(count) => grouped(count),
         Value::Real(real) => format!("{:?}", format!("{real:.5e}").parse().unwrap_or(real)),
     }
 }
 
-fn section(title: &str, rows: Vec<(String, String)>) -> String {
+pub(crate) fn section(title: &str, rows: Vec<(String, String)>) -> String {
     let Some(width) = rows.iter().map(|(name, _)| name.chars().count()).max() else {
         return String::new();
     };

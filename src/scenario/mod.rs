@@ -7,6 +7,7 @@ mod keys;
 mod retype;
 mod settings;
 mod source;
+pub(crate) mod stream;
 mod table;
 pub(crate) mod text;
 mod units;
@@ -16,7 +17,7 @@ use serde_json::json;
 pub use keys::Keys;
 pub(crate) use settings::{Cancellation, Detail, EngineKind, Gvt, Mapping, Settings};
 pub use source::InputFile;
-pub(crate) use source::Source;
+pub(crate) use source::{Source, error_at};
 pub use units::{Seconds, Size};
 
 use crate::{Error, Model};

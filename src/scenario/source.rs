@@ -85,6 +85,10 @@ pub struct InputFile {
 }
 
 impl InputFile {
+    pub(crate) fn new(name: String, text: String) -> Self {
+        Self { name, text }
+    }
+
     /// The file's path, for messages.
     pub fn name(&self) -> &str {
         &self.name
@@ -97,6 +101,11 @@ impl InputFile {
 
     /// An input error that names this file and a line of it, counted from 1.
     pub fn error(&self, line: usize, cause: impl Display) -> Error {
-        Error::Input(format!("{}:{line}: {cause}", self.name))
+        error_at(&self.name, line, cause)
     }
+}
+
+/// An input error at a line of the file `name`.
+pub(crate) fn error_at(name: &str, line: usize, cause: impl Display) -> Error {
+    Error::Input(format!("{name}:{line}: {cause}"))
 }

@@ -4,11 +4,11 @@ use std::iter;
 
 use csv::{ReaderBuilder, StringRecord};
 
-use super::InputFile;
+use super::{InputFile, source::error_at};
 use crate::Error;
 
 /// A row's line number and its fields.
-type Numbered = (usize, Vec<String>);
+pub(crate) type Numbered = (usize, Vec<String>);
 
 /// A tie goes to the earlier one, since commas also occur within numbers and names.
 const DELIMITERS: [u8; 4] = *b"\t;|,";
@@ -16,16 +16,20 @@ const DELIMITERS: [u8; 4] = *b"\t;|,";
 /// The header is among this many rows, and they decide the delimiter.
 const LEADING_ROWS: usize = 100;
 
-const MAX_ROW_BYTES: usize = 1 << 20;
+pub(super) const MAX_ROW_BYTES: usize = 1 << 20;
 
 impl InputFile {
     /// The rows of a CSV file that are not blank, each with its line number and trimmed fields.
     ///
     /// The delimiter may be a comma, semicolon, tab or `|`. An error ends the rows.
     pub fn rows(&self) -> impl Iterator<Item = Result<Numbered, Error>> {
+        self.split(self.delimiter(), 1)
+    }
+
+    pub(super) fn delimiter(&self) -> u8 {
         // Titles can hold any delimiter, but only the real one splits the header and all below it.
         let longest_run = |&delimiter: &u8| {
-            let rows = self.split(delimiter).take(LEADING_ROWS).map_while(Result::ok);
+            let rows = self.split(delimiter, 1).take(LEADING_ROWS).map_while(Result::ok);
             let runs =
                 rows.filter(|(_, fields)| !is_comment(fields)).scan(0, |run, (_, fields)| {
                     *run = if fields.len() > 1 { *run + 1 } else { 0 };
@@ -33,7 +37,7 @@ impl InputFile {
                 });
             runs.max()
         };
-        self.split(DELIMITERS.into_iter().rev().max_by_key(longest_run).unwrap_or(b','))
+        DELIMITERS.into_iter().rev().max_by_key(longest_run).unwrap_or(b',')
     }
 
     /// The header of a CSV file and the [rows](Self::rows) below it, or `None` if `is_header`
@@ -45,35 +49,15 @@ impl InputFile {
         &self,
         is_header: impl Fn(&[String]) -> bool,
     ) -> Result<Option<(Numbered, impl Iterator<Item = Result<Numbered, Error>>)>, Error> {
-        let mut rows = self.rows().peekable();
-        let stops = |row: &Result<Numbered, Error>| row.as_ref().map_or(true, |r| is_header(&r.1));
-        let Some(mut header) = rows.by_ref().take(LEADING_ROWS).find(stops).transpose()? else {
-            return Ok(None);
-        };
-        // A title can mention the columns, and then passes for the header that follows it.
-        while let Some(row) = rows.next_if(stops) {
-            header = row?;
-        }
-        let names = header.1.clone();
-        let width = names.len();
-        let rows =
-            rows.filter(move |row| !row.as_ref().is_ok_and(|r| r.1 == names || is_comment(&r.1)));
-        let fitted = rows.map(move |row| {
-            let (line, mut fields) = row?;
-            if fields.iter().skip(width).any(|field| !field.is_empty()) {
-                let (found, advice) =
-                    (fields.len(), "put quotes round a field with the delimiter in it");
-                let cause = format!("{found} fields, but the header has {width}; {advice}");
-                return Err(self.error(line, cause));
-            }
-            fields.resize(width, String::new());
-            Ok((line, fields))
-        });
-        Ok(Some((header, fitted)))
+        below_header(self.name().to_owned(), self.rows(), is_header)
     }
 
-    fn split(&self, delimiter: u8) -> impl Iterator<Item = Result<Numbered, Error>> {
-        let (mut rest, mut next_line) = (self.text(), 1);
+    pub(super) fn split(
+        &self,
+        delimiter: u8,
+        first_line: usize,
+    ) -> impl Iterator<Item = Result<Numbered, Error>> {
+        let (mut rest, mut next_line) = (self.text(), first_line);
         let mut parser = ReaderBuilder::new();
         parser.delimiter(delimiter).has_headers(false).flexible(true);
         let (mut reader, mut record) = (parser.from_reader(rest.as_bytes()), StringRecord::new());
@@ -106,6 +90,39 @@ impl InputFile {
             !row.as_ref().is_ok_and(|(_, fields)| fields.iter().all(String::is_empty))
         })
     }
+}
+
+/// Finds the header among the `rows` of the file `name`. See [`InputFile::table`].
+pub(super) fn below_header(
+    name: String,
+    rows: impl Iterator<Item = Result<Numbered, Error>>,
+    is_header: impl Fn(&[String]) -> bool,
+) -> Result<Option<(Numbered, impl Iterator<Item = Result<Numbered, Error>>)>, Error> {
+    let mut rows = rows.peekable();
+    let stops = |row: &Result<Numbered, Error>| row.as_ref().map_or(true, |r| is_header(&r.1));
+    let Some(mut header) = rows.by_ref().take(LEADING_ROWS).find(stops).transpose()? else {
+        return Ok(None);
+    };
+    // A title can mention the columns, and then passes for the header that follows it.
+    while let Some(row) = rows.next_if(stops) {
+        header = row?;
+    }
+    let names = header.1.clone();
+    let width = names.len();
+    let rows =
+        rows.filter(move |row| !row.as_ref().is_ok_and(|r| r.1 == names || is_comment(&r.1)));
+    let fitted = rows.map(move |row| {
+        let (line, mut fields) = row?;
+        if fields.iter().skip(width).any(|field| !field.is_empty()) {
+            let (found, advice) =
+                (fields.len(), "put quotes round a field with the delimiter in it");
+            let cause = format!("{found} fields, but the header has {width}; {advice}");
+            return Err(error_at(&name, line, cause));
+        }
+        fields.resize(width, String::new());
+        Ok((line, fields))
+    });
+    Ok(Some((header, fitted)))
 }
 
 /// `#12` can be a name, so a comment has a space after the sign, or nothing else in its row.

@@ -17,7 +17,9 @@ const MAX_FILE: Size = Size(512 << 20);
 /// A file's kind is judged from this much, so that the wrong file is refused without reading it.
 const HEAD_BYTES: u64 = 4096;
 
-const GZIP: &[u8] = b"\x1f\x8b";
+pub(super) const GZIP: &[u8] = b"\x1f\x8b";
+
+pub(super) const BAD_UTF16: &str = "its UTF-16 is damaged or cut short";
 
 /// How the files start that people take for text.
 const OTHER_KINDS: [(&[u8], &str); 9] = [
@@ -39,12 +41,19 @@ pub(crate) fn read(path: &Path) -> Result<String, Error> {
 
 /// Like [`read`], for a file that may hold only `limit` bytes, before and after gunzip.
 pub(super) fn read_within(path: &Path, limit: Size) -> Result<String, Error> {
-    let text = File::open(path).and_then(|file| match file.metadata()? {
-        about if about.is_dir() => Err(io::Error::other("it is a folder, not a file")),
+    let text = open(path).and_then(|file| match file.metadata()? {
         about if about.len() > limit.0 => Err(too_large(limit)),
         _ => unpack(file, limit),
     });
     text.map_err(|cause| Error::reading(path, &cause))
+}
+
+pub(super) fn open(path: &Path) -> io::Result<File> {
+    let file = File::open(path)?;
+    if file.metadata()?.is_dir() {
+        return Err(io::Error::other("it is a folder, not a file"));
+    }
+    Ok(file)
 }
 
 fn too_large(limit: Size) -> io::Error {
@@ -59,13 +68,17 @@ fn unpack(file: impl Read, limit: Size) -> io::Result<String> {
     if !start.starts_with(GZIP) {
         return decode(stream, limit);
     }
-    decode(MultiGzDecoder::new(stream), limit).map_err(|cause| match cause.kind() {
-        io::ErrorKind::Other => io::Error::other(format!("after gunzip, {cause}")),
-        _ => io::Error::other(format!("its gzip data is damaged or cut short ({cause})")),
-    })
+    decode(MultiGzDecoder::new(stream), limit).map_err(after_gunzip)
 }
 
-fn head(stream: impl Read) -> io::Result<Vec<u8>> {
+pub(super) fn after_gunzip(cause: io::Error) -> io::Error {
+    match cause.kind() {
+        io::ErrorKind::Other => io::Error::other(format!("after gunzip, {cause}")),
+        _ => io::Error::other(format!("its gzip data is damaged or cut short ({cause})")),
+    }
+}
+
+pub(super) fn head(stream: impl Read) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
     stream.take(HEAD_BYTES).read_to_end(&mut bytes).map(|_| bytes)
 }
@@ -73,24 +86,30 @@ fn head(stream: impl Read) -> io::Result<Vec<u8>> {
 fn decode(stream: impl Read, limit: Size) -> io::Result<String> {
     let mut stream = stream.take(limit.0 + 1);
     let mut bytes = head(&mut stream)?;
-    if let Some((_, kind)) = OTHER_KINDS.iter().find(|(start, _)| bytes.starts_with(start)) {
-        return Err(io::Error::other(format!("it is {kind}")));
-    }
-    let utf16 = utf16(&bytes);
-    let control = |byte: &&u8| matches!(byte, 0..=8 | 14..=25 | 27..=31);
-    if utf16.is_none() && bytes.iter().filter(control).count() * 20 > bytes.len() {
-        return Err(io::Error::other("it is binary, not text"));
-    }
+    let utf16 = sniff(&bytes)?;
     stream.read_to_end(&mut bytes)?;
     if bytes.len() as u64 > limit.0 {
         return Err(too_large(limit));
     }
     let text = match utf16.map(|encoding| encoding.decode_without_bom_handling(&bytes)) {
-        Some((_, true)) => return Err(io::Error::other("its UTF-16 is damaged or cut short")),
+        Some((_, true)) => return Err(io::Error::other(BAD_UTF16)),
         Some((text, false)) => text.into_owned(),
-        None => String::from_utf8(bytes).unwrap_or_else(|mixed| line_by_line(mixed.as_bytes())),
+        None => eight_bit(bytes),
     };
-    tidy(text)
+    tidy(text, 1)
+}
+
+/// Refuses a file whose first `bytes` are not text, and returns their encoding if it is UTF-16.
+pub(super) fn sniff(bytes: &[u8]) -> io::Result<Option<&'static Encoding>> {
+    if let Some((_, kind)) = OTHER_KINDS.iter().find(|(start, _)| bytes.starts_with(start)) {
+        return Err(io::Error::other(format!("it is {kind}")));
+    }
+    let utf16 = utf16(bytes);
+    let control = |byte: &&u8| matches!(byte, 0..=8 | 14..=25 | 27..=31);
+    if utf16.is_none() && bytes.iter().filter(control).count() * 20 > bytes.len() {
+        return Err(io::Error::other("it is binary, not text"));
+    }
+    Ok(utf16)
 }
 
 /// UTF-16 shows by its mark, or by the zero byte on the same side of every ASCII character.
@@ -109,6 +128,10 @@ fn utf16(head: &[u8]) -> Option<&'static Encoding> {
     }
 }
 
+pub(super) fn eight_bit(bytes: Vec<u8>) -> String {
+    String::from_utf8(bytes).unwrap_or_else(|mixed| line_by_line(mixed.as_bytes()))
+}
+
 /// Lines that are not UTF-8 are Windows-1252. A file that two programs have written has both.
 fn line_by_line(bytes: &[u8]) -> String {
     let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
@@ -120,7 +143,7 @@ fn line_by_line(bytes: &[u8]) -> String {
 }
 
 /// Removes byte-order marks, of which joined files have several, and the DOS end-of-file mark.
-fn tidy(mut text: String) -> io::Result<String> {
+pub(super) fn tidy(mut text: String, first_line: usize) -> io::Result<String> {
     for (from, to) in [("\u{feff}", ""), ("\r\n", "\n"), ("\r", "\n")] {
         if text.contains(from) {
             text = text.replace(from, to);
@@ -128,7 +151,7 @@ fn tidy(mut text: String) -> io::Result<String> {
     }
     text.truncate(text.trim_end_matches('\x1a').len());
     let Some(at) = text.find('\0') else { return Ok(text) };
-    let line = text[..at].matches('\n').count() + 1;
+    let line = text[..at].matches('\n').count() + first_line;
     Err(io::Error::other(format!("line {line} has a zero byte, so it is binary or damaged")))
 }
 

@@ -71,7 +71,7 @@ impl Source {
         let others = [typed.then(|| path.into()), Some(folder.join(path.replace('\\', "/")))];
         let mut places = [folder.join(path)].into_iter().chain(others.into_iter().flatten());
         let full = places.find(|place| place.exists()).unwrap_or_else(|| folder.join(path));
-        let file = InputFile { name: full.display().to_string(), text: text::read(&full)? };
+        let file = InputFile::read(&full)?;
         self.files.insert(path.to_owned(), file.clone());
         Ok(file)
     }
@@ -87,6 +87,11 @@ pub struct InputFile {
 impl InputFile {
     pub(crate) fn new(name: String, text: String) -> Self {
         Self { name, text }
+    }
+
+    /// Reads a file that no scenario names.
+    pub(crate) fn read(path: &Path) -> Result<Self, Error> {
+        Ok(Self { name: path.display().to_string(), text: text::read(path)? })
     }
 
     /// The file's path, for messages.

@@ -12,9 +12,11 @@ mod run;
 mod sweep;
 
 use std::{
+    collections::BTreeSet,
     io::{self, Write},
     path::PathBuf,
     process::ExitCode,
+    sync::{Mutex, MutexGuard},
 };
 
 use clap::{Args, Parser, Subcommand};
@@ -177,7 +179,13 @@ fn print(text: &str) -> Result<(), Error> {
 fn start_logging(rank: usize) {
     let mut logger =
         env_logger::Builder::from_env(env_logger::Env::new().default_filter_or("warn"));
+    let warned = Mutex::new(BTreeSet::new());
     logger.format(move |line, record| {
+        // A study builds the model for every run.
+        let is_new = |mut said: MutexGuard<BTreeSet<_>>| said.insert(record.args().to_string());
+        if record.level() == log::Level::Warn && !warned.lock().map_or(true, is_new) {
+            return Ok(());
+        }
         let level = match record.level() {
             log::Level::Warn => "warning".to_owned(),
             level => level.as_str().to_lowercase(),

@@ -39,6 +39,11 @@ impl Network {
         Box::new(SimulatedTransport { worker, network: self.clone() })
     }
 
+    #[cfg(test)]
+    pub(crate) fn packets_sent(&self) -> u64 {
+        self.0.borrow().packets_sent
+    }
+
     /// Advances the clock, and draws the worker whose turn it is. On average each has one turn a
     /// microsecond.
     pub(crate) fn next_turn(&self) -> usize {

@@ -77,7 +77,8 @@ proptest! {
 fn no_distribution_of_times_costs_more_than_a_few_logarithms() {
     const ITEMS: u32 = 1 << 15;
     const HOLDS: u32 = 8 * ITEMS;
-    let shapes: [(&str, fn(f64) -> f64); 6] = [
+    type Shape = fn(f64) -> f64;
+    let shapes: [(&str, Shape); 6] = [
         ("exponential", |u| -(1.0 - u).ln()),
         ("all equal", |_| 1.0),
         ("no delay", |_| 0.0),

@@ -4,6 +4,7 @@ mod cancel;
 mod cuts;
 mod equivalence;
 mod failures;
+mod scale;
 pub(super) mod tangle;
 
 use super::{
@@ -48,7 +49,21 @@ impl Setup {
         cut: Option<&[Vec<u8>]>,
         keeper: Option<&mut dyn Keeper>,
     ) -> Result<Outcome, Error> {
-        let network = &Network::new(self.workers, self.network_seed, self.latency);
+        self.run_on(
+            &Network::new(self.workers, self.network_seed, self.latency),
+            model,
+            cut,
+            keeper,
+        )
+    }
+
+    fn run_on<M: Model>(
+        &self,
+        network: &Network,
+        model: &M,
+        cut: Option<&[Vec<u8>]>,
+        keeper: Option<&mut dyn Keeper>,
+    ) -> Result<Outcome, Error> {
         let placement = Placement::from_parts(self.parts.clone(), self.workers);
         let mut memory = Memory::new(&self.settings, 1, 1);
         memory.history_cap = self.history_cap;

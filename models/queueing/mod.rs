@@ -97,6 +97,10 @@ impl Model for Queueing {
     fn departure(&self, lp: LpId, time: Time, step: &Step) -> Time {
         if *step == Step::Departure { time } else { time + self.lookahead(lp) }
     }
+
+    fn queued(&self, queue: &Queue) -> Option<u64> {
+        Some(queue.waiting())
+    }
 }
 
 #[inline(always)]

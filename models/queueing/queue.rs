@@ -23,6 +23,11 @@ impl Queue {
         Self { present, visits: 0, clock: warmup, busy_time: 0.0, customer_time: 0.0 }
     }
 
+    /// The customers who are not in service.
+    pub fn waiting(&self) -> u64 {
+        self.present.saturating_sub(1)
+    }
+
     /// Returns whether the customer finds the server free.
     #[inline]
     pub fn arrive(&mut self, now: Time) -> bool {

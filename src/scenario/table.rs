@@ -10,6 +10,9 @@ use crate::Error;
 /// A row's line number and its fields.
 pub(crate) type Numbered = (usize, Vec<String>);
 
+/// A header and the rows below it, if there is a header.
+pub(crate) type Headed<R> = Option<(Numbered, R)>;
+
 /// A tie goes to the earlier one, since commas also occur within numbers and names.
 const DELIMITERS: [u8; 4] = *b"\t;|,";
 
@@ -48,7 +51,7 @@ impl InputFile {
     pub fn table(
         &self,
         is_header: impl Fn(&[String]) -> bool,
-    ) -> Result<Option<(Numbered, impl Iterator<Item = Result<Numbered, Error>>)>, Error> {
+    ) -> Result<Headed<impl Iterator<Item = Result<Numbered, Error>>>, Error> {
         below_header(self.name().to_owned(), self.rows(), is_header)
     }
 
@@ -97,7 +100,7 @@ pub(super) fn below_header(
     name: String,
     rows: impl Iterator<Item = Result<Numbered, Error>>,
     is_header: impl Fn(&[String]) -> bool,
-) -> Result<Option<(Numbered, impl Iterator<Item = Result<Numbered, Error>>)>, Error> {
+) -> Result<Headed<impl Iterator<Item = Result<Numbered, Error>>>, Error> {
     let mut rows = rows.peekable();
     let stops = |row: &Result<Numbered, Error>| row.as_ref().map_or(true, |r| is_header(&r.1));
     let Some(mut header) = rows.by_ref().take(LEADING_ROWS).find(stops).transpose()? else {

@@ -49,7 +49,7 @@ impl Memory {
     }
 
     /// Fails if the process is over its limit. Call it only when no speculation is left to undo.
-    pub(super) fn check(&self, next: &EventKey) -> Result<(), Error> {
+    pub(crate) fn check(&self, next: &EventKey) -> Result<(), Error> {
         let used = resident_bytes();
         if used <= self.limit {
             return Ok(());

@@ -12,7 +12,7 @@ mod simulated;
 #[cfg(test)]
 mod tests;
 mod timewarp;
-mod watchdog;
+pub(crate) mod watchdog;
 
 use std::{sync::atomic::AtomicBool, thread, time::Duration};
 

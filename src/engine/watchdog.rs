@@ -41,30 +41,30 @@ impl Mark {
 /// A worker's signs of life, on cache lines of their own.
 #[derive(Default)]
 #[repr(align(128))]
-pub(super) struct Pulse {
+pub(crate) struct Pulse {
     executing: Mark,
     gvt: Mark,
 }
 
 impl Pulse {
     #[inline(always)]
-    pub(super) fn enter(&self, event: &EventKey) {
+    pub(crate) fn enter(&self, event: &EventKey) {
         self.executing.set(event);
     }
 
     /// The worker has turned from handlers to other things.
-    pub(super) fn leave(&self) {
+    pub(crate) fn leave(&self) {
         self.executing.lp.store(NO_LP, Relaxed);
     }
 
-    pub(super) fn advance(&self, gvt: &EventKey) {
+    pub(crate) fn advance(&self, gvt: &EventKey) {
         self.gvt.set(gvt);
     }
 }
 
 /// Watches until the returned handle is dropped. Any rank reports its own stuck handlers, but only
 /// the `leader` reports GVT, so that it is said once.
-pub(super) fn start<'a>(
+pub(crate) fn start<'a>(
     scope: &'a Scope<'a, '_>,
     pulses: &'a [Pulse],
     seconds: f64,

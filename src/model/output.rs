@@ -89,17 +89,26 @@ impl Output {
         records: impl Iterator<Item = Recorded<M::Record>>,
     ) -> Result<(), Error> {
         for Recorded { key, record } in records {
-            self.key = key;
-            let written = match record {
-                Entry::Model(record) => model.commit(record, self),
-                Entry::Executed { sends } => self.trace(sends, model.lookahead(key.lp)),
-            };
-            written.map_err(|cause| {
-                let (lp, time) = (key.lp, key.time());
-                Error::Run(format!("cannot write the output of LP {lp} at time {time}: {cause}"))
+            self.write_for(key, |output| match record {
+                Entry::Model(record) => model.commit(record, output),
+                Entry::Executed { sends } => output.trace(sends, model.lookahead(key.lp)),
             })?;
         }
         Ok(())
+    }
+
+    /// Lets `write` add the output of one event.
+    #[inline]
+    pub(crate) fn write_for(
+        &mut self,
+        key: EventKey,
+        write: impl FnOnce(&mut Self) -> io::Result<()>,
+    ) -> Result<(), Error> {
+        self.key = key;
+        write(self).map_err(|cause| {
+            let (lp, time) = (key.lp, key.time());
+            Error::Run(format!("cannot write the output of LP {lp} at time {time}: {cause}"))
+        })
     }
 
     fn trace(&mut self, sends: u32, lookahead: Time) -> io::Result<()> {

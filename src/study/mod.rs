@@ -9,7 +9,7 @@ pub(crate) mod sweep;
 
 pub(crate) use folder::Folder;
 pub(crate) use run::{Report, Run};
-pub(crate) use simulation::{Kind, Simulation};
+pub(crate) use simulation::{EventModel, Kind, Simulation};
 
 use crate::{Configure, Error, Outcome, net::Solo, scenario::Source};
 
@@ -18,7 +18,10 @@ use crate::{Configure, Error, Outcome, net::Solo, scenario::Source};
 /// `scenario` is the text of a scenario file, and each of `overrides` is a `KEY=VALUE` as given to
 /// `--set`. Paths in them are relative to the working directory.
 pub fn simulate<M: Configure>(scenario: &str, overrides: &[&str]) -> Result<Outcome, Error> {
-    let run =
-        Run::prepare(&Solo, &[Kind::of::<M>()], || Ok(Source::from_text(scenario, overrides)))?;
+    simulate_kind(Kind::of::<M>(), scenario, overrides)
+}
+
+pub(crate) fn simulate_kind(kind: Kind, text: &str, overrides: &[&str]) -> Result<Outcome, Error> {
+    let run = Run::prepare(&Solo, &[kind], || Ok(Source::from_text(text, overrides)))?;
     run.execute(&Solo, None, &mut |_| {})?.expect("a lone process is rank 0").outcome
 }

@@ -37,6 +37,9 @@ pub(crate) trait Job {
     /// others are doing. A rank that is merely busy still gives them.
     fn set_network_timeout(&self, _seconds: f64) {}
 
+    /// The status with which to end the job if it does not end by itself once this is dropped.
+    fn set_exit_status(&self, _status: u8) {}
+
     /// Sends bytes to another rank, outside the workers' traffic, and waits until they are gone.
     fn send(&self, to: usize, bytes: &[u8]);
 

@@ -6,13 +6,11 @@ use std::{
     env,
     fs::File,
     io::{self, BufRead, BufReader},
-    sync::mpsc::{self, RecvTimeoutError},
-    thread,
     time::Duration,
 };
 
 use super::{Job, abort};
-use crate::Error;
+use crate::{Error, net::mpi::Alarm};
 
 /// All ranks have just left MPI's start together, so only a broken network takes this long.
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -20,18 +18,13 @@ const PATIENCE: Duration = Duration::from_secs(60);
 /// Fails on every rank unless all run the same executable.
 pub(super) fn exchange(job: &dyn Job) -> Result<(), Error> {
     let own = build();
-    let (_until_return, returned) = mpsc::channel::<()>();
-    if job.rank() == 0 {
-        // Without this thread the greeting only lacks its time limit.
-        let _ = thread::Builder::new().spawn(move || {
-            if returned.recv_timeout(PATIENCE) == Err(RecvTimeoutError::Timeout) {
-                abort(&Error::Run(format!(
-                    "the ranks started, but not all have reached rank 0 after {PATIENCE:?}: look \
-                     for a firewall between the hosts, or tell MPI which network interface to use"
-                )));
-            }
-        });
-    }
+    let _alarm = (job.rank() == 0).then(|| {
+        let error = Error::Run(format!(
+            "the ranks started, but not all have reached rank 0 after {PATIENCE:?}: look for a \
+             firewall between the hosts, or tell MPI which network interface to use"
+        ));
+        Alarm::set(PATIENCE, move || abort(&error))
+    });
     let hear = |rank| String::from_utf8_lossy(&job.receive(rank)).into_owned();
     let objection = if job.rank() == 0 {
         let builds: Vec<_> = (1..job.ranks()).map(|rank| (rank, hear(rank))).collect();

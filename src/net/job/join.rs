@@ -34,7 +34,7 @@ fn start(launch: &Launch) -> Result<Box<dyn Job>, Error> {
 fn start(launch: &Launch) -> Result<Box<dyn Job>, Error> {
     use launcher::Launcher;
 
-    let library = library();
+    let library = crate::net::mpi::library();
     let foreign = || {
         let cause = format!(
             "it does not suit {library}, which this program was built with; use that library's \
@@ -60,12 +60,4 @@ fn start(launch: &Launch) -> Result<Box<dyn Job>, Error> {
     super::greeting::exchange(&job)?;
     job.start_heartbeat();
     Ok(Box::new(job))
-}
-
-/// The MPI library's name and version, which it tells even before it is started.
-#[cfg(feature = "mpi")]
-fn library() -> String {
-    let text = mpi::environment::library_version().unwrap_or_default();
-    let first = text.split([',', '\n', '\0']).next().unwrap_or_default();
-    first.split_whitespace().filter(|&word| word != "Version:").collect::<Vec<_>>().join(" ")
 }

@@ -28,6 +28,9 @@ use crate::{
 
 const TICK: Duration = Duration::from_millis(250);
 
+/// Beats within one limit, so that a few late ones do no harm.
+const BEATS: u32 = 20;
+
 /// The limit until the scenario has been read.
 const FIRST_LIMIT: Duration = Duration::from_secs(600);
 
@@ -73,7 +76,7 @@ impl Heartbeat {
     pub(super) fn start(rank: i32, ranks: i32) -> Self {
         let peer = |rank| Peer { rank, host: "?".into(), silence: Duration::ZERO, has_left: false };
         let peers = if rank == 0 { 1..ranks } else { 0..1 }.map(peer).collect();
-        let state = State { peers, limit: FIRST_LIMIT, period: FIRST_LIMIT / 4 };
+        let state = State { peers, limit: FIRST_LIMIT, period: FIRST_LIMIT / BEATS };
         let shared = Shared(Arc::new(Mutex::new(state)));
         let spawn = |work: fn(&Shared, &Receiver<()>)| {
             let ((handle, stop), shared) = (mpsc::channel(), shared.clone());
@@ -91,11 +94,13 @@ impl Heartbeat {
             state.peers.iter_mut().for_each(|peer| peer.silence = Duration::ZERO);
         }
         state.limit = limit;
-        state.period = state.period.min(limit / 4);
+        state.period = state.period.min(limit / BEATS);
     }
+}
 
-    /// Exchanges the last beats, so that MPI can be finalized. The watch goes on.
-    pub(super) fn take_leave(&mut self) {
+impl Drop for Heartbeat {
+    /// Exchanges the last beats, so that none is left for MPI's end.
+    fn drop(&mut self) {
         if let Some((handle, thread)) = self.beating.take() {
             drop(handle);
             let _ = thread.join();

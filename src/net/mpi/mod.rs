@@ -1,11 +1,13 @@
 //! Real MPI, through rsmpi. Every wait tests and yields, because MPI's blocking calls spin.
 
+mod alarm;
 mod heartbeat;
 mod transport;
 
 use std::{
     cell::Cell,
     sync::{Mutex, MutexGuard, PoisonError},
+    thread,
     time::Duration,
 };
 
@@ -17,8 +19,9 @@ use mpi::{
     traits::{Communicator, Destination, Source},
 };
 
-use super::{Backoff, Job, Transport, abort, silence};
+use super::{Backoff, Job, Transport, abort, ranks_on_this_host, silence};
 use crate::Error;
+pub(super) use alarm::Alarm;
 use heartbeat::Heartbeat;
 
 const JOB_TAG: Tag = 0;
@@ -27,6 +30,9 @@ const HEARTBEAT_TAG: Tag = 2;
 
 /// MPI counts in 32 bits, so long messages go in pieces. A shorter piece is the last.
 const PIECE_BYTES: usize = 16 << 20;
+
+/// How long MPI may take to shut down.
+const FINALIZE_LIMIT: Duration = Duration::from_secs(10);
 
 /// The right to call MPI, which only one thread may do at a time.
 fn exclusive() -> MutexGuard<'static, ()> {
@@ -37,12 +43,14 @@ fn exclusive() -> MutexGuard<'static, ()> {
 /// MPI, from its start until this is dropped.
 pub(super) struct MpiJob {
     universe: Universe,
-    /// Dropped after the universe, so that it watches MPI's end too.
+    /// Dropped after the universe, whose end it limits.
+    finalizing: Option<Alarm>,
     heartbeat: Option<Heartbeat>,
     rank: i32,
     ranks: i32,
     threading: Threading,
     patience: Cell<Duration>,
+    exit_status: Cell<u8>,
 }
 
 impl MpiJob {
@@ -50,8 +58,9 @@ impl MpiJob {
         let (universe, threading) = mpi::initialize_with_threading(Threading::Serialized)
             .ok_or_else(|| Error::Run("MPI was already started by other code".to_owned()))?;
         let (rank, ranks) = (universe.world().rank(), universe.world().size());
-        let patience = Cell::new(Duration::MAX);
-        Ok(Self { universe, heartbeat: None, rank, ranks, threading, patience })
+        let (patience, exit_status) = (Cell::new(Duration::MAX), Cell::new(1));
+        let (finalizing, heartbeat) = (None, None);
+        Ok(Self { universe, finalizing, heartbeat, rank, ranks, threading, patience, exit_status })
     }
 
     /// Every rank must call this, or none.
@@ -71,11 +80,31 @@ impl MpiJob {
 impl Drop for MpiJob {
     fn drop(&mut self) {
         // Finalizing waits for the other ranks, which are waiting for this one's work.
-        if std::thread::panicking() {
+        if thread::panicking() {
             abort_if_running(1);
         }
-        self.heartbeat.iter_mut().for_each(Heartbeat::take_leave);
+        self.heartbeat = None;
+        // Over TCP, MPICH 4.0 deadlocks if one rank finalizes while another still polls: the first
+        // has its connections closed, and then no longer answers the second's request to close.
+        if ranks_on_this_host() < self.ranks() && library().starts_with("MPICH") {
+            thread::sleep(Duration::from_millis(250));
+        }
+        let (status, rank) = (self.exit_status.get(), self.rank);
+        let limit = if rank == 0 { FINALIZE_LIMIT } else { 2 * FINALIZE_LIMIT };
+        self.finalizing = Some(Alarm::set(limit, move || {
+            log::warn!(
+                "all output is written, but MPI has not shut down in {limit:?}; aborting it"
+            );
+            abort_if_running(status);
+        }));
     }
+}
+
+/// The MPI library's name and version, which it tells even before it is started.
+pub(super) fn library() -> String {
+    let text = environment::library_version().unwrap_or_default();
+    let first = text.split([',', '\n', '\0']).next().unwrap_or_default();
+    first.split_whitespace().filter(|&word| word != "Version:").collect::<Vec<_>>().join(" ")
 }
 
 pub(super) fn abort_if_running(status: u8) {
@@ -105,6 +134,10 @@ impl Job for MpiJob {
         if let Some(heartbeat) = &self.heartbeat {
             heartbeat.set_limit(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX));
         }
+    }
+
+    fn set_exit_status(&self, status: u8) {
+        self.exit_status.set(status);
     }
 
     fn send(&self, to: usize, bytes: &[u8]) {

@@ -1,4 +1,5 @@
-# make run     the paper's PCS experiment on eight MPI ranks of this machine
+# make run     the paper's PCS experiment on eight MPI ranks of this machine; for another:
+#              make run RANKS=2 SCENARIO=models/phold.toml ARGS='--set run.seed=2' TIMEOUT=3600
 # make test    unit, integration and documentation tests
 # make bench   the speed table; for example: make bench ARGS='--suite modes pcs-paper'
 #

@@ -123,7 +123,9 @@ impl App {
         let work = || Ok(self.status(&*job));
         let status = guard::shield(work).unwrap_or_else(|panic| net::abort(&panic));
         // No rank may leave before rank 0 has said everything, and all leave with its status.
-        job.broadcast(|| Ok(status)).unwrap_or(1).into()
+        let status = job.broadcast(|| Ok(status)).unwrap_or(1);
+        job.set_exit_status(status);
+        status.into()
     }
 
     fn status(&self, job: &dyn Job) -> u8 {

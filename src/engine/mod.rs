@@ -6,9 +6,11 @@ pub(crate) mod cut;
 pub(crate) mod guard;
 mod memory;
 pub(crate) mod observed;
+mod post;
 mod runtime;
 mod sequential;
 mod simulated;
+mod stepped;
 #[cfg(test)]
 mod tests;
 mod timewarp;
@@ -129,9 +131,9 @@ pub(crate) fn run<M: Model>(
         match sink {
             Some(sink) if plan.placement.workers() == 1 => sequential::run(&runtime, plan, sink),
             _ if plan.settings.kind == EngineKind::Conservative => {
-                conservative::run(runtime, plan, link, sink)
+                stepped::run(plan.patience, || conservative::Worker::new(runtime, plan, link, sink))
             }
-            _ => timewarp::run(runtime, plan, link, sink),
+            _ => stepped::run(plan.patience, || timewarp::Worker::new(runtime, plan, link, sink)),
         }
     };
     let mut workers = links.into_iter().zip(&pulses);

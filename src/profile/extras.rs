@@ -48,7 +48,7 @@ impl Extras {
         worker.0.iter().for_each(|(name, extra)| self.add(name, *extra));
     }
 
-    pub(super) fn to_json(&self) -> serde_json::Map<String, serde_json::Value> {
+    pub(crate) fn to_json(&self) -> serde_json::Map<String, serde_json::Value> {
         let value = |extra| match extra {
             Extra::Count(count) => count.into(),
             Extra::Real(real) => real.into(),

@@ -23,7 +23,7 @@ pub struct Outcome {
     pub(crate) lps: Vec<LpProfile>,
     pub(crate) remote_events: u64,
     pub(crate) gvt_rounds: u64,
-    pub(super) extras: Extras,
+    pub(crate) extras: Extras,
     /// By worker.
     pub(super) attribution: Vec<Attribution>,
 }

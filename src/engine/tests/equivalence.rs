@@ -9,11 +9,11 @@ use crate::{
     scenario::{Cancellation, Gvt, Settings},
 };
 
-pub(super) fn pick<T: Copy>(rng: &mut Rng, choices: &[T]) -> T {
+pub(in crate::engine) fn pick<T: Copy>(rng: &mut Rng, choices: &[T]) -> T {
     choices[rng.below(choices.len() as u32) as usize]
 }
 
-pub(super) fn random_setup(rng: &mut Rng, settings: &Settings, lps: u32) -> Setup {
+pub(in crate::engine) fn random_setup(rng: &mut Rng, settings: &Settings, lps: u32) -> Setup {
     use Cancellation::{Adaptive, Aggressive, Lazy};
     let workers = pick(rng, &[2, 2, 3, 4, 7]);
     Setup {
@@ -71,7 +71,7 @@ fn compare(seed: u64) -> Option<Outcome> {
 }
 
 /// `TIMEWARP_SEEDS` sets the number of cases.
-pub(super) fn seeds(default: u64) -> u64 {
+pub(in crate::engine) fn seeds(default: u64) -> u64 {
     env::var("TIMEWARP_SEEDS").map_or(default, |seeds| seeds.parse().unwrap())
 }
 

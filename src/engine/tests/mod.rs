@@ -2,7 +2,7 @@
 
 mod cancel;
 mod cuts;
-mod equivalence;
+pub(super) mod equivalence;
 mod failures;
 mod scale;
 pub(super) mod tangle;
@@ -21,29 +21,29 @@ use crate::{
 
 /// Where and how a model runs.
 #[derive(Clone, Debug)]
-struct Setup {
-    settings: Settings,
+pub(super) struct Setup {
+    pub(super) settings: Settings,
     /// Each LP's worker.
-    parts: Vec<u32>,
-    workers: usize,
+    pub(super) parts: Vec<u32>,
+    pub(super) workers: usize,
     network_seed: u64,
     latency: f64,
     history_cap: usize,
 }
 
 impl Setup {
-    fn round_robin(settings: &Settings, lps: u32, workers: usize) -> Self {
+    pub(super) fn round_robin(settings: &Settings, lps: u32, workers: usize) -> Self {
         let parts = (0..lps).map(|lp| lp % workers as u32).collect();
         let settings = settings.clone();
         Self { settings, parts, workers, network_seed: 1, latency: 5e3, history_cap: 1 << 30 }
     }
 
-    fn run<M: Model>(&self, model: &M) -> Result<Outcome, Error> {
+    pub(super) fn run<M: Model>(&self, model: &M) -> Result<Outcome, Error> {
         self.run_from(model, None, None)
     }
 
     /// Starts from the blocks of a cut, if there is one.
-    fn run_from<M: Model>(
+    pub(super) fn run_from<M: Model>(
         &self,
         model: &M,
         cut: Option<&[Vec<u8>]>,

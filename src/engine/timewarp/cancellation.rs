@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     kernel::{Errand, Kernel},
-    post::Message,
+    message::Message,
 };
 use crate::{Model, model::EventKey, net::codec, profile::Blame, scenario::Cancellation};
 
@@ -167,7 +167,7 @@ impl<M: Model> Kernel<'_, M> {
             self.errands.push_back(Errand::Annihilate(antimessage));
         } else {
             self.recorder.crossed(key.time() < self.settings.end_time, -1);
-            self.post.send::<M>(worker, key, &Message::Anti(antimessage));
+            self.post.send(worker, key, &Message::<M>::Anti(antimessage));
         }
     }
 }

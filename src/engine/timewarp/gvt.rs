@@ -8,9 +8,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{post::Post, throttle::Load};
+use super::throttle::Load;
 use crate::{
-    engine::cut::Request,
+    engine::{cut::Request, post::Post},
     model::EventKey,
     net::{AllReduce, Combine, Share},
 };

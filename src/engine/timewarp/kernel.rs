@@ -8,7 +8,7 @@ use super::{
     cancellation::{Antimessage, Held, Odds},
     history::{History, Link},
     input::InputQueue,
-    post::{Message, Post},
+    message::Message,
     saving::Saving,
     suspension::Suspension,
 };
@@ -16,6 +16,7 @@ use crate::{
     Error, LpId, Model, Time,
     engine::{
         Plan,
+        post::Post,
         runtime::{Process, Runtime},
     },
     model::{Envelope, EventKey},
@@ -162,7 +163,7 @@ impl<'a, M: Model> Kernel<'a, M> {
     #[inline(never)]
     pub(super) fn send_remote(&mut self, worker: u32, from: LpId, event: Envelope<M::Event>) {
         self.recorder.crossed(event.key.time() < self.settings.end_time, 1);
-        self.post.send::<M>(worker, event.key, &Message::Event { from, event });
+        self.post.send(worker, event.key, &Message::<M>::Event { from, event });
     }
 
     /// Takes in an event for one of this worker's LPs, and all that follows from it.

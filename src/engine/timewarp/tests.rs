@@ -2,9 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{gvt::Rounds, kernel::Kernel, post::Packet, throttle::Load};
+use super::{gvt::Rounds, kernel::Kernel, throttle::Load};
 use crate::{
     Context, LpId, Model, Time,
+    engine::post::Packet,
     engine::{Memory, Plan, cut::Request, runtime::Runtime, watchdog::Pulse},
     model::{Envelope, EventKey},
     net::simulated::Network,

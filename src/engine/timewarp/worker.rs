@@ -1,13 +1,11 @@
 //! One worker's cycle: receive, execute, and take part in GVT rounds.
-//!
-//! A worker never blocks. It is stepped, so the simulated network can run many on one thread.
 
 use super::{
     budget::Budget,
     gvt::{Rounds, Vote},
     kernel::{Errand, Kernel},
+    message::Message,
     phase::Phase,
-    post::{Message, Packet},
     stopwatch::{Activity, Stopwatch},
     throttle::{Load, Throttle},
 };
@@ -17,20 +15,14 @@ use crate::{
         Ending, Plan, Progress, Sink,
         cut::{self, Cursor, Saver},
         guard,
+        post::Packet,
         runtime::Runtime,
+        stepped::{Step, Stepped},
     },
     model::{EventKey, Recorded},
     net::{Transport, codec},
     scenario::Gvt,
 };
-
-/// What a step came to.
-#[derive(Clone, Copy, PartialEq)]
-pub(in crate::engine) enum Step {
-    Worked,
-    Waiting,
-    Done,
-}
 
 pub(in crate::engine) struct Worker<'a, 's, M: Model> {
     pub(super) kernel: Kernel<'a, M>,
@@ -90,9 +82,10 @@ impl<'a, 's, M: Model> Worker<'a, 's, M> {
         worker.stopwatch = Stopwatch::start(worker.kernel.post.link.clock());
         worker
     }
+}
 
-    /// Does a bounded amount of work. An error means that the worker cannot even vote.
-    pub(in crate::engine) fn step(&mut self) -> Result<Step, Error> {
+impl<M: Model> Stepped for Worker<'_, '_, M> {
+    fn step(&mut self) -> Result<Step, Error> {
         if self.phase.is_closed() {
             return Ok(Step::Done);
         }
@@ -118,8 +111,7 @@ impl<'a, 's, M: Model> Worker<'a, 's, M> {
         Ok(if worked || taken > 0 { Step::Worked } else { Step::Waiting })
     }
 
-    /// Call after [`Step::Done`].
-    pub(in crate::engine) fn finish(self) -> Ending {
+    fn finish(self) -> Ending {
         let reached = self.reached();
         let fatal = self.failure.filter(|(key, _)| *key == self.gvt).map(|(_, error)| error);
         match self.error.or(fatal) {
@@ -131,7 +123,9 @@ impl<'a, 's, M: Model> Worker<'a, 's, M> {
             },
         }
     }
+}
 
+impl<M: Model> Worker<'_, '_, M> {
     fn switch_to(&mut self, activity: Activity) {
         self.stopwatch.switch(activity, &*self.kernel.post.link);
     }
@@ -288,7 +282,7 @@ impl<'a, 's, M: Model> Worker<'a, 's, M> {
         for record in history.effects.records.extract_if(.., |record| record.key < self.gvt) {
             match self.sink {
                 Some(_) => self.committed.push(record),
-                None => post.send::<M>(0, EventKey::LAST, &Message::Committed(record)),
+                None => post.send(0, EventKey::LAST, &Message::<M>::Committed(record)),
             }
         }
         Ok(())

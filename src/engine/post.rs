@@ -1,12 +1,11 @@
 //! Messages between workers: batched for each destination, and counted for GVT.
 
-use serde::{Deserialize, Serialize};
+use serde::{Serialize, de::DeserializeOwned};
 
-use super::{cancellation::Antimessage, gvt::Vote};
+use super::cut;
 use crate::{
-    Error, LpId, Model,
-    engine::cut,
-    model::{Envelope, EventKey, Recorded},
+    Error,
+    model::EventKey,
     net::{Share, Transport, codec},
 };
 
@@ -16,22 +15,10 @@ const BATCH_BYTES: usize = 3600;
 /// A packet's first byte is this, a checkpoint's tag, or else the colour of a batch: 0 or 1.
 const VOTE: u8 = 2;
 
-#[derive(Serialize, Deserialize)]
-#[serde(bound = "")]
-pub(super) enum Message<M: Model> {
-    Event {
-        from: LpId,
-        event: Envelope<M::Event>,
-    },
-    Anti(Antimessage),
-    /// On its way to worker 0 and the commit hook.
-    Committed(Recorded<M::Record>),
-}
-
-pub(super) enum Packet<'p> {
-    /// Encoded [`Message`]s.
+pub(super) enum Packet<'p, V> {
+    /// An engine's encoded messages.
     Batch(&'p [u8]),
-    Vote(Share<Vote>),
+    Vote(Share<V>),
     /// For the saver of a checkpoint.
     Cut(&'p [u8]),
 }
@@ -47,6 +34,7 @@ pub(super) struct Post<'a> {
     balance: [i64; 2],
     /// The earliest message posted since the cut.
     earliest: EventKey,
+    bytes_posted: u64,
     vote: Vec<u8>,
 }
 
@@ -60,13 +48,14 @@ impl<'a> Post<'a> {
             colour: 0,
             balance: [0; 2],
             earliest,
+            bytes_posted: 0,
             vote: Vec::new(),
         }
     }
 
     /// `key` is the earliest that the message can affect.
     #[inline]
-    pub(super) fn send<M: Model>(&mut self, to: u32, key: EventKey, message: &Message<M>) {
+    pub(super) fn send(&mut self, to: u32, key: EventKey, message: &impl Serialize) {
         self.earliest = self.earliest.min(key);
         let batch = &mut self.batches[to as usize];
         if batch.is_empty() {
@@ -89,6 +78,7 @@ impl<'a> Post<'a> {
         let batch = &mut self.batches[to as usize];
         if !batch.is_empty() {
             self.balance[usize::from(self.colour)] += 1;
+            self.bytes_posted += batch.len() as u64;
             self.link.send(to as usize, batch);
             batch.clear();
         }
@@ -110,7 +100,12 @@ impl<'a> Post<'a> {
         self.earliest
     }
 
-    pub(super) fn send_vote(&mut self, to: usize, share: &Share<Vote>) {
+    /// In all the batches that have left.
+    pub(super) fn bytes_posted(&self) -> u64 {
+        self.bytes_posted
+    }
+
+    pub(super) fn send_vote(&mut self, to: usize, share: &Share<impl Serialize>) {
         self.vote.clear();
         self.vote.push(VOTE);
         codec::encode(share, &mut self.vote);
@@ -118,10 +113,10 @@ impl<'a> Post<'a> {
     }
 
     /// The next packet, if one has arrived. A batch counts as received from here on.
-    pub(super) fn receive<'p>(
+    pub(super) fn receive<'p, V: DeserializeOwned>(
         &mut self,
         buffer: &'p mut Vec<u8>,
-    ) -> Result<Option<Packet<'p>>, Error> {
+    ) -> Result<Option<Packet<'p, V>>, Error> {
         if !self.link.receive(buffer) {
             return Ok(None);
         }
@@ -133,35 +128,6 @@ impl<'a> Post<'a> {
             Some((&VOTE, mut share)) => Ok(Some(Packet::Vote(codec::decode(&mut share)?))),
             Some((&cut::TAG, _)) => Ok(Some(Packet::Cut(buffer))),
             _ => Err(Error::Run("a packet from another worker is damaged".to_owned())),
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use proptest::prelude::*;
-
-    use super::*;
-    use crate::{engine::tests::tangle::Tangle, net::simulated::Network};
-
-    proptest! {
-        /// Small numbers make lengths and variants that get past the first check.
-        #[test]
-        fn arbitrary_packets_are_refused_or_read(
-            packet in prop::collection::vec(prop_oneof![4 => 0..3u8, 1 => any::<u8>()], 0..200),
-        ) {
-            let network = Network::new(2, 1, 0.0);
-            network.link(1).send(0, &packet);
-            let (mut post, mut buffer) = (Post::new(network.link(0)), Vec::new());
-            match post.receive(&mut buffer) {
-                Ok(Some(Packet::Batch(mut batch))) => {
-                    let mut left = batch.len();
-                    while codec::decode::<Message<Tangle>>(&mut batch).is_ok() {
-                        prop_assert!(std::mem::replace(&mut left, batch.len()) > batch.len());
-                    }
-                }
-                other => prop_assert!(!matches!(other, Ok(None))),
-            }
         }
     }
 }

@@ -1,0 +1,171 @@
+//! The property: whatever the model, placement, network and variant, the results are sequential.
+
+use std::mem;
+
+use super::{figure, relay::Relay, settings};
+use crate::{
+    Model, Outcome, Output, Rng, Size, Time,
+    engine::{
+        conservative::Promises,
+        cut::{Keeper, Request},
+        tests::{
+            Setup,
+            equivalence::{pick, random_setup, seeds},
+        },
+    },
+    placement::Placement,
+    scenario::{
+        EngineKind, Settings,
+        conservative::{Conservative, Deadlock, Nulls},
+    },
+};
+
+fn random_variant(rng: &mut Rng, model: &Relay, seed: u64, end_time: Time) -> Setup {
+    let variant = Conservative {
+        deadlock: pick(rng, &[Deadlock::Avoidance, Deadlock::Avoidance, Deadlock::Recovery]),
+        nulls: pick(rng, &[Nulls::Standard, Nulls::Stimulus, Nulls::Timeout]),
+        null_events: pick(rng, &[1, 7]),
+        null_timeout: pick(rng, &[0.0, 10e-6]),
+        time_acceleration: rng.chance(0.5),
+        buffer: Size(pick(rng, &[0, 500, 1 << 20, 1 << 20])),
+    };
+    let settings = Settings { seed, ..settings(variant, end_time) };
+    let mut setup = random_setup(rng, &settings, model.lps());
+    if let Some(auto) = model.place(&settings, setup.workers).filter(|_| rng.chance(0.5)) {
+        setup.parts = auto.homes().iter().map(|home| home.worker).collect();
+    }
+    if !is_admitted(model, &setup) {
+        setup.settings.conservative.deadlock = Deadlock::Recovery;
+    }
+    setup
+}
+
+fn is_admitted(model: &Relay, setup: &Setup) -> bool {
+    let placement = Placement::from_parts(setup.parts.clone(), setup.workers);
+    Promises::admit(model, &setup.settings, &placement).is_ok()
+}
+
+fn sequential(model: &Relay, seed: u64, end_time: Time) -> Setup {
+    Setup::round_robin(&Settings { seed, end_time, ..Settings::default() }, model.lps(), 1)
+}
+
+fn take_records(model: &Relay) -> Vec<u64> {
+    mem::take(&mut model.committed.lock().unwrap())
+}
+
+/// Runs one seed's model both ways, and returns the parallel outcome unless the model was to fail.
+fn compare(seed: u64) -> Option<Outcome> {
+    let rng = &mut Rng::new(seed);
+    let mut model = Relay::new(rng);
+    let end_time = pick(rng, &[4.0, 15.0, Time::INFINITY]);
+    let reference = sequential(&model, seed, end_time);
+    let (mut expected, mut records) = (reference.run(&model), take_records(&model));
+    if let Some(events @ [_, ..]) = records.get(model.stations.len()..)
+        && rng.chance(0.15)
+    {
+        model.fatal = Some(pick(rng, events));
+        (expected, records) = (reference.run(&model), take_records(&model));
+        assert!(expected.is_err());
+    }
+
+    let setup = random_variant(rng, &model, seed, end_time);
+    let (actual, context) = (setup.run(&model), format!("seed {seed}: {setup:?}"));
+    assert_eq!(actual.as_ref().err(), expected.as_ref().err(), "{context}");
+    assert!(take_records(&model) == records, "other records, {context}");
+    let (actual, expected) = (actual.ok()?, expected.ok()?);
+    assert_eq!(
+        (actual.digest(), actual.table()),
+        (expected.digest(), expected.table()),
+        "{context}"
+    );
+    assert_eq!(actual.total(|lp| lp.processed), expected.committed(), "{context}");
+    // A presampled lookahead may turn out to be zero.
+    let idle = match setup.settings.conservative.deadlock {
+        Deadlock::Recovery => "null_messages",
+        Deadlock::Avoidance if model.stations.iter().any(|s| s.presamples) => return Some(actual),
+        Deadlock::Avoidance => "deadlocks",
+    };
+    assert_eq!(figure(&actual, idle), 0.0, "{idle}, {context}");
+    Some(actual)
+}
+
+/// `TIMEWARP_SEEDS` sets the number of cases.
+#[test]
+fn random_models_over_a_slow_network_equal_the_sequential_run() {
+    let outcomes: Vec<_> = (0..seeds(200)).map(compare).collect();
+    assert!(outcomes.iter().any(Option::is_none), "no run failed");
+    for name in ["null_messages", "deadlocks", "blocked_seconds"] {
+        let runs = outcomes.iter().flatten().filter(|run| figure(run, name) > 0.0).count();
+        assert!(runs > outcomes.len() / 10, "only {runs} runs had {name}");
+    }
+}
+
+/// Asks for a cut at every so many votes, and keeps the last, with the records up to it.
+struct Periodic<'a> {
+    model: &'a Relay,
+    requests: &'a mut dyn Iterator<Item = Request>,
+    blocks: Vec<Vec<u8>>,
+    records: Vec<u64>,
+    stopped: bool,
+}
+
+impl Keeper for Periodic<'_> {
+    fn request(&mut self) -> Request {
+        self.requests.next().unwrap_or(Request::AtEnd)
+    }
+
+    fn begin(&mut self, _: Time, stopping: bool, _: &mut Output) {
+        self.records.extend(take_records(self.model));
+        (self.blocks, self.stopped) = (Vec::new(), stopping);
+    }
+
+    fn block(&mut self, entries: &[u8]) {
+        self.blocks.push(entries.to_vec());
+    }
+
+    fn end(&mut self, whole: bool) {
+        assert!(whole);
+    }
+}
+
+/// Stops and resumes one seed's model until it has finished, and returns how often it stopped.
+fn stop_and_resume(seed: u64) -> u64 {
+    let rng = &mut Rng::new(seed);
+    let (model, end_time) = (Relay::new(rng), pick(rng, &[15.0, Time::INFINITY]));
+    let expected = sequential(&model, seed, end_time).run(&model).unwrap();
+    let expected_records = take_records(&model);
+    let (mut cut, mut records, mut stops) = (None::<Vec<Vec<u8>>>, Vec::new(), 0);
+    loop {
+        let reach = if cut.is_none() { pick(rng, &[3.0, end_time]) } else { end_time };
+        let mut setup = random_variant(rng, &model, seed, reach);
+        if rng.chance(0.2) {
+            setup.settings.kind = EngineKind::TimeWarp;
+        }
+        let context = format!("seed {seed}, after {stops} stops: {setup:?}");
+        let request = |_| match rng.below(30) {
+            0 => Request::Stop,
+            1..4 => Request::Now,
+            _ => Request::AtEnd,
+        };
+        let requests = &mut (0..100).map(request);
+        let mut keeper =
+            Periodic { model: &model, requests, blocks: Vec::new(), records, stopped: false };
+        let actual = setup.run_from(&model, cut.as_deref(), Some(&mut keeper)).expect(&context);
+        assert!(take_records(&model).is_empty(), "records after the last cut, {context}");
+        assert!(expected_records.starts_with(&keeper.records), "other records, {context}");
+        if !keeper.stopped && reach == end_time {
+            assert_eq!(keeper.records.len(), expected_records.len(), "{context}");
+            assert_eq!(actual.digest(), expected.digest(), "{context}");
+            assert_eq!(actual.table(), expected.table(), "{context}");
+            assert_eq!(actual.committed(), expected.committed(), "{context}");
+            return stops;
+        }
+        (cut, records, stops) = (Some(keeper.blocks), keeper.records, stops + 1);
+    }
+}
+
+#[test]
+fn a_run_continues_from_its_checkpoints_on_any_workers() {
+    let seeds = seeds(60);
+    assert!((0..seeds).map(stop_and_resume).sum::<u64>() > seeds);
+}

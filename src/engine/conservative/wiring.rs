@@ -1,0 +1,152 @@
+//! The channels between workers, and the lookahead across each worker, from those of the LPs.
+
+use std::{cmp::Reverse, collections::BinaryHeap};
+
+use hashbrown::HashMap;
+
+use super::graph::Graph;
+use crate::{LpId, Model, Time, placement::Placement};
+
+pub(super) type ChannelsOf<'a> = &'a dyn Fn(LpId) -> Option<Vec<LpId>>;
+pub(super) type LookaheadOf<'a> = &'a dyn Fn(LpId) -> Time;
+
+/// An LP's channels, without those that no send could use.
+pub(super) fn channels<M: Model>(model: &M, lp: LpId) -> Option<Vec<LpId>> {
+    let (mut channels, lps) = (model.channels(lp)?, model.lps());
+    channels.retain(|&to| to != lp && to.0 < lps);
+    Some(channels)
+}
+
+/// An LP's lookahead, of which a negative one or NaN promises nothing.
+#[inline(always)]
+pub(super) fn lookahead<M: Model>(model: &M, lp: LpId) -> Time {
+    model.lookahead(lp).max(0.0)
+}
+
+/// The ways through one worker, by slot.
+#[derive(Default)]
+pub(super) struct Passage {
+    /// Whether the LP has a channel to another worker.
+    pub(super) exits: Vec<bool>,
+    /// The least time from an arrival at the LP to an event at another worker.
+    through: Vec<Time>,
+}
+
+impl Passage {
+    /// `lps` are all of one worker's.
+    pub(super) fn new(
+        lps: &[LpId],
+        channels: ChannelsOf,
+        lookahead: LookaheadOf,
+        placement: &Placement,
+    ) -> Self {
+        let home = |lp: &LpId| placement.homes()[lp.index()];
+        let (mut exits, mut backwards) = (Vec::with_capacity(lps.len()), Vec::new());
+        for lp in lps {
+            let stays = |to: &LpId| home(to).worker == home(lp).worker;
+            let inner = channels(*lp).filter(|channels| channels.iter().all(stays));
+            exits.push(inner.is_none());
+            backwards.extend(inner.iter().flatten().map(|to| (home(to).slot, home(lp).slot)));
+        }
+        // Dijkstra's algorithm, backwards from the exits. The bits of a time sort as it does.
+        let senders = Graph::new(lps.len(), backwards);
+        let entry = |slot: u32, rest: Time| {
+            Reverse(((lookahead(lps[slot as usize]) + rest).to_bits(), slot))
+        };
+        let ends = (0..senders.nodes()).filter(|&slot| exits[slot as usize]);
+        let mut frontier: BinaryHeap<_> = ends.map(|slot| entry(slot, 0.0)).collect();
+        let mut through = vec![Time::INFINITY; lps.len()];
+        while let Some(Reverse((bits, slot))) = frontier.pop() {
+            let time = Time::from_bits(bits);
+            if time < through[slot as usize] {
+                through[slot as usize] = time;
+                frontier.extend(senders.successors(slot).iter().map(|&from| entry(from, time)));
+            }
+        }
+        Self { exits, through }
+    }
+
+    /// The quickest way through, and the slot at which it starts.
+    pub(super) fn quickest(&self) -> Option<(Time, usize)> {
+        self.through.iter().copied().zip(0..).min_by(|a, b| a.0.total_cmp(&b.0))
+    }
+
+    pub(super) fn through(&self, slot: u32) -> Time {
+        self.through[slot as usize]
+    }
+}
+
+/// Visits the channels that leave a worker. One that may go to any LP has no destination.
+pub(super) fn for_each_crossing(
+    channels: ChannelsOf,
+    placement: &Placement,
+    mut visit: impl FnMut(LpId, Option<LpId>),
+) {
+    for (lp, home) in (0..).map(LpId).zip(placement.homes()) {
+        let Some(channels) = channels(lp) else {
+            visit(lp, None);
+            continue;
+        };
+        let leaves = |to: &LpId| placement.homes()[to.index()].worker != home.worker;
+        channels.into_iter().filter(leaves).for_each(|to| visit(lp, Some(to)));
+    }
+}
+
+/// One worker's place among the others.
+#[derive(Default)]
+pub(super) struct Wiring {
+    /// The workers that may send here, ascending, each with the least time from the arrival of one
+    /// of its events to an event that this worker sends on.
+    pub(super) inputs: Vec<(u32, Time)>,
+    /// The workers that this one may send to.
+    pub(super) outputs: Vec<u32>,
+    /// For each cycle of workers, whether this worker's events can reach it.
+    pub(super) feeds: Vec<bool>,
+    /// The one that this worker is part of.
+    pub(super) cycle: Option<usize>,
+}
+
+impl Wiring {
+    pub(super) fn new(
+        worker: u32,
+        passage: &Passage,
+        channels: ChannelsOf,
+        placement: &Placement,
+    ) -> Self {
+        let (homes, workers) = (placement.homes(), placement.workers());
+        let mut occupied = vec![false; workers];
+        homes.iter().for_each(|home| occupied[home.worker as usize] = true);
+        // One extra node stands for every occupied worker, so that the edges stay few.
+        let anywhere = workers as u32;
+        let quickest = passage.quickest().map(|(time, _)| time);
+        let mut advances = HashMap::<(u32, u32), Time>::new();
+        for_each_crossing(channels, placement, |from, to| {
+            let (from, to) = (homes[from.index()].worker, to.map(|to| homes[to.index()]));
+            let advance = match to {
+                Some(to) if to.worker == worker => passage.through(to.slot),
+                _ => quickest.unwrap_or(0.0),
+            };
+            let least = advances.entry((from, to.map_or(anywhere, |to| to.worker)));
+            least.and_modify(|least| *least = least.min(advance)).or_insert(advance);
+        });
+        let advance = |from: u32, to: u32| {
+            let ways = [to, anywhere].map(|to| advances.get(&(from, to)).copied());
+            let least = ways.into_iter().flatten().reduce(Time::min);
+            least.filter(|_| from != to && occupied[to as usize])
+        };
+        let inputs = (0..anywhere).filter_map(|from| Some((from, advance(from, worker)?)));
+        let outputs = (0..anywhere).filter(|&to| advance(worker, to).is_some());
+
+        let onwards = (0..anywhere).filter(|&to| occupied[to as usize]).map(|to| (anywhere, to));
+        let graph = Graph::new(workers + 1, advances.keys().copied().chain(onwards).collect());
+        let (component, mut sizes) = graph.components();
+        sizes[component[workers] as usize] -= 1;
+        let cycles: Vec<u32> = (0..).zip(sizes).filter(|(_, n)| *n > 1).map(|(c, _)| c).collect();
+        let cycle_of = |worker: usize| cycles.binary_search(&component[worker]).ok();
+        let (mut feeds, reached) = (vec![false; cycles.len()], graph.paths_from(worker));
+        let fed = (0..workers).filter(|&to| reached[to].is_some()).filter_map(cycle_of);
+        fed.for_each(|cycle| feeds[cycle] = true);
+        let cycle = cycle_of(worker as usize);
+        Self { inputs: inputs.collect(), outputs: outputs.collect(), feeds, cycle }
+    }
+}

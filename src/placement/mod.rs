@@ -88,3 +88,22 @@ fn edges(links: Vec<(LpId, LpId)>, lps: u32) -> Vec<(u32, u32, u64)> {
     }
     known.into_iter().map(|(a, b): (LpId, LpId)| (a.0, b.0, 1)).collect()
 }
+
+#[cfg(all(test, feature = "metis"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn auto_follows_the_models_links_rather_than_its_numbering() {
+        // One ring of 400 LPs, in steps of 171, and a link to an LP that does not exist.
+        let ring = || (0..400).map(|lp| (LpId(lp), LpId((lp + 171) % 400)));
+        let links = || ring().chain([(LpId(0), LpId(400))]).collect();
+        let cut = |mapping| {
+            let placement = Placement::new(&mapping, &Layout::Unknown, &links, 400, 4).unwrap();
+            assert!((0..4).all(|worker| (90..=110).contains(&placement.lps_of(worker).len())));
+            let worker = |lp: LpId| placement.homes()[lp.index()].worker;
+            ring().filter(|&(a, b)| worker(a) != worker(b)).count()
+        };
+        assert_eq!((cut(Mapping::Auto), cut(Mapping::Block)), (4, 400));
+    }
+}

@@ -42,15 +42,21 @@ impl CsvWriter {
         bytes.push(b',');
     }
 
-    /// An apostrophe keeps a spreadsheet from running the text as a formula.
+    /// Writes trimmed text, with spaces for its control characters, so that a row is one line.
+    ///
+    /// An apostrophe keeps a spreadsheet from running it as a formula. One that expects semicolons
+    /// ignores our quotes, so what follows a semicolon is guarded too.
     pub(crate) fn text(&mut self, text: &str) {
-        let guard = if looks_like_a_formula(text) { "'" } else { "" };
-        if text.contains([',', ';', '\t', '"', '\r', '\n']) {
-            self.bytes.extend(format!("\"{guard}{}\"", text.replace('"', "\"\"")).as_bytes());
-        } else {
-            self.bytes.extend(guard.as_bytes());
-            self.bytes.extend(text.as_bytes());
+        let quote = text.contains([',', ';', '"']).then_some(b'"');
+        self.bytes.extend(quote);
+        for piece in text.trim().split_inclusive(';') {
+            self.bytes.extend(looks_like_a_formula(piece).then_some(b'\''));
+            for &byte in piece.as_bytes() {
+                self.bytes.extend((byte == b'"').then_some(byte));
+                self.bytes.push(byte.max(b' '));
+            }
         }
+        self.bytes.extend(quote);
         self.bytes.push(b',');
     }
 
@@ -69,10 +75,14 @@ impl CsvWriter {
 
 /// Text that already starts with apostrophes is guarded too, so that [`unguarded`] is exact.
 fn looks_like_a_formula(text: &str) -> bool {
-    text.trim_start_matches([' ', '\'']).starts_with(['=', '+', '-', '@', '\t', '\r', '\n'])
+    let ignored = |sign: char| sign <= ' ' || sign == '\'' || sign == '"';
+    text.trim_start_matches(ignored).starts_with(['=', '+', '-', '@'])
 }
 
 /// The text that a field stands for.
-pub(super) fn unguarded(field: &str) -> &str {
-    field.strip_prefix('\'').filter(|text| looks_like_a_formula(text)).unwrap_or(field)
+pub(super) fn unguarded(field: &str) -> String {
+    let pieces = field.split_inclusive(';');
+    pieces
+        .map(|p| p.strip_prefix('\'').filter(|text| looks_like_a_formula(text)).unwrap_or(p))
+        .collect()
 }

@@ -14,7 +14,10 @@ function roundTicks(low, high, count, whole) {
 function scale(axis, values, from, to, count) {
   const warp = axis.log ? Math.log10 : (value) => value;
   const ends = axis.labels ? [-0.5, axis.labels.length - 0.5] : [axis.min, axis.max];
-  const known = [...values, ...ends].filter((v) => v != null).map(warp).filter(Number.isFinite);
+  const known = [...values, ...ends]
+    .filter((v) => v != null)
+    .map(warp)
+    .filter(Number.isFinite);
   let [low, high] = known.length ? [least(known), most(known)] : [0, 1];
   if (high - low <= 1e-9 * Math.abs(high)) {
     const pad = Math.abs(high) / 10 || 1;
@@ -44,22 +47,28 @@ function lineChart({ title, series, x = {}, y = {}, height = 220 }) {
     points: one.points.filter((point) => fits(point[0], x) && fits(point[1], y)),
   }));
   const points = lines.flatMap((one) => one.points);
-  const bar = ([, value, half]) => [value - (half ?? 0), value + (half ?? 0)].map(
-    (end) => (fits(end, y) ? end : value));
+  const bar = ([, value, half]) =>
+    [value - (half ?? 0), value + (half ?? 0)].map((end) => (fits(end, y) ? end : value));
   let across, up;
 
   const marks = (one) => {
     const at = (point) => [across.at(point[0]), up.at(point[1])].map((v) => v.toFixed(1));
     const path = one.points.map(at).join(" ");
-    const errors = one.points.filter((point) => point[2] > 0).map((point) => {
-      const [low, high] = bar(point).map(up.at);
-      return svg("path", { d: `M${across.at(point[0]) - 4} ${low}h8m-4 0V${high}m-4 0h8` });
-    });
+    const errors = one.points
+      .filter((point) => point[2] > 0)
+      .map((point) => {
+        const [low, high] = bar(point).map(up.at);
+        return svg("path", { d: `M${across.at(point[0]) - 4} ${low}h8m-4 0V${high}m-4 0h8` });
+      });
     const dot = ([cx, cy]) => svg("circle", { cx, cy, r: 3 });
-    return svg("g", { class: "series", style: `color:${one.colour}` },
-      one.line !== false && svg("polyline", { points: path, "stroke-dasharray": one.dashed && "5 4" }),
+    return svg(
+      "g",
+      { class: "series", style: `color:${one.colour}` },
+      one.line !== false &&
+        svg("polyline", { points: path, "stroke-dasharray": one.dashed && "5 4" }),
       errors,
-      (one.dots || one.points.length === 1) && one.points.map(at).map(dot));
+      (one.dots || one.points.length === 1) && one.points.map(at).map(dot),
+    );
   };
 
   const box = el("div", { class: "chart" });
@@ -68,29 +77,48 @@ function lineChart({ title, series, x = {}, y = {}, height = 220 }) {
     up = scale(y, points.flatMap(bar), bottom, top, 4);
     const left = 14 + 7 * most(up.ticks.map((tick) => up.text(tick, short).length));
     const right = width - 20;
-    across = scale(x, points.map((point) => point[0]), left, right, Math.max(2, width / 100));
+    across = scale(
+      x,
+      points.map((point) => point[0]),
+      left,
+      right,
+      Math.max(2, width / 100),
+    );
     const text = (tx, ty, anchor, content) =>
       svg("text", { x: tx, y: ty, "text-anchor": anchor }, content);
-    box.replaceChildren(svg("svg", { viewBox: `0 0 ${width} ${height}`, height, role: "img", "aria-label": title },
-      up.ticks.map((tick) => [
-        svg("path", { class: "rule", d: `M${left} ${up.at(tick)}H${right}` }),
-        text(left - 6, up.at(tick) + 4, "end", up.text(tick, short)),
-      ]),
-      across.ticks.map((tick) => text(across.at(tick), bottom + 17, "middle", across.text(tick, short))),
-      x.label && text((left + right) / 2, height - 4, "middle", x.label),
-      y.label && text(0, 12, "start", y.label),
-      lines.map(marks)));
+    box.replaceChildren(
+      svg(
+        "svg",
+        { viewBox: `0 0 ${width} ${height}`, height, role: "img", "aria-label": title },
+        up.ticks.map((tick) => [
+          svg("path", { class: "rule", d: `M${left} ${up.at(tick)}H${right}` }),
+          text(left - 6, up.at(tick) + 4, "end", up.text(tick, short)),
+        ]),
+        across.ticks.map((tick) =>
+          text(across.at(tick), bottom + 17, "middle", across.text(tick, short)),
+        ),
+        x.label && text((left + right) / 2, height - 4, "middle", x.label),
+        y.label && text(0, 12, "start", y.label),
+        lines.map(marks),
+      ),
+    );
   });
 
   hover(box, (event) => {
     const corner = box.getBoundingClientRect();
-    const gap = ([px, py]) => Math.hypot(
-      across.at(px) + corner.left - event.clientX, (up.at(py) + corner.top - event.clientY) / 100);
+    const gap = ([px, py]) =>
+      Math.hypot(
+        across.at(px) + corner.left - event.clientX,
+        (up.at(py) + corner.top - event.clientY) / 100,
+      );
     const nearest = (among) => among.reduce((a, b) => (gap(b) < gap(a) ? b : a));
     if (points.length === 0) return null;
     const best = nearest(points);
-    const shown = lines.filter((one) => (lines.length <= 8 ? one.points.length : one.points.includes(best)));
-    const value = ([, py, half]) => up.text(py, number) + (half > 0 ? ` ± ${up.text(half, number)}` : "");
+    const shown = lines.filter((one) =>
+      lines.length <= 8 ? one.points.length : one.points.includes(best),
+    );
+    const value = ([, py, half]) =>
+      up.text(py, number) + (half > 0 ? ` ± ${up.text(half, number)}` : "");
     const heading = `${x.label ?? "at"}: ${across.text(best[0], number)}`;
     return [heading, shown.map((one) => [one.name, value(nearest(one.points))])];
   });

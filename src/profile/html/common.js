@@ -70,17 +70,34 @@ const figure = (title, ...children) => el("figure", {}, el("figcaption", {}, tit
 
 /** Headline figures, from `[label, text]` pairs. */
 const tiles = (pairs) =>
-  el("div", { class: "tiles" }, pairs.map(([label, text]) => el("div", {}, el("b", {}, text), label)));
+  el(
+    "div",
+    { class: "tiles" },
+    pairs.map(([label, text]) => el("div", {}, el("b", {}, text), label)),
+  );
 
 /** A list of `[label, text]` pairs. */
 const facts = (pairs) =>
-  el("dl", {}, pairs.map(([label, text]) => [el("dt", {}, label), el("dd", {}, text)]));
+  el(
+    "dl",
+    {},
+    pairs.map(([label, text]) => [el("dt", {}, label), el("dd", {}, text)]),
+  );
 
-const tableRow = (cells, tag = "td") => el("tr", {}, cells.map((cell) => el(tag, {}, cell)));
+const tableRow = (cells, tag = "td") =>
+  el(
+    "tr",
+    {},
+    cells.map((cell) => el(tag, {}, cell)),
+  );
 
 /** A table that scrolls sideways if it must. */
 function table(header, rows) {
-  const body = el("tbody", {}, rows.map((cells) => tableRow(cells)));
+  const body = el(
+    "tbody",
+    {},
+    rows.map((cells) => tableRow(cells)),
+  );
   const head = el("thead", {}, tableRow(header, "th"));
   return el("div", { class: "scroll" }, el("table", {}, head, body));
 }
@@ -97,12 +114,16 @@ function choices(pairs, pick, first = 0) {
     buttons.forEach((button, other) => button.setAttribute("aria-pressed", other === index));
     pick(pairs[index][1]);
   };
-  const buttons = pairs.map(([label], index) => el("button", { onclick: () => press(index) }, label));
+  const buttons = pairs.map(([label], index) =>
+    el("button", { onclick: () => press(index) }, label),
+  );
   press(first);
   return el("div", { class: "choices" }, buttons);
 }
 
-const tooltip = document.body.appendChild(el("div", { id: "tooltip", role: "tooltip", hidden: "" }));
+const tooltip = document.body.appendChild(
+  el("div", { id: "tooltip", role: "tooltip", hidden: "" }),
+);
 
 /** Shows what `describe(event)` returns, `[title, pairs]` or null, beside the pointer. */
 function hover(node, describe) {

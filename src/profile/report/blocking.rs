@@ -1,34 +1,31 @@
 //! The verdict and the advice for a conservative run, which blocks where Time Warp would roll back.
 
 use super::{
-    advice::{Finding, Level, Rule, percent},
+    advice::{Finding, Level, MUCH_WAITING, NO_GAIN, Rule, percent},
     figures::Figures,
 };
 use crate::profile::grouped;
 
 pub(super) const RULES: [Rule; 2] = [nulls, deadlocks];
 
-/// None unless the engine reports its blocked time.
-pub(super) fn verdict(run: &Figures) -> Option<Finding> {
+pub(super) fn verdict(run: &Figures) -> Finding {
     let (engine, noun, count) = (&run.engine, run.noun(), run.workers.len());
-    let blocked = (engine.extra("blocked_seconds")? / (engine.wall_seconds * run.count())).min(1.0);
-    let [nulls, deadlocks] = ["null_messages", "deadlocks"]
-        .map(|name| grouped(engine.extra(name).unwrap_or(0.0) as u64));
+    let [seconds, nulls, deadlocks] = ["blocked_seconds", "null_messages", "deadlocks"]
+        .map(|name| engine.extra(name).unwrap_or(0.0));
+    let blocked = (seconds / (engine.wall_seconds * run.count())).min(1.0);
     let text = format!(
-        "They were blocked for {} of their time, sent {nulls} null messages beside {} events, and \
-         broke {deadlocks} deadlocks.",
-        percent(blocked),
-        grouped(engine.remote_events)
+        "They sent {} null messages beside {} events, and broke {} deadlocks.",
+        grouped(nulls as u64),
+        grouped(engine.remote_events),
+        grouped(deadlocks as u64)
     );
-    let title = format!("The {noun}s are blocked for {} of their time", percent(blocked));
-    Some(if (1.0 - blocked) * run.count() < 1.1 {
+    let title = format!("The {count} {noun}s are blocked for {} of their time", percent(blocked));
+    if (1.0 - blocked) * run.count() < NO_GAIN {
         let text = text + " As set up, this model is probably faster sequentially.";
         Finding::new(Level::Bad, title, text).set("engine.kind=sequential")
-    } else if blocked >= 0.35 {
-        Finding::new(Level::Warning, title, text)
     } else {
-        Finding::new(Level::Good, format!("The {count} {noun}s are seldom blocked"), text)
-    })
+        Finding::new(if blocked < MUCH_WAITING { Level::Good } else { Level::Warning }, title, text)
+    }
 }
 
 fn nulls(run: &Figures) -> Option<Finding> {

@@ -151,8 +151,9 @@ impl Matrix {
         let [from, to] = ["from_worker", "to_worker"].map(|name| pairs.getter(name));
         let [rolled_back, events] = ["rolled_back", "events"].map(|name| {
             let mut cells = vec![Brief(0.0); side * side];
+            let place = |worker: f64| (worker as usize / span).min(side - 1);
             for (row, value) in pairs.column(name).enumerate() {
-                cells[from(row) as usize / span * side + to(row) as usize / span].0 += value;
+                cells[place(from(row)) * side + place(to(row))].0 += value;
             }
             cells
         });

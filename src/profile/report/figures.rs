@@ -3,7 +3,10 @@
 use serde::Serialize;
 
 use super::digest::label;
-use crate::profile::{EngineSummary, files::Profile, tables::ACTIVITIES, text::worker_noun};
+use crate::{
+    profile::{EngineSummary, files::Profile, tables::ACTIVITIES, text::worker_noun},
+    scenario::EngineKind,
+};
 
 /// One worker's totals.
 #[derive(Clone, Default, Serialize)]
@@ -65,6 +68,11 @@ impl Figures {
                     *known = now;
                 }
             }
+        }
+
+        // The speculative engine's threads share all LPs.
+        if engine.kind == EngineKind::Speculative {
+            workers.truncate(workers.iter().rposition(|w| w.lps > 0).map_or(1, |last| last + 1));
         }
 
         let leader = |(lp, amount): (usize, f64), total: f64| {

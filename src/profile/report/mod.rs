@@ -7,6 +7,10 @@ mod blocking;
 mod digest;
 mod figures;
 mod map;
+mod optimistic;
+mod speculative;
+#[cfg(test)]
+mod tests;
 
 use serde::Serialize;
 

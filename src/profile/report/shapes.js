@@ -2,8 +2,20 @@
 // `[x, y, neighbour]`: its first corner, and the tile beyond it or -1.
 
 /** Steps to the neighbours, in the order of the sides. */
-const SQUARE_STEPS = [[1, 0], [0, 1], [-1, 0], [0, -1]];
-const HEXAGON_STEPS = [[1, 0], [0, 1], [-1, 1], [-1, 0], [0, -1], [1, -1]];
+const SQUARE_STEPS = [
+  [1, 0],
+  [0, 1],
+  [-1, 0],
+  [0, -1],
+];
+const HEXAGON_STEPS = [
+  [1, 0],
+  [0, 1],
+  [-1, 1],
+  [-1, 0],
+  [0, -1],
+  [1, -1],
+];
 
 /** A regular polygon whose first side faces east. */
 function polygon([x, y], radius, neighbours) {
@@ -20,7 +32,9 @@ function lattice(count, width, hexagonal) {
     const centre = hexagonal ? [column + row / 2, (row * Math.sqrt(3)) / 2] : [column, row];
     const neighbours = steps.map(([across, down]) => {
       const other = tile + across + down * width;
-      return column + across >= 0 && column + across < width && other >= 0 && other < count ? other : -1;
+      return column + across >= 0 && column + across < width && other >= 0 && other < count
+        ? other
+        : -1;
     });
     return { centre, sides: polygon(centre, Math.sqrt(hexagonal ? 1 / 3 : 1 / 2), neighbours) };
   });
@@ -46,7 +60,10 @@ function cells(points) {
   const centres = points.map(([x, y]) => [x, -y]);
   const extents = [0, 1].map((axis) => most(points.map((point) => point[axis])));
   const axis = Number(extents[1] > extents[0]);
-  const spacing = Math.max(Math.sqrt((extents[0] * extents[1]) / points.length), extents[axis] / points.length);
+  const spacing = Math.max(
+    Math.sqrt((extents[0] * extents[1]) / points.length),
+    extents[axis] / points.length,
+  );
   const order = range(points.length).sort((a, b) => centres[a][axis] - centres[b][axis]);
   const shapes = [];
   order.forEach((tile, place) => {
@@ -55,7 +72,8 @@ function cells(points) {
     let sides = polygon(centre, radius, Array(16).fill(-1));
     // Only a point within twice the radius can take anything away.
     const meet = (other) => {
-      if (other === undefined || Math.abs(centres[other][axis] - centre[axis]) > 2 * radius) return false;
+      if (other === undefined || Math.abs(centres[other][axis] - centre[axis]) > 2 * radius)
+        return false;
       const gap = distance(centres[other], centre);
       if (gap > 0 && gap < 2 * radius) {
         sides = clip(sides, centre, centres[other], other);
@@ -70,5 +88,7 @@ function cells(points) {
 }
 
 function outlines({ shape, points }, count) {
-  return shape.kind === "points" ? cells(points) : lattice(count, shape.width, shape.kind === "hexagons");
+  return shape.kind === "points"
+    ? cells(points)
+    : lattice(count, shape.width, shape.kind === "hexagons");
 }

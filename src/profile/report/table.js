@@ -6,9 +6,10 @@ function tableSection(run) {
   const { names, about } = run.profile;
   const ids = run.lps.get("lp");
   const named = names.some((name, row) => name !== String(ids[row]));
-  const telling = ([name, values]) => name === "worker"
-    ? data.noun === "worker"
-    : run.modelColumns.includes(name) || values.some((value) => value !== 0);
+  const telling = ([name, values]) =>
+    name === "worker"
+      ? data.noun === "worker"
+      : run.modelColumns.includes(name) || values.some((value) => value !== 0);
   const [first, ...others] = run.lps;
   const columns = new Map([first, ...(named ? [["name", names]] : []), ...others.filter(telling)]);
   const folded = names.map((name) => name.toLowerCase());
@@ -17,12 +18,19 @@ function tableSection(run) {
 
   const show = () => {
     const query = search.value.trim().toLowerCase();
-    const found = order.filter((row) => String(ids[row]) === query || (named ? folded[row].includes(query) : !query));
+    const found = order.filter(
+      (row) => String(ids[row]) === query || (named ? folded[row].includes(query) : !query),
+    );
     const rows = found.slice(page * PAGE_ROWS, (page + 1) * PAGE_ROWS);
-    const cell = (name, value) => (["lp", "name", "rank", "worker"].includes(name) ? value : formatOf(name)(value));
-    body.replaceChildren(...rows.map((row) => tableRow([...columns].map(([name, values]) => cell(name, values[row])))));
+    const cell = (name, value) =>
+      ["lp", "name", "rank", "worker"].includes(name) ? value : formatOf(name)(value);
+    body.replaceChildren(
+      ...rows.map((row) => tableRow([...columns].map(([name, values]) => cell(name, values[row])))),
+    );
     const end = page * PAGE_ROWS + rows.length;
-    count.textContent = rows.length ? `${number(end - rows.length + 1)}–${number(end)} of ${number(found.length)}` : "No match";
+    count.textContent = rows.length
+      ? `${number(end - rows.length + 1)}–${number(end)} of ${number(found.length)}`
+      : "No match";
     [back.disabled, forward.disabled] = [page === 0, end === found.length];
   };
   const sort = (name) => {
@@ -41,16 +49,34 @@ function tableSection(run) {
     show();
   };
 
-  const headers = new Map([...columns.keys()].map((name) =>
-    [name, el("th", {}, el("button", { onclick: () => sort(name) }, words(name)))]));
+  const headers = new Map(
+    [...columns.keys()].map((name) => [
+      name,
+      el("th", {}, el("button", { onclick: () => sort(name) }, words(name))),
+    ]),
+  );
   const prompt = named ? "Name or LP number" : "LP number";
-  const search = el("input", { type: "search", placeholder: prompt, "aria-label": prompt, oninput: () => turn(0) });
+  const search = el("input", {
+    type: "search",
+    placeholder: prompt,
+    "aria-label": prompt,
+    oninput: () => turn(0),
+  });
   const back = el("button", { onclick: () => turn(page - 1) }, "Previous");
   const forward = el("button", { onclick: () => turn(page + 1) }, "Next");
   const [body, count] = [el("tbody"), el("span")];
   sort(["rolled_back", "committed", "lp"].find((name) => columns.has(name)));
-  section("LPs",
-    ids.length < about.lps && note(`These ${number(ids.length)} lead in some figure. All ${number(about.lps)} are in lps.csv.`),
+  section(
+    "LPs",
+    ids.length < about.lps &&
+      note(
+        `These ${number(ids.length)} lead in some figure. All ${number(about.lps)} are in lps.csv.`,
+      ),
     el("div", { class: "choices" }, search, back, forward, count),
-    el("div", { class: "scroll", id: "lps" }, el("table", {}, el("thead", {}, el("tr", {}, [...headers.values()])), body)));
+    el(
+      "div",
+      { class: "scroll", id: "lps" },
+      el("table", {}, el("thead", {}, el("tr", {}, [...headers.values()])), body),
+    ),
+  );
 }

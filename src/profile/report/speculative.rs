@@ -1,0 +1,46 @@
+//! The verdict and the advice for a rendezvous model that tries several gates in each cycle.
+
+use super::{
+    advice::{Finding, Level, NO_GAIN, Rule, percent},
+    figures::Figures,
+};
+
+pub(super) const RULES: [Rule; 1] = [limit];
+
+/// The gates that a cycle tries and commits, on average.
+fn gates(run: &Figures) -> [f64; 2] {
+    ["mean_optimistic_gates", "mean_committed_gates"]
+        .map(|name| run.engine.extra(name).unwrap_or(1.0))
+}
+
+pub(super) fn verdict(run: &Figures) -> Finding {
+    let [tried, committed] = gates(run);
+    let title = format!("A cycle commits {committed:.1} of the {tried:.1} gates that it tries");
+    if committed < NO_GAIN {
+        let text =
+            "Hardly two gates are independent, so this model is probably faster sequentially.";
+        return Finding::new(Level::Bad, title, text).set("engine.kind=sequential");
+    }
+    let text = format!(
+        "No number of threads can be more than {committed:.1} times as fast as a sequential run, \
+         and they gain only if a gate's work outweighs the cost of a cycle."
+    );
+    Finding::new(if committed < tried / 2.0 { Level::Warning } else { Level::Good }, title, text)
+}
+
+fn limit(run: &Figures) -> Option<Finding> {
+    let [tried, committed] = gates(run);
+    if committed < tried / 2.0 {
+        let title =
+            format!("{} of the gates tried are thrown away", percent(1.0 - committed / tried));
+        let text = "A lower limit wastes less work, and should commit nearly as many.";
+        let lower = format!("engine.max_gates={}", (2.0 * committed).floor().max(2.0));
+        return Some(Finding::new(Level::Warning, title, text).set(&lower));
+    }
+    let most = run.settings["max_gates"].as_u64()?;
+    (committed >= 0.8 * most as f64).then(|| {
+        let text = "Nearly every cycle commits as many as it may try.";
+        Finding::new(Level::Note, "The limit on gates holds the run back", text)
+            .set(&format!("engine.max_gates={}", most.saturating_mul(2)))
+    })
+}

@@ -1,4 +1,4 @@
-//! A launch that cannot give one connected job gets one refusal, and runs nothing.
+//! Launchers and Slurm. A launch that cannot give one connected job is refused, and runs nothing.
 
 mod common;
 
@@ -109,4 +109,52 @@ fn ranks_must_run_the_same_build_under_whatever_name() {
     };
     assert_refused(&scratch, &mut with_third_rank("./changed"), &["different builds", "rank 2"]);
     assert_eq!(finish(with_third_rank("./same").args(RUN)).json()["engine"]["ranks"], 3);
+}
+
+/// One attempt of the shipped script. Its `srun` starts two real ranks, and reports `killed` in
+/// place of their status if that is given. Returns the script's status and any call of `scontrol`.
+#[cfg(feature = "mpi")]
+fn attempt(scratch: &Scratch, restarts: u32, killed: &str, set: &[&str]) -> (Option<i32>, String) {
+    const STAND_INS: &str = r#"
+        srun() { "$MPIRUN" -n 2 "${@:3}" >/dev/null; return "${KILLED:-$?}"; }
+        scontrol() { echo "$*"; }
+        source "$0""#;
+    let script = concat!(env!("CARGO_MANIFEST_DIR"), "/hostfiles/slurm.sbatch");
+    let mpi = scratch.command(Launch::Ranks(2), PROGRAM);
+    let mut command = scratch.command(Launch::Alone, "bash");
+    command.envs(mpi.get_envs().filter_map(|(name, value)| Some((name, value?))));
+    command.envs([("MPIRUN", &*common::launcher()), ("TIMEWARP", PROGRAM), ("KILLED", killed)]);
+    // Exported, the id would make a real launcher look for the allocation's hosts.
+    let shell = format!("SLURM_JOB_ID=7 SLURM_RESTART_COUNT={restarts}{STAND_INS}");
+    command.env_remove("OUT").args(["-c", &shell, script, "s.toml"]);
+    let ran = finish(command.args(set.iter().flat_map(|set| ["--set", set])));
+    (ran.status, ran.stdout)
+}
+
+#[test]
+#[cfg(feature = "mpi")]
+fn the_slurm_script_requeues_a_stopped_run_and_resumes_it() {
+    let scratch = Scratch::with(SMALL_PCS);
+    let count = |name: &str| {
+        let summary = scratch.read("runs/slurm-7/summary.json");
+        serde_json::from_str::<serde_json::Value>(&summary).unwrap()["engine"][name].clone()
+    };
+    let (keys, requeued) = (["run.end_time=1e12", "run.wall_limit=0.2"], "requeue 7\n".to_owned());
+    assert_eq!(attempt(&scratch, 0, "", &keys), (Some(0), requeued.clone()));
+    let first = count("committed");
+    assert_eq!(attempt(&scratch, 1, "137", &keys), (Some(0), requeued));
+    assert_eq!(count("inherited"), first);
+    // The folder is taken, so this attempt fails, and the last one's summary must not requeue it.
+    assert_eq!(attempt(&scratch, 0, "137", &keys), (Some(137), String::new()));
+}
+
+#[test]
+#[cfg(feature = "mpi")]
+fn the_slurm_script_starts_again_without_a_checkpoint_and_ends_with_the_run() {
+    let scratch = Scratch::with(SMALL_PCS);
+    assert_eq!(attempt(&scratch, 0, "", &["run.end_time=-1"]), (Some(2), String::new()));
+    scratch.write("runs/slurm-7/running", "");
+    scratch.write("runs/slurm-7/checkpoints/partial", "");
+    assert_eq!(attempt(&scratch, 1, "", &[]), (Some(0), String::new()));
+    assert!(scratch.read("runs/slurm-7/summary.json").contains(r#""status": "finished""#));
 }

@@ -4,6 +4,7 @@ mod logic;
 mod pcs;
 mod phold;
 mod queueing;
+mod rendezvous;
 
 fn main() -> std::process::ExitCode {
     timewarp::App::new()
@@ -11,5 +12,6 @@ fn main() -> std::process::ExitCode {
         .model::<phold::Phold>()
         .model::<queueing::Queueing>()
         .model::<logic::Logic>()
+        .rendezvous::<rendezvous::Rendezvous>()
         .run()
 }

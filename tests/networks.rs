@@ -10,16 +10,17 @@ const LOGIC: &str = "[model]\nkind = 'logic'\n";
 const QUEUEING: &str = "[run]\nend_time = 150\n[model]\nkind = 'queueing'\nnodes = 16\n\
                         service = { mean = 1, min = 0.25 }\n";
 
-/// Compares each of `engines`, on threads and on ranks, with the sequential run.
-fn assert_exact(scratch: &Scratch, model: &[&str], engines: &[&[&str]], files: &[&str]) {
+/// Compares every engine, on threads and on ranks, with the sequential run.
+fn assert_exact(scratch: &Scratch, model: &[&str], files: &[&str]) {
     let run = |launch, engine: &[&str]| {
         let summary = scratch.summary(launch, &[model, engine].concat());
         let files: Vec<_> = files.iter().map(|file| scratch.read(&format!("out/{file}"))).collect();
         assert!(summary["engine"]["committed"].as_u64() > Some(1000), "{model:?}");
+        assert!(!engine.contains(&CONSERVATIVE) || summary["engine"]["rolled_back"] == 0);
         ([summary["digest"].clone(), summary["results"].clone()], files)
     };
     let expected = run(Launch::Alone, &["engine.kind=sequential"]);
-    for engine in engines {
+    for engine in ENGINES {
         for launch in Launch::alone_and(&[3]) {
             let threads =
                 format!("engine.threads={}", 1 + u8::from(matches!(launch, Launch::Alone)));
@@ -29,17 +30,25 @@ fn assert_exact(scratch: &Scratch, model: &[&str], engines: &[&[&str]], files: &
     }
 }
 
-const ENGINES: [&[&str]; 2] = [
-    &["engine.cancellation=lazy", "engine.mapping=round-robin"],
+const CONSERVATIVE: &str = "engine.kind=conservative";
+const SCATTERED: &str = "engine.mapping=round-robin";
+
+const ENGINES: [&[&str]; 7] = [
+    &["engine.cancellation=lazy", SCATTERED],
     &["engine.cancellation=aggressive"],
+    &[CONSERVATIVE],
+    &[CONSERVATIVE, "engine.time_acceleration=false", SCATTERED],
+    &[CONSERVATIVE, "engine.nulls=stimulus", "engine.null_events=5", SCATTERED],
+    &[CONSERVATIVE, "engine.nulls=timeout", "engine.mapping=block"],
+    &[CONSERVATIVE, "engine.deadlock=recovery", SCATTERED],
 ];
 
 #[test]
 fn queueing_is_exact() {
     let scratch = Scratch::with(QUEUEING);
     let tied = ["model.topology=torus", "model.service={ dist = 'geometric', mean = 2, min = 1 }"];
-    assert_exact(&scratch, &tied, &ENGINES, &[]);
-    assert_exact(&scratch, &["model.topology=feedback", "model.arrival_gap=1.5"], &ENGINES, &[]);
+    assert_exact(&scratch, &tied, &[]);
+    assert_exact(&scratch, &["model.topology=feedback", "model.arrival_gap=1.5"], &[]);
 }
 
 #[test]
@@ -47,11 +56,40 @@ fn logic_is_exact() {
     let scratch = Scratch::with(LOGIC);
     let files = ["outputs.txt", "inputs.txt", "waves.vcd"];
     let adder = ["model.circuit=adder", "model.bits=40", "model.random_vectors=20"];
-    assert_exact(&scratch, &[&adder[..], &["model.vcd=all"]].concat(), &ENGINES, &files);
+    assert_exact(&scratch, &[&adder[..], &["model.vcd=all"]].concat(), &files);
     // Too fast a clock, with times that round: edges and clock edges race.
     let racing = ["model.gate_delay=1 ns", "model.period=4 ns", "model.vcd=ports"];
     let counter = ["model.circuit=counter", "model.bits=6", "model.random_vectors=200"];
-    assert_exact(&scratch, &[racing, counter].concat(), &ENGINES, &files);
+    assert_exact(&scratch, &[racing, counter].concat(), &files);
+}
+
+#[test]
+fn a_loop_between_workers_multiplies_the_null_messages() {
+    let scratch = Scratch::with(include_str!("../models/queueing-mannix-loop.toml"));
+    let nulls = |set: &[&str]| {
+        let common = ["engine.threads=2", "engine.time_acceleration=false", "model.work=0"];
+        let set = [&common, set, &[CONSERVATIVE, "run.end_time=20000"]].concat();
+        scratch.summary(Launch::Alone, &set)["engine"]["null_messages"].as_u64().unwrap()
+    };
+    let cut = nulls(&["engine.mapping=block"]);
+    assert!(cut > 10 * nulls(&["engine.mapping=block", "model.branch_chance=0"]));
+    scratch.write("contained.txt", "0\n".repeat(58) + &"1\n".repeat(6));
+    assert!(cut > 10 * nulls(&["engine.mapping=contained.txt"]));
+}
+
+#[test]
+fn a_stopped_circuit_resumes_its_files() {
+    let scratch = Scratch::with(&format!("{LOGIC}circuit = 'adder'\nbits = 40\nvcd = 'ports'\n"));
+    let files = || ["outputs.txt", "waves.vcd"].map(|file| scratch.read(&format!("out/{file}")));
+    let whole = scratch.summary(Launch::Alone, &[]);
+    let expected = files();
+    scratch.summary(Launch::Alone, &["run.end_time=3000", "run.checkpoint_every=1 ms"]);
+    assert!((1..expected[0].len()).contains(&files()[0].len()));
+    let resume = ["resume", "out", "--json", "--set", "run.end_time=inf"];
+    let resumed = scratch.run(Launch::Alone, &resume).json();
+    assert!(resumed["engine"]["inherited"].as_u64() > Some(0));
+    assert_eq!(resumed["digest"], whole["digest"]);
+    assert!(files() == expected);
 }
 
 /// A line's bits as a number, the lowest first.
@@ -161,6 +199,7 @@ fn every_shipped_scenario_runs() {
         let name = path.file_name().unwrap().to_str().unwrap();
         let short = match name.strip_suffix(".toml").and_then(|name| name.split('-').next()) {
             Some("queueing") => "--set=run.end_time=1001",
+            Some("rendezvous") => "--set=run.end_time=100",
             Some("logic") => "--set=model.random_vectors=5",
             _ => continue,
         };

@@ -22,22 +22,21 @@ enum Levels {
 impl Vectors {
     /// What the keys give, or else `default`.
     pub fn configure(keys: &mut Keys, width: usize, default: Option<Self>) -> Result<Self, Error> {
-        keys.one_of(&[&["random_vectors"], &["vectors"]]).and_then(|chosen| match default {
-            _ if chosen == 1 => match keys.file("vectors")? {
-                Some(file) => Self::read(&file, width),
-                None => Err(keys.error("vectors", "is missing")),
-            },
-            Some(default) if !keys.has("random_vectors") => Ok(default),
-            _ => {
-                let count = keys.number("random_vectors", 100, 1..=u32::MAX - 1)?;
-                Ok(Self { count, width, levels: Levels::Random(Rng::new(keys.seed()).bits()) })
-            }
-        })
+        if keys.one_of(&[&["random_vectors"], &["vectors"]])? == 1
+            && let Some(file) = keys.file("vectors")?
+        {
+            return Self::read(&file, width);
+        }
+        if let Some(default) = default.filter(|_| !keys.has("random_vectors")) {
+            return Ok(default);
+        }
+        let count = keys.number("random_vectors", 100, 1..=u32::MAX - 1)?;
+        Ok(Self { count, width, levels: Levels::Random(Rng::new(keys.seed()).bits()) })
     }
 
-    /// Every value of the inputs in turn, if there are few enough.
-    pub fn exhaustive(width: usize) -> Option<Self> {
-        (width <= 16).then(|| Self { count: 1 << width, width, levels: Levels::Counting })
+    /// Every value of the inputs in turn.
+    pub fn exhaustive(width: usize) -> Self {
+        Self { count: 1 << width, width, levels: Levels::Counting }
     }
 
     /// Every input at 1 for `count` periods.

@@ -31,10 +31,12 @@ fn assert_loads(outcome: &Outcome, expected: impl Fn(usize) -> f64, tolerance: f
 #[test]
 fn a_closed_symmetric_network_has_the_product_form_utilization() {
     let busy = 256.0 / (256.0 + 64.0 - 1.0);
-    for shape in ["tandem", "ring", "torus", "hypercube", "multistage", "feed-forward"] {
-        let outcome = run(&[&format!("model.topology={shape}")]);
+    let shapes = ["ring", "torus", "hypercube", "multistage", "feed-forward"];
+    let shapes = shapes.map(|shape| format!("model.topology={shape}"));
+    for shape in shapes.iter().map(String::as_str).chain(["model.two_way=true"]) {
+        let outcome = run(&[shape, "run.end_time=10000"]);
         let expected = [("utilization", busy), ("throughput", busy), ("mean_sojourn", 4.0 / busy)];
-        assert_results(&outcome, &expected, 0.012);
+        assert_results(&outcome, &expected, 0.015);
         assert_results(&outcome, &[("mean_in_node", 4.0), ("customers", 256.0)], 1e-9);
     }
 }

@@ -37,12 +37,14 @@ pub struct Topology {
     /// The places in a row or stage.
     width: u32,
     branch_chance: Option<f64>,
+    /// Whether a torus also leads west and north.
+    two_way: bool,
 }
 
 impl Topology {
     pub fn configure(keys: &mut Keys, shape: Shape, places: u32) -> Result<Self, Error> {
         let widest = |fits: &dyn Fn(u32, u32) -> bool| {
-            let divisors = (1..=places).filter(|width| places % width == 0);
+            let divisors = (1..=places).filter(|width| places.is_multiple_of(*width));
             divisors.filter(|&width| fits(width, places / width)).max().unwrap_or(1)
         };
         let width = match shape {
@@ -52,7 +54,7 @@ impl Topology {
             _ => None,
         };
         let width = width.map_or(Ok(1), |width| keys.number("width", width, 1..=places))?;
-        if places % width != 0 {
+        if !places.is_multiple_of(width) {
             return Err(keys.error("width", format!("must divide {places}, to make whole rows")));
         }
         let branch_chance = match shape {
@@ -63,6 +65,8 @@ impl Topology {
         };
         let branch_chance =
             branch_chance.map(|chance| keys.number("branch_chance", chance, 0.0..=1.0));
+        let branch_chance = branch_chance.transpose()?;
+        let two_way = shape == Shape::Torus && keys.get_or("two_way", false)?;
         match shape {
             Shape::Hypercube if !places.is_power_of_two() => {
                 Err(keys.error("nodes", "must be a power of two for a hypercube"))
@@ -70,7 +74,7 @@ impl Topology {
             Shape::Feedback | Shape::TandemLoop if places < 2 => {
                 Err(keys.error("nodes", "must be enough for an entry and a loop behind it"))
             }
-            _ => Ok(Self { shape, places, width, branch_chance: branch_chance.transpose()? }),
+            _ => Ok(Self { shape, places, width, branch_chance, two_way }),
         }
     }
 
@@ -95,6 +99,7 @@ impl Topology {
                 vec![(places / 8).max(1), next]
             }
             Shape::Ring | Shape::Feedback | Shape::TandemLoop => vec![next],
+            Shape::Torus if !self.two_way => vec![at(row, column + 1), at(row + width, column)],
             Shape::Torus => vec![
                 at(row, column + 1),
                 at(row + width, column),

@@ -1,16 +1,52 @@
 //! `timewarp calibrate`.
 
-use crate::Error;
+use std::path::PathBuf;
+
+use super::{Options, sweep::conduct};
+use crate::{
+    Error,
+    net::Job,
+    study::{
+        Kind,
+        calibrate::{self, Calibration, Effort, Range, Target},
+        sweep::{Request, to_json},
+    },
+};
 
 #[derive(clap::Args)]
-pub(super) struct Calibrate {}
+#[command(after_help = "An unfinished calibration in --out is continued, unless --force is given.")]
+pub(super) struct Calibrate {
+    /// The scenario file to run
+    scenario: PathBuf,
+    /// The key and where to look, such as 'model.call_gap=10 min..1h'
+    #[arg(long, value_name = "KEY=LOW..HIGH")]
+    vary: Range,
+    /// Such as blocking_probability=1%; with <= or >=, a whole number errs on that side
+    #[arg(long, value_name = "RESULT=VALUE")]
+    target: Target,
+    /// How closely to find the value, as a share of it
+    #[arg(long, value_name = "SHARE", default_value = "1%", value_parser = tolerance)]
+    tolerance: f64,
+    /// The most runs to spend on any one mean
+    #[arg(long, value_name = "N", default_value_t = 30)]
+    #[arg(value_parser = clap::value_parser!(u16).range(3..))]
+    replications: u16,
+    #[command(flatten)]
+    options: Options,
+}
+
+fn tolerance(text: &str) -> Result<f64, String> {
+    match calibrate::number(text)? {
+        share @ 1e-4..=0.25 => Ok(share),
+        _ => Err("it must be from 0.01% to 25%".to_owned()),
+    }
+}
 
 impl Calibrate {
-    pub(super) fn run(
-        &self,
-        _job: &dyn crate::net::Job,
-        _kinds: &[crate::study::Kind],
-    ) -> Result<(), Error> {
-        Err(Error::Input("`calibrate` is not implemented".to_owned()))
+    pub(super) fn run(&self, job: &dyn Job, kinds: &[Kind]) -> Result<(), Error> {
+        let effort = Effort { tolerance: self.tolerance, replications: self.replications.into() };
+        let study =
+            |request: &Request| calibrate::run(job, request, &self.vary, &self.target, effort);
+        conduct(kinds, &self.scenario, &self.options, study, [to_json, Calibration::readable])
     }
 }

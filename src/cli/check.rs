@@ -1,12 +1,121 @@
 //! `timewarp check`.
 
-use crate::Error;
+use std::{path::PathBuf, time::Duration};
+
+use serde::Serialize;
+
+use super::{print, sweep::note};
+use crate::{
+    Error,
+    engine::check::{self, Bound, Checkable, Specimen, Verdict},
+    net::Solo,
+    profile::grouped,
+    scenario::Source,
+    study::{
+        Kind, Run,
+        sweep::{figure, to_json},
+    },
+};
+
+/// The later stages take about ten times as long as the sequential run that this bounds.
+const QUICK: Bound = Bound { events: 200_000, wall: Duration::from_millis(500) };
 
 #[derive(clap::Args)]
-pub(super) struct Check {}
+pub(super) struct Check {
+    /// The scenario file to check
+    scenario: PathBuf,
+    /// How many events to test, or `all` [default: 200000, or fewer if they are slow]
+    #[arg(long, value_name = "N", value_parser = events)]
+    events: Option<u64>,
+    /// Override a key, such as --set model.channels=4
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+    /// Print JSON instead of the readable summary
+    #[arg(long)]
+    json: bool,
+    /// Show no progress
+    #[arg(long)]
+    quiet: bool,
+}
+
+fn events(text: &str) -> Result<u64, &'static str> {
+    match text.parse::<f64>() {
+        Ok(count) if count >= 1.0 && count.fract() == 0.0 => Ok(count as u64),
+        _ if text == "all" => Ok(u64::MAX),
+        _ => Err("it must be a whole number above 0, or `all`"),
+    }
+}
+
+#[derive(Serialize)]
+struct Json<'a> {
+    status: &'static str,
+    #[serde(flatten)]
+    verdict: Option<&'a Verdict>,
+}
+
+impl Specimen for Run {
+    fn model(&self) -> &dyn Checkable {
+        self.scenario().model.events().expect("the same scenario gave a model of events before")
+    }
+}
 
 impl Check {
-    pub(super) fn run(&self, _kinds: &[crate::study::Kind]) -> Result<(), Error> {
-        Err(Error::Input("`check` is not implemented".to_owned()))
+    pub(super) fn run(&self, kinds: &[Kind]) -> Result<(), Error> {
+        let mut source = Source::from_file(&self.scenario, &self.set)?;
+        let run = Run::prepare(&Solo, kinds, || Ok(source.clone()))?;
+        if run.scenario().model.events().is_none() {
+            note(self.quiet, "running the scenario");
+            run.execute(&Solo, None, &mut |_| {})?.map(|report| report.outcome).transpose()?;
+            return self.conclude(None);
+        }
+        let settings = run.scenario().settings.clone();
+        drop(run);
+        // The check places the LPs itself.
+        source.overrides.push("engine.kind=sequential".to_owned());
+        let build = || Ok(Box::new(Run::prepare(&Solo, kinds, || Ok(source.clone()))?) as _);
+        let bound = self.events.map_or(QUICK, |events| Bound { events, wall: Duration::MAX });
+        let verdict = check::run(&build, &settings, bound, &mut |stage| note(self.quiet, stage))?;
+        self.conclude(Some(&verdict))
     }
+
+    /// A rendezvous model has no verdict.
+    fn conclude(&self, verdict: Option<&Verdict>) -> Result<(), Error> {
+        let divergence = verdict.and_then(|verdict| verdict.divergence.as_ref());
+        if self.json {
+            let status = if divergence.is_some() { "diverged" } else { "passed" };
+            print(&to_json(&Json { status, verdict }))?;
+        } else {
+            let ran =
+                || "It ran to its end. A rendezvous model gets no rollback test.\n".to_owned();
+            let tried = verdict.map_or_else(ran, readable);
+            print(&format!("{} is valid\n\n{tried}", self.scenario.display()))?;
+        }
+        divergence.map_or(Ok(()), |divergence| Err(Error::Run(divergence.to_string())))
+    }
+}
+
+fn readable(verdict: &Verdict) -> String {
+    let Verdict { round_trips: trips, timewarp, .. } = verdict;
+    let reach = match verdict.stopped_at {
+        Some(time) => format!("up to time {} (--events goes further)", figure(time)),
+        None => "the whole run".to_owned(),
+    };
+    let [lps, events, rollbacks, repeated] =
+        [verdict.lps.into(), verdict.events, verdict.forced_rollbacks, verdict.repeated_events]
+            .map(grouped);
+    let [states, sent, records] = [trips.states, trips.events, trips.records].map(grouped);
+    let [runs, episodes, undone] =
+        [timewarp.runs, timewarp.rollbacks, timewarp.rolled_back].map(grouped);
+    let conclusion = match verdict.divergence {
+        Some(_) => "The model is not safe to roll back.",
+        None if verdict.events == 0 => "No event comes before run.end_time, so none was tested.",
+        None => "Every repeat matched the sequential run.",
+    };
+    let rows = [
+        format!("sequential run    {events} events on {lps} LPs, {reach}"),
+        format!("forced rollbacks  {rollbacks}, which repeated {repeated} events"),
+        format!("round trips       {states} states, {sent} events, {records} records"),
+        format!("Time Warp runs    {runs}, with {undone} events undone in {episodes} rollbacks"),
+    ];
+    format!("Tried\n  {}\n\n{conclusion}\n", rows.join("\n  "))
 }

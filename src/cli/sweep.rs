@@ -1,16 +1,73 @@
 //! `timewarp sweep`.
 
-use crate::Error;
+use std::{
+    io::{self, Write},
+    path::{Path, PathBuf},
+};
+
+use super::{Options, print};
+use crate::{
+    Error,
+    net::Job,
+    study::{
+        Kind,
+        sweep::{self, Axis, Conclusion, Findings, Request},
+    },
+};
 
 #[derive(clap::Args)]
-pub(super) struct Sweep {}
+#[command(after_help = "An unfinished sweep in --out is continued, unless --force is given.")]
+pub(super) struct Sweep {
+    /// The scenario file to run
+    scenario: PathBuf,
+    /// A key and its values, such as model.channels=8,10,12; repeat it for a grid
+    #[arg(long, value_name = "KEY=A,B,C", required = true)]
+    vary: Vec<Axis>,
+    /// Runs at each point, with seeds that count up from run.seed
+    #[arg(long, value_name = "N", default_value_t = 5)]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..))]
+    replications: u32,
+    #[command(flatten)]
+    options: Options,
+}
 
 impl Sweep {
-    pub(super) fn run(
-        &self,
-        _job: &dyn crate::net::Job,
-        _kinds: &[crate::study::Kind],
-    ) -> Result<(), Error> {
-        Err(Error::Input("`sweep` is not implemented".to_owned()))
+    pub(super) fn run(&self, job: &dyn Job, kinds: &[Kind]) -> Result<(), Error> {
+        let study =
+            |request: &Request| sweep::run(job, request, &self.vary, self.replications as usize);
+        conduct(
+            kinds,
+            &self.scenario,
+            &self.options,
+            study,
+            [Findings::to_json, Findings::readable],
+        )
+    }
+}
+
+/// Runs a study, and prints its findings in one of two forms.
+pub(super) fn conduct<T>(
+    kinds: &[Kind],
+    scenario: &Path,
+    options: &Options,
+    study: impl FnOnce(&Request) -> Result<Option<Conclusion<T>>, Error>,
+    [json, readable]: [fn(&T) -> String; 2],
+) -> Result<(), Error> {
+    let (out, note) = (options.out.as_deref(), &|line: &str| note(options.quiet, line));
+    let request =
+        Request { kinds, scenario, overrides: &options.set, out, force: options.force, note };
+    let Some(Conclusion { findings, folder, failure }) = study(&request)? else { return Ok(()) };
+    if options.json {
+        print(&json(&findings))?;
+    } else {
+        print(&format!("{}\nThe files are in {}\n", readable(&findings), folder.display()))?;
+    }
+    failure.map_or(Ok(()), Err)
+}
+
+/// A line of progress.
+pub(super) fn note(quiet: bool, line: &str) {
+    if !quiet {
+        let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
     }
 }

@@ -1,1 +1,152 @@
-//! A grid of values times replications.
+//! A grid of values times replications, and what [`calibrate`](super::calibrate) shares with it.
+
+mod estimate;
+mod findings;
+mod grid;
+mod journal;
+mod plot;
+mod spread;
+mod trial;
+
+use std::{
+    path::{Path, PathBuf},
+    sync::atomic::Ordering::Relaxed,
+    time::Instant,
+};
+
+use serde::{Deserialize, Serialize};
+
+pub(super) use estimate::rounded;
+pub(crate) use estimate::{Estimate, figure};
+pub(crate) use findings::Findings;
+pub(crate) use grid::Axis;
+pub(super) use journal::Journal;
+pub(super) use trial::{Inputs, Order, Trial, write_runs};
+
+use super::Kind;
+use crate::{
+    Error,
+    checkpoint::signals,
+    net::{Job, Solo},
+    scenario::Source,
+};
+use spread::Pool;
+
+/// The files are kept up to date as runs finish, in at most one part in so many of the time.
+const WRITING_SHARE: u32 = 50;
+
+/// What every study takes from the command line.
+pub(crate) struct Request<'a> {
+    pub(crate) kinds: &'a [Kind],
+    pub(crate) scenario: &'a Path,
+    pub(crate) overrides: &'a [String],
+    pub(crate) out: Option<&'a Path>,
+    pub(crate) force: bool,
+    /// Takes a line of progress, on rank 0.
+    pub(crate) note: &'a dyn Fn(&str),
+}
+
+/// How a study has ended. Its findings are printed even if a run or the disk has failed.
+pub(crate) struct Conclusion<T> {
+    pub(crate) findings: T,
+    pub(crate) folder: PathBuf,
+    pub(crate) failure: Option<Error>,
+}
+
+/// What every rank knows of a sweep.
+#[derive(Serialize, Deserialize)]
+struct Plan {
+    inputs: Inputs,
+    /// Each point's replications in turn.
+    orders: Vec<Order>,
+    /// Each point's `engine.threads`.
+    threads: Vec<usize>,
+    network_timeout: f64,
+}
+
+impl Plan {
+    /// Checks every point, so that a mistake in the last does not wait for the others' runs.
+    fn new(request: &Request, axes: &[Axis], replications: usize) -> Result<Self, Error> {
+        let mut inputs = Inputs::new(Source::from_file(request.scenario, request.overrides)?);
+        let (mut orders, mut threads, mut network_timeout) = (Vec::new(), Vec::new(), 0.0);
+        for set in grid::points(axes, replications)? {
+            let settings = inputs.admit(request.kinds, &set)?;
+            let width = settings.threads.unwrap_or(1);
+            inputs.rehearse(request.kinds, &Order::new(set.clone(), settings.seed, 0), width)?;
+            threads.push(width);
+            network_timeout = settings.network_timeout.max(network_timeout);
+            orders.extend((0..replications).map(|n| Order::new(set.clone(), settings.seed, n)));
+        }
+        Ok(Self { inputs, orders, threads, network_timeout })
+    }
+}
+
+/// Runs the sweep, of which only rank 0 gets the conclusion.
+pub(crate) fn run(
+    job: &dyn Job,
+    request: &Request,
+    axes: &[Axis],
+    replications: usize,
+) -> Result<Option<Conclusion<Findings>>, Error> {
+    signals::listen();
+    let mut journal = None;
+    let plan = job.broadcast(|| {
+        let plan = Plan::new(request, axes, replications)?;
+        journal = Some(Journal::open(request, "sweep", &plan.inputs)?);
+        Ok(plan)
+    })?;
+    let kinds = request.kinds;
+    let work = |index: usize| {
+        let threads = Some(plan.threads[index / replications]);
+        let trial = plan.inputs.run(&Solo, kinds, &plan.orders[index], threads)?;
+        Ok(trial.expect("a lone process is rank 0"))
+    };
+    job.set_network_timeout(plan.network_timeout);
+    let pool = Pool::new(job, &work)?;
+    let Some(mut journal) = journal else { return pool.serve().map(|()| None) };
+
+    let total = plan.orders.len();
+    let todo: Vec<usize> =
+        (0..total).filter(|&at| journal.get(&plan.orders[at]).is_none()).collect();
+    let widest = plan.threads.iter().copied().max().unwrap_or(1);
+    let slots = (job.default_threads() / widest).max(1);
+    let write = |journal: &Journal| {
+        let trials: Vec<_> = plan.orders.iter().map(|order| journal.get(order)).collect();
+        let findings = Findings::new(axes, &plan.orders, &trials, replications);
+        let written = write_runs(journal.folder(), trials.into_iter().flatten().collect())
+            .and_then(|()| findings.write(journal.folder(), request.scenario));
+        (findings, written)
+    };
+    let (mut ended, mut failures, mut due) = (total - todo.len(), Vec::new(), Instant::now());
+    pool.lead(&todo, slots, &mut |(index, result)| {
+        let verb = if result.is_ok() { "finished" } else { "failed" };
+        match result {
+            Ok(trial) => journal.add(trial),
+            Err(Error::Stopped(_)) => return signals::STOP.store(true, Relaxed),
+            Err(error) => failures.push((index, error)),
+        }
+        ended += 1;
+        (request.note)(&format!("run {ended} of {total} {verb}: {}", plan.orders[index]));
+        let start = Instant::now();
+        if start >= due && ended < total {
+            // A disk that is still full at the end is reported then.
+            drop(write(&journal));
+            due = start + start.elapsed() * WRITING_SHARE;
+        }
+    });
+
+    let ((findings, written), folder) = (write(&journal), journal.folder().to_owned());
+    let failure = match failures.iter().min_by_key(|(index, _)| index) {
+        _ if ended < total => Some(journal.stopped()),
+        Some((index, error)) => {
+            let (count, first) = (failures.len(), &plan.orders[*index]);
+            Some(Error::Run(format!("{count} of {total} runs failed, first {first}: {error}")))
+        }
+        None => written.and_then(|()| journal.close()).err(),
+    };
+    Ok(Some(Conclusion { findings, folder, failure }))
+}
+
+pub(crate) fn to_json(value: &impl Serialize) -> String {
+    serde_json::to_string_pretty(value).expect("all keys are strings") + "\n"
+}

@@ -1,0 +1,84 @@
+//! A mean with its confidence interval, and how figures are shown.
+
+use std::fmt;
+
+use serde::Serialize;
+use statrs::distribution::{ContinuousCDF, StudentsT};
+
+/// The mean of independent runs. JSON has null for a figure that is not a number.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub(crate) struct Estimate {
+    pub(crate) mean: f64,
+    /// The half-width of the 95% confidence interval, by Student's t. One run has none: NaN.
+    pub(crate) ci95: f64,
+}
+
+impl Estimate {
+    pub(crate) fn of(samples: &[f64]) -> Self {
+        // Measured from the first sample, so that equal ones have exactly that mean, and no spread.
+        let (count, first) = (samples.len() as f64, samples.first().copied().unwrap_or(f64::NAN));
+        let mean = first + samples.iter().map(|sample| sample - first).sum::<f64>() / count;
+        let squares: f64 = samples.iter().map(|sample| (sample - mean) * (sample - mean)).sum();
+        let t = StudentsT::new(0.0, 1.0, count - 1.0).map_or(f64::NAN, |t| t.inverse_cdf(0.975));
+        Self { mean, ci95: t * (squares / (count - 1.0) / count).sqrt() }
+    }
+}
+
+impl fmt::Display for Estimate {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self.ci95 {
+            spread if spread > 0.0 => {
+                write!(f, "{} ± {}", figure(self.mean), figure(rounded(spread, 2)))
+            }
+            _ => f.write_str(&figure(self.mean)),
+        }
+    }
+}
+
+/// `number` to so many significant digits.
+pub(in crate::study) fn rounded(number: f64, digits: usize) -> f64 {
+    format!("{number:.*e}", digits - 1).parse().unwrap_or(number)
+}
+
+/// Six significant digits, or all of those before the point.
+pub(crate) fn figure(number: f64) -> String {
+    match number.abs() {
+        0.0 => "0".to_owned(),
+        1e-6..1e6 => rounded(number, 6).to_string(),
+        1e6..1e15 => format!("{number:.0}"),
+        _ => format!("{:e}", rounded(number, 6)),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_interval_is_students() {
+        // From a table of t at 0.975, for 1, 4 and 30 degrees of freedom.
+        for (count, t) in [(2, 12.7062), (5, 2.77645), (31, 2.04227)] {
+            let samples: Vec<f64> = (1..=count).map(f64::from).collect();
+            let Estimate { mean, ci95 } = Estimate::of(&samples);
+            let standard_error = (f64::from(count + 1) / 12.0).sqrt();
+            assert_eq!(mean, f64::from(count + 1) / 2.0);
+            assert!((ci95 / standard_error / t - 1.0).abs() < 1e-5, "{count}: {ci95}");
+        }
+    }
+
+    #[test]
+    fn one_run_has_no_interval_and_equal_runs_have_no_spread() {
+        assert_eq!(
+            serde_json::json!(Estimate::of(&[0.1])).to_string(),
+            r#"{"mean":0.1,"ci95":null}"#
+        );
+        assert_eq!(Estimate::of(&[0.1; 3]), Estimate { mean: 0.1, ci95: 0.0 });
+        assert!(Estimate::of(&[]).mean.is_nan());
+    }
+
+    #[test]
+    fn figures_are_short() {
+        let shown = [0.012345678, 41950123.4, -3.0, 1.5e-9, f64::NAN].map(figure);
+        assert_eq!(shown, ["0.0123457", "41950123", "-3", "1.5e-9", "NaN"]);
+    }
+}

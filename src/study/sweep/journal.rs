@@ -1,0 +1,130 @@
+//! An unfinished study's folder. Each run is on disk as soon as it ends, and is never run again.
+
+use std::{
+    fs::{self, File},
+    io::{self, ErrorKind, Write},
+    path::{Path, PathBuf},
+};
+
+use hashbrown::HashMap;
+
+use super::{
+    Inputs, Order, Request, Trial,
+    findings::{SWEEP_CSV, SWEEP_HTML, SWEEP_JSON},
+    trial::RUNS_CSV,
+};
+use crate::{
+    Error,
+    study::{Folder, calibrate::CALIBRATE_JSON},
+};
+
+/// A line that identifies the study, then a line of JSON for each finished run.
+const JOURNAL: &str = "unfinished.jsonl";
+
+pub(in crate::study) struct Journal {
+    folder: Folder,
+    /// None once the disk has failed.
+    file: Option<File>,
+    trials: HashMap<Order, Trial>,
+}
+
+impl Journal {
+    /// Continues the unfinished `study` of the same inputs in `--out`, or else starts one.
+    pub(in crate::study) fn open(
+        request: &Request,
+        study: &str,
+        inputs: &Inputs,
+    ) -> Result<Self, Error> {
+        let heading = format!(r#"{{"study":"{study}","inputs":"{:016x}"}}"#, inputs.fingerprint());
+        let earlier = request.out.filter(|_| !request.force);
+        let earlier = earlier.and_then(|out| fs::read(out.join(JOURNAL)).ok());
+        let trials = match (&earlier, request.out) {
+            (Some(bytes), Some(out)) => read(bytes, &heading).ok_or_else(|| {
+                Error::Input(format!(
+                    "{}: the folder holds an unfinished study of other inputs; choose another \
+                     --out, or add --force to overwrite its results",
+                    out.display()
+                ))
+            })?,
+            _ => HashMap::new(),
+        };
+        let folder = Folder::create(request.out, request.force || earlier.is_some())?;
+        let path = folder.path().join(JOURNAL);
+        let file = match earlier {
+            // The newline ends a line that a crash has cut short.
+            Some(_) => File::options().append(true).open(&path).and_then(|file| append(file, "")),
+            None => clear(folder.path())
+                .and_then(|()| File::create(&path))
+                .and_then(|file| append(file, &heading)),
+        };
+        let file = Some(file.map_err(|cause| Error::writing(&path, cause))?);
+        let shown = folder.path().display();
+        (request.note)(&match trials.len() {
+            0 => format!("each finished run is kept in {shown}"),
+            count => format!("continuing from the {count} finished runs in {shown}"),
+        });
+        Ok(Self { folder, file, trials })
+    }
+
+    pub(in crate::study) fn folder(&self) -> &Path {
+        self.folder.path()
+    }
+
+    pub(in crate::study) fn get(&self, order: &Order) -> Option<&Trial> {
+        self.trials.get(order)
+    }
+
+    /// A full disk does not stop the study, whose results can still be printed.
+    pub(in crate::study) fn add(&mut self, trial: Trial) {
+        let line = serde_json::json!(trial).to_string();
+        self.file =
+            self.file.take().map(|file| append(file, &line)).transpose().unwrap_or_else(|cause| {
+                let error = Error::writing(&self.path(), cause);
+                log::warn!("{error}; from here on, an interruption loses finished runs");
+                None
+            });
+        self.trials.insert(trial.order.clone(), trial);
+    }
+
+    /// How a study ends that a signal or the wall limit has stopped.
+    pub(in crate::study) fn stopped(&self) -> Error {
+        Error::Stopped(format!(
+            "stopped with {} runs finished; to go on, repeat the command with --out {}, and \
+             without --force",
+            self.trials.len(),
+            self.folder().display()
+        ))
+    }
+
+    /// Marks the study as finished, once its files are written.
+    pub(in crate::study) fn close(self) -> Result<(), Error> {
+        let path = self.path();
+        // The journal is the only copy that has been synced.
+        let synced = File::open(self.folder().join(RUNS_CSV)).and_then(|runs| runs.sync_all());
+        synced.and_then(|()| fs::remove_file(&path)).map_err(|e| Error::writing(&path, e))?;
+        self.folder.close()
+    }
+
+    fn path(&self) -> PathBuf {
+        self.folder().join(JOURNAL)
+    }
+}
+
+/// None if the journal is another study's. A damaged line costs only its own run.
+fn read(bytes: &[u8], heading: &str) -> Option<HashMap<Order, Trial>> {
+    let lines = bytes.strip_prefix(heading.as_bytes())?.split(|&byte| byte == b'\n');
+    let trials = lines.filter_map(|line| serde_json::from_slice::<Trial>(line).ok());
+    Some(trials.map(|trial| (trial.order.clone(), trial)).collect())
+}
+
+fn append(mut file: File, line: &str) -> io::Result<File> {
+    file.write_all(format!("{line}\n").as_bytes())?;
+    file.sync_data().map(|()| file)
+}
+
+/// An earlier study's files must not pass for this one's.
+fn clear(folder: &Path) -> io::Result<()> {
+    let files = [RUNS_CSV, SWEEP_CSV, SWEEP_HTML, SWEEP_JSON, CALIBRATE_JSON];
+    let errors = files.into_iter().filter_map(|name| fs::remove_file(folder.join(name)).err());
+    { errors }.find(|cause| cause.kind() != ErrorKind::NotFound).map_or(Ok(()), Err)
+}

@@ -1,0 +1,195 @@
+//! One run of a study: what to run, and what it gave.
+
+use std::{fmt, path::Path, sync::atomic::Ordering::Relaxed, time::Instant};
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value as Json};
+
+use super::grid::{Set, typed};
+use crate::{
+    Error, Keys,
+    checkpoint::signals::STOP,
+    engine::guard,
+    model::Value,
+    net::{Job, Solo, codec},
+    profile::CsvWriter,
+    scenario::{Scenario, Settings, Source},
+    study::{Kind, Run},
+};
+
+pub(super) const RUNS_CSV: &str = "runs.csv";
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(in crate::study) struct Order {
+    pub(super) set: Set,
+    pub(in crate::study) seed: u64,
+}
+
+impl Order {
+    /// The seeds count up from the scenario's, and stay within those that a scenario can name.
+    pub(in crate::study) fn new(set: Set, first_seed: u64, number: usize) -> Self {
+        Self { set, seed: (first_seed + number as u64) & i64::MAX as u64 }
+    }
+}
+
+impl fmt::Display for Order {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        self.set.iter().try_for_each(|(key, value)| write!(f, "{key}={value}, "))?;
+        write!(f, "seed {}", self.seed)
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(in crate::study) struct Trial {
+    pub(super) order: Order,
+    digest: String,
+    wall_seconds: f64,
+    pub(in crate::study) results: Map<String, Json>,
+}
+
+impl Trial {
+    /// NaN if the run has no number of that name.
+    pub(in crate::study) fn result(&self, name: &str) -> f64 {
+        self.results.get(name).and_then(Json::as_f64).unwrap_or(f64::NAN)
+    }
+}
+
+/// A scenario and its files, read once, so that every run sees the same ones on any host.
+#[derive(Serialize, Deserialize)]
+pub(in crate::study) struct Inputs {
+    source: Source,
+    /// `run.wall_limit` holds for the whole study. Each rank counts from when it got the inputs.
+    wall_limit: f64,
+    #[serde(skip, default = "Instant::now")]
+    began: Instant,
+}
+
+impl Inputs {
+    pub(in crate::study) fn new(source: Source) -> Self {
+        Self { source, wall_limit: f64::INFINITY, began: Instant::now() }
+    }
+
+    /// Checks the scenario with these values, and keeps the files that they name.
+    pub(in crate::study) fn admit(&mut self, kinds: &[Kind], set: &Set) -> Result<Settings, Error> {
+        let common = self.source.overrides.len();
+        self.source.overrides.extend(assignments(set));
+        let settings = guard::shield(|| {
+            let build = |keys: &mut Keys| Kind::build(kinds, keys).map(|m| (m.ends_itself(), ()));
+            Ok(Scenario::read(&mut self.source, build)?.settings)
+        });
+        self.source.overrides.truncate(common);
+        let settings = settings.map_err(|error| as_varied(error, set))?;
+        self.wall_limit = settings.wall_limit;
+        Ok(settings)
+    }
+
+    /// Checks what depends on the workers too: the memory and the mapping.
+    pub(super) fn rehearse(
+        &self,
+        kinds: &[Kind],
+        order: &Order,
+        threads: usize,
+    ) -> Result<(), Error> {
+        Run::prepare(&Solo, kinds, || Ok(self.source(order, Some(threads)))).map(drop)
+    }
+
+    /// Runs on every rank of `job`. Only rank 0 gets the trial, or
+    /// [`Error::Stopped`] without a text if the run was cut short.
+    pub(in crate::study) fn run(
+        &self,
+        job: &dyn Job,
+        kinds: &[Kind],
+        order: &Order,
+        threads: Option<usize>,
+    ) -> Result<Option<Trial>, Error> {
+        let run = Run::prepare(job, kinds, || Ok(self.source(order, threads)))?;
+        let mut watch = |_| {
+            if self.began.elapsed().as_secs_f64() > self.wall_limit {
+                STOP.store(true, Relaxed);
+            }
+        };
+        let report = run.execute(job, None, &mut watch)?;
+        // A run without a folder does not say that it was cut short, and any rank can do that.
+        let stops = job.gather(STOP.load(Relaxed))?;
+        let Some(report) = report else { return Ok(None) };
+        if stops.contains(&true) {
+            return Err(Error::Stopped(String::new()));
+        }
+        let outcome = report.outcome?;
+        let results = outcome.results().iter();
+        Ok(Some(Trial {
+            order: order.clone(),
+            digest: report.summary.digest.unwrap_or_default(),
+            wall_seconds: report.summary.engine.wall_seconds,
+            results: results.map(|(name, value)| (name.into(), serde_json::json!(value))).collect(),
+        }))
+    }
+
+    fn source(&self, order: &Order, threads: Option<usize>) -> Source {
+        let mut source = self.source.clone();
+        source.overrides.extend(assignments(&order.set));
+        source.overrides.push(format!("run.seed={}", order.seed));
+        source.overrides.extend(threads.map(|threads| format!("engine.threads={threads}")));
+        source
+    }
+
+    /// Equal for inputs under which an order gives the same results.
+    pub(super) fn fingerprint(&self) -> u64 {
+        let mut source = self.source.clone();
+        source.name = env!("CARGO_PKG_VERSION").to_owned();
+        let idle = ["engine.", "run.wall_limit", "run.checkpoint_every"];
+        source.overrides.retain(|set| !idle.iter().any(|key| set.starts_with(key)));
+        codec::fingerprint(0, &source)
+    }
+}
+
+fn assignments(set: &Set) -> impl Iterator<Item = String> {
+    set.iter().map(|(key, value)| format!("{key}={value}"))
+}
+
+/// The values reach the scenario as overrides, but the user typed them after `--vary`.
+fn as_varied(error: Error, set: &Set) -> Error {
+    let Error::Input(text) = error else { return error };
+    let rename =
+        |text: String, key: &str| text.replace(&format!("--set {key}"), &format!("--vary {key}"));
+    Error::Input(set.iter().fold(text, |text, (key, _)| rename(text, key)))
+}
+
+/// The names of the results of any of `trials`, in the order in which they were written.
+pub(super) fn result_names<'a>(trials: impl Iterator<Item = &'a Trial>) -> Vec<&'a str> {
+    let mut seen = hashbrown::HashSet::new();
+    let names = trials.flat_map(|trial| trial.results.keys().map(String::as_str));
+    names.filter(|name| seen.insert(*name)).collect()
+}
+
+/// Writes a number as a number, text as text, and null as an empty field.
+pub(super) fn write_field(csv: &mut CsvWriter, field: &Json) {
+    match (field, field.as_u64(), field.as_f64()) {
+        (_, Some(count), _) => csv.value(Value::Count(count)),
+        (_, _, Some(real)) => csv.value(Value::Real(real)),
+        (Json::String(text), ..) => csv.text(text),
+        (Json::Null, ..) => csv.text(""),
+        _ => csv.text(&field.to_string()),
+    }
+}
+
+/// Writes `runs.csv`, with a row for each trial.
+pub(in crate::study) fn write_runs(folder: &Path, trials: Vec<&Trial>) -> Result<(), Error> {
+    let names = result_names(trials.iter().copied());
+    let keys = trials.iter().take(1).flat_map(|trial| &trial.order.set).map(|(key, _)| &**key);
+    CsvWriter::write(&folder.join(RUNS_CSV), |csv| {
+        let header = keys.chain(["seed", "digest", "wall_seconds"]).chain(names.iter().copied());
+        header.for_each(|name| csv.text(name));
+        csv.end_row()?;
+        trials.iter().try_for_each(|trial| {
+            trial.order.set.iter().for_each(|(_, value)| write_field(csv, &typed(value)));
+            csv.value(Value::Count(trial.order.seed));
+            csv.text(&trial.digest);
+            csv.value(Value::Real(trial.wall_seconds));
+            for name in &names {
+                write_field(csv, trial.results.get(*name).unwrap_or(&Json::Null));
+            }
+            csv.end_row()
+        })
+    })
+}

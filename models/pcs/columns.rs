@@ -48,9 +48,14 @@ impl Role {
             Self::Longitude => &[&["lon", "lng", "long", "longitude"], POINTS],
             Self::X => &[&["x", "easting"]],
             Self::Y => &[&["y", "northing"]],
-            Self::Name => {
-                &[&["name"], &["sitename"], &["cellname"], &["site"], &["siteid"], &["id"]]
-            }
+            Self::Name => &[
+                &["name"],
+                &["sitename"],
+                &["cellname"],
+                &["site"],
+                &["siteid", "sitecode", "codesite"],
+                &["id"],
+            ],
             Self::Channels => &[&["channels"]],
             Self::Portables => &[&["portables"]],
         }

@@ -106,3 +106,55 @@ impl Groups {
         a != b
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::{collection::btree_set, prelude::*};
+
+    use super::*;
+
+    fn sorted(sites: &[[f64; 2]]) -> Vec<[u32; 2]> {
+        let mut links = links(sites);
+        links.sort_unstable();
+        links
+    }
+
+    #[test]
+    fn a_few_sites_are_all_neighbors() {
+        assert!(sorted(&[[3.0, 4.0]]).is_empty());
+        assert_eq!(sorted(&[[0.0, 0.0], [0.0, 9.0]]), [[0, 1]]);
+        assert_eq!(sorted(&[[0.0, 0.0], [4.0, 0.0], [1.0, 3.0]]), [[0, 1], [0, 2], [1, 2]]);
+    }
+
+    #[test]
+    fn sites_along_a_road_form_a_chain() {
+        for [dx, dy] in [[1.0, 0.0], [0.0, 1.0], [0.1, 0.3]] {
+            for count in [3, 4, 50, 2000] {
+                let road = Vec::from_iter((0..count).map(f64::from).map(|at| [at * dx, at * dy]));
+                assert_eq!(sorted(&road), Vec::from_iter((1..count).map(|at| [at - 1, at])));
+            }
+        }
+    }
+
+    #[test]
+    fn two_towns_are_joined_only_by_their_shortest_bridge() {
+        let town = |east: f64| {
+            [[0.0, 0.0], [0.0, 2.0], [1.0, 1.0], [-1.0, 1.0]].map(|[x, y]| [x + east, y])
+        };
+        let bridges = sorted(&[town(0.0), town(100.0)].concat());
+        assert_eq!(Vec::from_iter(bridges.into_iter().filter(|[a, b]| a / 4 != b / 4)), [[2, 7]]);
+    }
+
+    proptest! {
+        /// Points of a coarse lattice are often collinear or on one circle, and the scales mix.
+        #[test]
+        fn no_site_is_cut_off(lattice in btree_set((0..6u8, 0..6u8, -9..9i32), 1..60)) {
+            let place = |&(x, y, power): &(u8, u8, i32)| [x, y].map(|at| f64::from(at) * 10f64.powi(power));
+            let sites = Vec::from_iter(lattice.iter().map(place));
+            let links = sorted(&sites);
+            prop_assert!(links.is_sorted_by(|a, b| a < b) && links.iter().all(|[a, b]| a < b));
+            let mut groups = Groups((0..sites.len() as u32).collect());
+            prop_assert_eq!(links.into_iter().filter(|&link| groups.join(link)).count(), sites.len() - 1);
+        }
+    }
+}

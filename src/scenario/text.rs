@@ -135,11 +135,19 @@ pub(super) fn eight_bit(bytes: Vec<u8>) -> String {
 /// Lines that are not UTF-8 are Windows-1252. A file that two programs have written has both.
 fn line_by_line(bytes: &[u8]) -> String {
     let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
-    let lines = bytes.split_inclusive(|&byte| byte == b'\n').map(|line| {
-        str::from_utf8(line)
-            .map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(line).0, Into::into)
-    });
-    lines.collect()
+    let legacy = |bytes| WINDOWS_1252.decode_without_bom_handling(bytes).0;
+    let mut text = String::with_capacity(bytes.len());
+    for line in bytes.split_inclusive(|&byte| byte == b'\n') {
+        let accents = line.utf8_chunks().flat_map(|c| c.valid().chars()).filter(|c| !c.is_ascii());
+        let strays: usize = line.utf8_chunks().map(|chunk| chunk.invalid().len()).sum();
+        // Windows-1252 is seldom valid UTF-8 by chance, so this is UTF-8 with a few stray bytes.
+        if accents.count() >= strays {
+            line.utf8_chunks().for_each(|c| text.extend([c.valid(), &legacy(c.invalid())]));
+        } else {
+            text += &legacy(line);
+        }
+    }
+    text
 }
 
 /// Removes byte-order marks, of which joined files have several, and the DOS end-of-file mark.
@@ -162,6 +170,12 @@ mod tests {
     use flate2::{Compression, write::GzEncoder};
 
     use super::*;
+
+    #[test]
+    fn a_stray_byte_does_not_garble_its_line() {
+        let bytes = b"T\xc3\xb6lz \x96 Nord\nCaf\xe9 \xab\xc9\xbb\n";
+        assert_eq!(unpack(&bytes[..], MAX_FILE).unwrap(), "Tölz – Nord\nCafé «É»\n");
+    }
 
     #[test]
     fn the_limit_holds_for_streams_and_after_gunzip() {

@@ -81,8 +81,7 @@ pub(super) fn compare(
     let window = Some(window(trace));
     for (workers, cancellation, gvt, interval) in VARIANTS {
         let state_interval = Some(interval);
-        let varied =
-            Settings { cancellation, gvt, state_interval, window, ..settings.clone() };
+        let varied = Settings { cancellation, gvt, state_interval, window, ..settings.clone() };
         let parallel = Setup { settings: varied, workers };
         let actual = speculate(build, &parallel.until(end))?;
         tally.runs += 1;

@@ -2,6 +2,8 @@
 //!
 //! A cell is an LP. A portable is not part of any state: it travels inside its one pending event.
 
+#[cfg(test)]
+mod arbitrary_input;
 mod area;
 mod cell;
 mod city;

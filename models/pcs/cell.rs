@@ -3,6 +3,8 @@
 use serde::{Deserialize, Serialize};
 use timewarp::{Results, Row, Table, Time};
 
+use super::residence::Entrance;
+
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Cell {
     channels: u32,
@@ -14,9 +16,23 @@ pub struct Cell {
     pub blocked_calls: u64,
     pub handoffs: u64,
     pub forced_terminations: u64,
-    /// Counted only at the end.
-    portables: u32,
-    busy_portables: u32,
+    extra: Extra,
+}
+
+/// What a plain run does without until its end. One field serves, to keep the state small.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+enum Extra {
+    #[default]
+    None,
+    /// An [`Entrance`], whose fields leave room for the tag only when they are spelled out.
+    Presampled {
+        arrivals: u32,
+        mark: Time,
+    },
+    Census {
+        portables: u32,
+        busy: u32,
+    },
 }
 
 impl Cell {
@@ -42,17 +58,33 @@ impl Cell {
         self.channel_seconds += clock;
     }
 
-    pub fn count_portable(&mut self, busy: bool) {
-        self.portables += 1;
-        self.busy_portables += u32::from(busy);
+    #[inline]
+    pub fn entrance(&self) -> Option<Entrance> {
+        let Extra::Presampled { arrivals, mark } = self.extra else { return None };
+        Some(Entrance { arrivals, mark })
+    }
+
+    pub fn set_entrance(&mut self, Entrance { arrivals, mark }: Entrance) {
+        self.extra = Extra::Presampled { arrivals, mark };
+    }
+
+    /// The portables counted so far, and the busy ones among them.
+    fn census(&self) -> (u32, u32) {
+        if let Extra::Census { portables, busy } = self.extra { (portables, busy) } else { (0, 0) }
+    }
+
+    pub fn count_portable(&mut self, is_busy: bool) {
+        let (portables, busy) = self.census();
+        self.extra = Extra::Census { portables: portables + 1, busy: busy + u32::from(is_busy) };
     }
 
     pub fn report(&self, warmup: Time, row: &mut Row) {
         let end = row.end_time().max(warmup);
         let used = self.channel_seconds + f64::from(self.busy_channels) * end;
+        let (portables, busy_portables) = self.census();
         row.count("channels", self.channels.into());
-        row.count("portables", self.portables.into());
-        row.count("busy_portables", self.busy_portables.into());
+        row.count("portables", portables.into());
+        row.count("busy_portables", busy_portables.into());
         row.count("busy_channels", self.busy_channels.into());
         row.count("call_attempts", self.call_attempts);
         row.count("busy_lines", self.busy_lines);

@@ -11,6 +11,7 @@ mod columns;
 mod neighbors;
 mod numbers;
 mod portable;
+mod residence;
 mod site_file;
 mod sites;
 #[cfg(test)]
@@ -25,13 +26,29 @@ use timewarp::{
 use area::{Area, Capacity};
 use cell::Cell;
 use portable::{NOT_BUSY, Portable, PortableEvent, Step};
+use residence::Presampling;
 
 pub struct Pcs {
     area: Area,
     call_gap: Distribution,
     holding_time: Distribution,
     residence_time: Distribution,
+    presampling: Option<Presampling>,
     warmup: Time,
+}
+
+impl Pcs {
+    /// Starts a portable's stay in the cell, and returns when it ends.
+    #[inline(always)]
+    fn stay(&self, cell: &mut Cell, cx: &mut Context<Self>) -> Time {
+        let Some(presampling) = &self.presampling else {
+            return cx.now() + self.residence_time.sample(cx.rng());
+        };
+        let mut entrance = cell.entrance().expect("every cell presamples, or none does");
+        let move_at = presampling.admit(cx.lp(), &mut entrance, cx.now());
+        cell.set_entrance(entrance);
+        move_at
+    }
 }
 
 impl Model for Pcs {
@@ -45,12 +62,17 @@ impl Model for Pcs {
 
     fn init(&self, cx: &mut Context<Self>) -> Cell {
         let Capacity { portables, channels } = self.area.capacity(cx.lp());
+        let (mut cell, mut emptied) = (Cell::new(channels), 0.0);
         for _ in 0..portables {
             let call_at = self.call_gap.sample(cx.rng());
             let move_at = self.residence_time.sample(cx.rng());
+            emptied = move_at.max(emptied);
             schedule_next(Portable { call_at, move_at, busy_until: NOT_BUSY }, cx);
         }
-        Cell::new(channels)
+        if let Some(presampling) = &self.presampling {
+            cell.set_entrance(presampling.open(cx.lp(), emptied));
+        }
+        cell
     }
 
     #[inline(always)]
@@ -84,7 +106,7 @@ impl Model for Pcs {
                     let step = Step::PortableMoveIn;
                     return cx.send(next, 0.0, PortableEvent { step, portable });
                 }
-                portable.move_at = now + self.residence_time.sample(cx.rng());
+                portable.move_at = self.stay(cell, cx);
             }
             Step::PortableMoveIn => {
                 if portable.is_busy() {
@@ -94,7 +116,7 @@ impl Model for Pcs {
                         portable.busy_until = NOT_BUSY;
                     }
                 }
-                portable.move_at = now + self.residence_time.sample(cx.rng());
+                portable.move_at = self.stay(cell, cx);
             }
         }
         schedule_next(portable, cx);
@@ -125,6 +147,31 @@ impl Model for Pcs {
     fn links(&self) -> Vec<(LpId, LpId)> {
         self.area.links()
     }
+
+    fn channels(&self, lp: LpId) -> Option<Vec<LpId>> {
+        Some(match &self.area {
+            _ if self.residence_time.mean().is_infinite() => Vec::new(),
+            Area::Torus(torus, _) => torus.neighbors(lp),
+            Area::Sites(sites) => sites.neighbors(lp).to_vec(),
+        })
+    }
+
+    #[inline]
+    fn lookahead(&self, _: LpId) -> Time {
+        self.residence_time.min()
+    }
+
+    #[inline]
+    fn departure(&self, lp: LpId, time: Time, event: &PortableEvent) -> Time {
+        match event.step {
+            Step::PortableMoveIn => time + self.lookahead(lp),
+            _ => event.portable.move_at,
+        }
+    }
+
+    fn presampled_lookahead(&self, lp: LpId, cell: &Cell) -> Option<Time> {
+        Some(self.presampling.as_ref()?.lookahead(lp, cell.entrance()?))
+    }
 }
 
 #[inline(always)]
@@ -138,13 +185,13 @@ impl Configure for Pcs {
     const TEMPLATE: &str = include_str!("../pcs.toml");
 
     fn configure(keys: &mut Keys) -> Result<Self, Error> {
-        Ok(Self {
-            area: Area::configure(keys)?,
-            call_gap: gap(keys, "call_gap", 1800.0)?,
-            holding_time: keys.get_or("holding_time", Distribution::exponential(180.0))?,
-            residence_time: gap(keys, "residence_time", 900.0)?,
-            warmup: keys.warmup(),
-        })
+        let area = Area::configure(keys)?;
+        let call_gap = gap(keys, "call_gap", 1800.0)?;
+        let holding_time = keys.get_or("holding_time", Distribution::exponential(180.0))?;
+        let residence_time = gap(keys, "residence_time", 900.0)?;
+        let presampling = Presampling::configure(keys, &area, residence_time)?;
+        let warmup = keys.warmup();
+        Ok(Self { area, call_gap, holding_time, residence_time, presampling, warmup })
     }
 }
 

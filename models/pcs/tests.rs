@@ -1,6 +1,6 @@
 use timewarp::{Configure, LpId, Outcome, Rng, simulate};
 
-use super::Pcs;
+use super::{Pcs, residence::gap_lookahead};
 
 fn run(overrides: &[&str]) -> Outcome {
     simulate::<Pcs>(Pcs::TEMPLATE, &[&["engine.threads=2"], overrides].concat()).unwrap()
@@ -90,12 +90,77 @@ fn statistics_start_at_the_warm_up() {
 
 #[test]
 fn a_cell_has_six_neighbors_that_have_it_too() {
-    let torus = super::torus::Torus { width: 5, height: 4 };
+    let torus = super::torus::Torus { width: 5, height: 4, highway: false };
     let neighbors = |cell: LpId| -> std::collections::BTreeSet<LpId> {
         (0..200).map(|seed| torus.random_neighbor(cell, &mut Rng::new(seed))).collect()
     };
     assert_eq!(Vec::from_iter(neighbors(LpId(0))), [1, 4, 5, 9, 15, 16].map(LpId));
     for cell in (0..20).map(LpId) {
         assert!(neighbors(cell).iter().all(|&other| neighbors(other).contains(&cell)));
+        assert_eq!(neighbors(cell), torus.neighbors(cell).into_iter().collect());
     }
+}
+
+/// Section IV-C, method 2.
+#[test]
+fn a_crossing_gap_of_3_gives_lookahead_7_from_three_samples() {
+    let mut stays = [9.0, 4.0, 1.0, 5.0].into_iter();
+    assert_eq!(gap_lookahead(3.0, &mut stays), 7.0);
+    assert_eq!(stays.next(), Some(5.0));
+    assert_eq!(gap_lookahead(3.0, std::iter::repeat(f64::INFINITY)), 3.0 * 256.0);
+}
+
+const HIGHWAY: &str = include_str!("../pcs-highway.toml");
+
+/// The engine fails a run in which a cell's lookahead turns out to be false.
+#[test]
+fn every_lookahead_holds_and_keeps_the_portables() {
+    for layout in ["model.layout=highway", "model.layout=torus"] {
+        for lookahead in [
+            "model.residence_time={ mean = 60, min = 6 }",
+            "model.presampling=fifo",
+            "model.presampling=crossing-gap",
+            "model.presampling=minimum",
+        ] {
+            let run = |engine| {
+                let small = ["model.width=3", "model.height=2", "model.portables_per_cell=3"];
+                let rest =
+                    ["model.presampling=none", layout, lookahead, "engine.threads=3", engine];
+                let plain = ["run.end_time=4000", "model.residence_time=60"];
+                simulate::<Pcs>(HIGHWAY, &[&small[..], &plain, &rest].concat()).unwrap()
+            };
+            let (expected, actual) =
+                (run("engine.kind=sequential"), run("engine.kind=conservative"));
+            assert_eq!(actual.digest(), expected.digest(), "{layout}, {lookahead}");
+            assert_eq!(actual.results().get("portables"), Some(18.0));
+            assert!(actual.results().get("handoffs") > Some(20.0));
+        }
+    }
+}
+
+#[test]
+fn presampling_the_minimum_leaves_the_statistics_alone() {
+    let small = ["model.width=8", "model.height=8", "run.end_time=100000", "engine.threads=1"];
+    let (plain, presampled) =
+        (run(&small), run(&[&small[..], &["model.presampling=minimum"]].concat()));
+    assert_ne!(plain.digest(), presampled.digest());
+    assert_near(&presampled, "handoffs", plain.results().get("handoffs").unwrap(), 0.03);
+}
+
+#[test]
+fn a_queue_or_a_gap_at_the_entrance_holds_the_traffic_back() {
+    // Every portable is always in a call, so every move is a handoff.
+    let moves = |method: &str| {
+        let talking = ["model.call_gap=10", "model.holding_time=inf", "model.channels=1000"];
+        let road = ["model.width=4", "run.end_time=5000", "model.crossing_gap=20", method];
+        let outcome =
+            simulate::<Pcs>(HIGHWAY, &[&talking[..], &road, &["engine.kind=sequential"]].concat())
+                .unwrap();
+        outcome.results().get("handoffs").unwrap()
+    };
+    let free = moves("model.presampling=none");
+    assert!((free / (40.0 * 5000.0 / 60.0) - 1.0).abs() < 0.03, "{free}");
+    assert!(moves("model.presampling=fifo") < 0.8 * free);
+    let spaced = moves("model.presampling=crossing-gap");
+    assert!((spaced / (4.0 * 5000.0 / 20.0) - 1.0).abs() < 0.05, "{spaced}");
 }

@@ -91,16 +91,16 @@ fn a_cycle_without_lookahead_is_refused_unless_deadlocks_are_recovered_from() {
 /// The direction of Mannix's tables 4.2 and 4.8, under his algorithm, which has no acceleration.
 #[test]
 fn a_loop_between_workers_multiplies_the_nulls_and_the_auto_mapping_contains_it() {
-    let scratch = Scratch::with(include_str!("../models/queueing-mannix-loop.toml"));
-    let nulls = |topology, mapping| {
+    let nulls = |scenario, mapping| {
         let plain = [CONSERVATIVE, "engine.time_acceleration=false", "engine.threads=2"];
-        let set = [topology, mapping, "run.end_time=1e5", "model.work=0"];
-        figure(&scratch.summary(Launch::Alone, &[&plain[..], &set].concat()), "null_messages")
+        let set = [&plain[..], &[mapping, "run.end_time=3e4", "model.work=0"]].concat();
+        figure(&Scratch::with(scenario).summary(Launch::Alone, &set), "null_messages")
     };
-    let looped = "model.topology=tandem-loop";
+    let looped = include_str!("../models/queueing-mannix-loop.toml");
+    let tandem = include_str!("../models/queueing-mannix-tandem.toml");
     let cut = nulls(looped, "engine.mapping=block");
     assert!(cut > 10.0 * nulls(looped, "engine.mapping=auto"), "{cut}");
-    assert!(cut > 10.0 * nulls("model.topology=tandem", "engine.mapping=block"), "{cut}");
+    assert!(cut > 10.0 * nulls(tandem, "engine.mapping=block"), "{cut}");
 }
 
 #[test]

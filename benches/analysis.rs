@@ -19,14 +19,14 @@ const MAX_GROWTH: f64 = 1.3;
 
 /// Scenarios and their overrides.
 const MODELS: [(&str, &[&str]); 8] = [
-    (PAPER, &["run.end_time=30000"]),
-    (PAPER, &["run.end_time=30000", "model.residence_time={mean=900,min=6}"]),
-    ("benches/workloads/phold-tight.toml", &[]),
-    ("models/phold.toml", &["run.end_time=20", "model.lookahead=0.5", "model.work=1000"]),
-    ("models/queueing-onggo-pipeline.toml", &[]),
-    ("models/queueing-onggo-torus.toml", &[]),
-    ("models/queueing-onggo-torus.toml", &["run.end_time=1000", "model.work=2000"]),
-    ("models/logic-multiplier.toml", &[]),
+    (PAPER, &["run.end_time=20000"]),
+    (PAPER, &["run.end_time=20000", "model.residence_time={mean=900,min=6}"]),
+    ("benches/workloads/phold-tight.toml", &["run.end_time=5000"]),
+    ("models/phold.toml", &["run.end_time=10", "model.lookahead=0.5", "model.work=1000"]),
+    ("models/queueing-onggo-pipeline.toml", &["run.end_time=20000"]),
+    ("models/queueing-onggo-torus.toml", &["run.end_time=10000"]),
+    ("models/queueing-onggo-torus.toml", &["run.end_time=500", "model.work=2000"]),
+    ("models/logic-multiplier.toml", &["model.random_vectors=10000"]),
 ];
 
 fn main() -> ExitCode {

@@ -187,6 +187,13 @@ fn the_verdict_and_the_page_name_an_engine_and_keep_names_as_text() {
 }
 
 #[test]
+fn a_rendezvous_model_is_refused() {
+    let scratch = Scratch::with("[model]\nkind = \"rendezvous\"\nsystem = \"adder\"\n");
+    analyze(&scratch, "s.toml --set run.end_time=9")
+        .failed(2, &["a rendezvous model has no events"]);
+}
+
+#[test]
 fn a_trace_reads_the_same_however_it_was_saved() {
     let expected = of_trace(ONGGO, "").json();
     let mut gzip = GzEncoder::new(Vec::new(), Compression::fast());

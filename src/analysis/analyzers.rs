@@ -13,7 +13,7 @@ use super::{
 use crate::{Error, Time, engine::observed::Seen};
 
 /// Each analyzer takes this many events at a time, so that its cache misses overlap.
-const BATCH: usize = 4096;
+const BATCH: usize = 1024;
 
 /// How many of the LPs on the critical path are named.
 const NAMED_LPS: usize = 10;
@@ -70,6 +70,7 @@ impl<'a> Analyzers<'a> {
     ) -> Result<Slot, Error> {
         let Analysis { assumed, network, .. } = self.analysis;
         let Seen { lp, time, sends, .. } = seen;
+        self.slots.prefetch(seen.upcoming.unwrap_or(0));
         let parent = seen.parent.map(|slot| self.slots.parent(slot));
         let sender = parent.filter(|parent| parent.lp != lp);
         if let Some(sender) = sender.filter(|sender| !network.connects(sender.lp, lp)) {

@@ -6,7 +6,7 @@
 use std::mem;
 
 use super::{
-    event::{BySlot, Cost, Event},
+    event::{BySlot, Cost, Event, with_upcoming},
     network::Machine,
 };
 
@@ -49,7 +49,8 @@ impl CriticalPath {
     }
 
     pub(super) fn read(&mut self, events: &[Event]) {
-        for event in events {
+        for (event, upcoming) in with_upcoming(events) {
+            self.by_slot.prefetch(upcoming);
             let host = self.machine.host(event.lp);
             let mut path = self.by_processor[host];
             if let Some(parent) = event.awaited() {

@@ -2,7 +2,10 @@
 
 use std::ops::{Index, IndexMut};
 
-use crate::Time;
+use crate::{Time, queue::cache};
+
+/// How many events ahead an analyzer asks for the memory of a slot.
+const PREFETCH_DISTANCE: usize = 8;
 
 /// An amount of a processor's time, as opposed to simulated time.
 pub(super) type Cost = f64;
@@ -51,9 +54,24 @@ impl Event {
     }
 }
 
+/// Each event, with a slot that will be needed soon. Slots come in no order, and rarely from cache.
+#[inline]
+pub(super) fn with_upcoming(events: &[Event]) -> impl Iterator<Item = (&Event, Slot)> {
+    let upcoming =
+        |index| events.get(index + PREFETCH_DISTANCE).map_or(0, |soon: &Event| soon.slot);
+    events.iter().enumerate().map(move |(index, event)| (event, upcoming(index)))
+}
+
 /// A value for each slot. It grows as slots are written.
 #[derive(Default)]
 pub(super) struct BySlot<T>(pub(super) Vec<T>);
+
+impl<T> BySlot<T> {
+    #[inline]
+    pub(super) fn prefetch(&self, slot: Slot) {
+        cache::prefetch_item(&self.0, slot as usize);
+    }
+}
 
 impl<T> Index<Slot> for BySlot<T> {
     type Output = T;
@@ -83,6 +101,11 @@ pub(super) struct Slots {
 }
 
 impl Slots {
+    #[inline]
+    pub(super) fn prefetch(&self, slot: Slot) {
+        self.parents.prefetch(slot);
+    }
+
     /// Notes that a child of the event in `slot` has appeared.
     #[inline]
     pub(super) fn parent(&mut self, slot: Slot) -> Parent {

@@ -7,7 +7,7 @@
 use std::{array, collections::VecDeque};
 
 use super::{
-    event::{BySlot, Event},
+    event::{BySlot, Event, with_upcoming},
     report::{Ordering, Orderings},
 };
 use crate::Time;
@@ -62,7 +62,8 @@ impl TimeAndSpace {
 
     pub(super) fn read(&mut self, events: &[Event]) {
         self.choose_interval(events);
-        for event in events {
+        for (event, upcoming) in with_upcoming(events) {
+            self.by_slot.prefetch(upcoming);
             let previous = &mut self.by_lp[event.lp as usize];
             let after_sender = event.sender().map_or(Steps::default(), |sender| {
                 self.by_slot[sender.slot].map(|step| step + u64::from(sender.time < event.time))

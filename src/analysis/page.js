@@ -25,7 +25,7 @@ main.append(
 const curve = scaling.map((point) => [point.processors, point.speedup_bound]);
 const logarithmic = most(curve.flat()) > 16;
 section("Speedup",
-  note("No engine beats the critical path by much, and each falls short of it by its own overhead."),
+  note("The critical path is a bound: every engine falls short of it by its own overhead."),
   grid(
     lineChart({
       title: "Predicted speedup against processors",

@@ -1,9 +1,10 @@
 //! The critical path's length on several machines at once.
 
 use super::{
-    event::{Cost, Event},
+    event::{Cost, Event, with_upcoming},
     network::Machine,
 };
+use crate::queue::cache;
 
 pub(super) struct Scaling {
     lanes: Vec<Lane>,
@@ -49,7 +50,9 @@ impl Scaling {
     pub(super) fn read(&mut self, events: &[Event]) {
         let width = self.lanes.len();
         let row = |index: u32| index as usize * width..(index as usize + 1) * width;
-        for event in events {
+        for (event, upcoming) in with_upcoming(events) {
+            cache::prefetch_item(&self.finishes, row(upcoming).start);
+            cache::prefetch_item(&self.finishes, row(upcoming).end - 1);
             let hosts = &self.hosts[row(event.lp)];
             if let Some(parent) = event.awaited() {
                 let (from, sent) = (&self.hosts[row(parent.lp)], &self.finishes[row(parent.slot)]);

@@ -4,7 +4,7 @@ use std::{cmp::Ordering, thread, time::Instant};
 
 use super::{
     Plan, Progress, guard,
-    runtime::Runtime,
+    runtime::{PREFETCH_DISTANCE, Runtime},
     watchdog::{self, Pulse},
 };
 use crate::{
@@ -38,6 +38,8 @@ pub(crate) struct Seen {
     pub(crate) cost: f64,
     /// How many entities wait in the LP afterwards.
     pub(crate) queued: Option<u64>,
+    /// The `parent` of an event that is likely to come soon, for prefetching.
+    pub(crate) upcoming: Option<u32>,
 }
 
 /// Returns a tag, which comes back with each of the event's children.
@@ -109,6 +111,7 @@ impl<M: Model> Observable for M {
                     0 => 0.0,
                     _ => (start.elapsed().as_secs_f64() - overhead).max(0.0),
                 });
+                effects.sends.iter().for_each(|send| pending.prefetch_push(send.time()));
                 parent = Some(observer(Seen {
                     lp: key.lp.0,
                     time: key.time(),
@@ -116,6 +119,7 @@ impl<M: Model> Observable for M {
                     sends: effects.sends.len() as u32,
                     cost,
                     queued: self.queued(state),
+                    upcoming: pending.upcoming(PREFETCH_DISTANCE).and_then(|soon| soon.parent),
                 })?);
                 runtime.pulse.advance(&key);
                 if processed % EVENTS_PER_GLANCE == 0

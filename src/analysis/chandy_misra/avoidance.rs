@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 use super::{Prediction, Protocol, Setting, channels::Channels};
 use crate::{
     Time,
-    analysis::event::{BySlot, Cost, Event},
+    analysis::event::{BySlot, Cost, Event, with_upcoming},
 };
 
 pub(super) struct Avoidance<'a> {
@@ -94,7 +94,10 @@ impl Protocol for Avoidance<'_> {
         if let Some(first) = events.first().filter(|first| first.number == 0) {
             self.begin(first.time);
         }
-        events.iter().for_each(|event| self.execute(event));
+        for (event, upcoming) in with_upcoming(events) {
+            self.finishes.prefetch(upcoming);
+            self.execute(event);
+        }
     }
 
     fn finish(&mut self) -> Prediction {

@@ -11,7 +11,7 @@ use hashbrown::HashMap;
 use super::{Prediction, Promises, Protocol, Setting};
 use crate::{
     Time,
-    analysis::event::{BySlot, Cost, Event, Slot},
+    analysis::event::{BySlot, Cost, Event, Slot, with_upcoming},
 };
 
 /// An event that still waits after this many later ones counts as deadlocked, as it would under an
@@ -184,7 +184,11 @@ impl<'a> Recovery<'a> {
         let finish = start + cost;
         (*clock, process.ready, process.executed) = (finish, finish, number + 1);
         process.queue.pop_front();
-        process.promises.make(promise, start);
+        // Messages that are still unread have times from now on.
+        let may_release = promise >= self.now || !process.outbox.is_empty();
+        if may_release {
+            process.promises.make(promise, start);
+        }
         self.highest_promise = self.highest_promise.max(promise);
         self.latest = self.latest.max(finish);
         let latest_in_slot = &mut self.finishes[slot];
@@ -198,7 +202,9 @@ impl<'a> Recovery<'a> {
         if from != lp {
             self.consume(from, lp);
         }
-        self.release(lp);
+        if may_release {
+            self.release(lp);
+        }
     }
 
     /// Takes the first message from a channel.
@@ -300,7 +306,8 @@ impl<'a> Recovery<'a> {
 
 impl Protocol for Recovery<'_> {
     fn read(&mut self, events: &[Event]) {
-        for event in events {
+        for (event, upcoming) in with_upcoming(events) {
+            self.finishes.prefetch(upcoming);
             self.admit(event);
             self.advance();
             while self.is_deadlocked() {

@@ -169,7 +169,7 @@ impl Subject for Trace {
             else {
                 return Err(self.changed());
             };
-            let seen = Seen { lp, time, parent, sends, cost, queued };
+            let seen = Seen { lp, time, parent, sends, cost, queued, upcoming: None };
             ids.insert(&row, Some(sends), analyzers.push(seen, delay, Some(lookahead))?);
             if processed % ROWS_PER_PROGRESS == 0 {
                 progress(Progress { gvt: time, processed, rolled_back: 0 });

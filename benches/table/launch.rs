@@ -32,6 +32,8 @@ pub struct Sample {
     pub committed: Option<f64>,
     pub processed: Option<f64>,
     pub peak_bytes: Option<f64>,
+    pub nulls: Option<f64>,
+    pub deadlocks: Option<f64>,
     pub digest: Option<String>,
 }
 
@@ -98,6 +100,8 @@ impl Launcher {
             committed: Some(number(&summary, "/engine/committed")?),
             processed: Some(number(&summary, "/engine/processed")?),
             peak_bytes: Some(number(&summary, "/engine/peak_rss_bytes")?),
+            nulls: number(&summary, "/engine/null_messages").ok(),
+            deadlocks: number(&summary, "/engine/deadlocks").ok(),
             digest: Some(summary["digest"].as_str().ok_or("no digest")?.into()),
         })
     }

@@ -15,7 +15,7 @@ struct Column {
     value: fn(&Sample, &Sample) -> Option<f64>,
 }
 
-const COLUMNS: [Column; 6] = [
+const COLUMNS: [Column; 8] = [
     Column { heading: "Seconds", decimals: 2, value: |run, _| Some(run.seconds) },
     Column {
         heading: "Relative speed",
@@ -46,6 +46,8 @@ const COLUMNS: [Column; 6] = [
         decimals: 2,
         value: |run, first| Some(run.peak_bytes? / first.peak_bytes?),
     },
+    Column { heading: "Nulls", decimals: 0, value: |run, _| run.nulls },
+    Column { heading: "Deadlocks", decimals: 0, value: |run, _| run.deadlocks },
 ];
 
 impl Column {

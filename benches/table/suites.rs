@@ -5,7 +5,10 @@ use std::fmt;
 use clap::ValueEnum;
 
 use crate::peer::Peer;
-use crate::workloads::Workload::{self, PcsPaper, PholdSmall};
+use crate::workloads::Workload::{
+    self, LogicMultiplier, PcsHighway, PcsPaper, PholdLarge, PholdSmall, PholdTight,
+    QueueingTandem, QueueingTorus,
+};
 use Workers::{Ranks, Sequential, Threads};
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -20,6 +23,10 @@ pub enum Suite {
     Modes,
     /// A memory limit, a long run and a large model
     Memory,
+    /// Sequential, conservative and Time Warp on each model
+    Protocols,
+    /// Each source of lookahead in PCS, on a highway
+    Lookahead,
 }
 
 /// Runs of one workload that take turns. Ratios are to the first row.
@@ -44,10 +51,12 @@ pub enum Workers {
 }
 
 const LARGE_STATES: &str = "model.state_bytes=4096";
+const AVOIDANCE: &[&str] = &["engine.kind=conservative"];
+const RECOVERY: &[&str] = &["engine.kind=conservative", "engine.deadlock=recovery"];
 
 impl Suite {
     pub fn tables(self, work: u64) -> Vec<Table> {
-        let workloads = Workload::value_variants().iter().copied();
+        let workloads = Workload::STANDARD.into_iter();
         match self {
             Self::Speed => workloads.map(speed).collect(),
             Self::Grain => vec![grain(work)],
@@ -57,6 +66,8 @@ impl Suite {
                 .collect(),
             Self::Modes => workloads.map(modes).collect(),
             Self::Memory => vec![memory_limit(), memory_growth()],
+            Self::Protocols => protocols(),
+            Self::Lookahead => lookahead(),
         }
     }
 }
@@ -103,6 +114,39 @@ fn memory_growth() -> Table {
         "run.end_time=1000",
     ]);
     table(PcsPaper, &[], [two_ranks(&[]), ten_times_as_long, million_cells])
+}
+
+fn protocols() -> Vec<Table> {
+    vec![
+        engines(PholdSmall, &[], AVOIDANCE),
+        engines(PholdLarge, &[], AVOIDANCE),
+        engines(PholdTight, &["run.end_time=3000"], RECOVERY),
+        engines(PcsPaper, &["run.end_time=5000"], RECOVERY),
+        engines(
+            PcsPaper,
+            &["run.end_time=50000", "model.residence_time={mean=900,min=60}"],
+            AVOIDANCE,
+        ),
+        engines(QueueingTandem, &[], AVOIDANCE),
+        engines(QueueingTorus, &[], AVOIDANCE),
+        engines(LogicMultiplier, &[], AVOIDANCE),
+    ]
+}
+
+/// Each option is another model, and so has a sequential run of its own.
+fn lookahead() -> Vec<Table> {
+    let options = [
+        "model.residence_time={dist='gamma',mean=60,shape=8,min=20}",
+        "model.presampling=fifo",
+        "model.presampling=crossing-gap",
+        "model.presampling=minimum",
+    ];
+    let with = options.map(|option| engines(PcsHighway, &[option], AVOIDANCE));
+    [engines(PcsHighway, &["run.end_time=1000"], RECOVERY)].into_iter().chain(with).collect()
+}
+
+fn engines(workload: Workload, set: &[&str], conservative: &[&str]) -> Table {
+    table(workload, set, [defaults(Sequential), two_ranks(conservative), two_ranks(&[])])
 }
 
 fn table(workload: Workload, set: &[&str], rows: impl Into<Vec<Row>>) -> Table {

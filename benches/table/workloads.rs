@@ -1,4 +1,4 @@
-//! The four workloads, each as a scenario for timewarp and as arguments for the yardstick.
+//! The workloads, each as a scenario for timewarp, and four also as arguments for the yardstick.
 
 use std::fmt;
 
@@ -10,9 +10,17 @@ pub enum Workload {
     PholdSmall,
     PholdLarge,
     PholdTight,
+    PcsHighway,
+    QueueingTandem,
+    QueueingTorus,
+    LogicMultiplier,
 }
 
 impl Workload {
+    /// Those that have yardstick arguments and windows.
+    pub const STANDARD: [Self; 4] =
+        [Self::PcsPaper, Self::PholdSmall, Self::PholdLarge, Self::PholdTight];
+
     pub fn scenario(self) -> String {
         let root = env!("CARGO_MANIFEST_DIR");
         format!("{root}/benches/workloads/{self}.toml")
@@ -25,6 +33,7 @@ impl Workload {
             Self::PholdSmall => "phold 1024 16 0.25 0.1 1000",
             Self::PholdLarge => "phold 65536 16 0.25 0.1 16",
             Self::PholdTight => "phold 256 1 1 0 30000",
+            _ => "",
         }
     }
 
@@ -35,6 +44,7 @@ impl Workload {
             Self::PholdSmall => &[0.03, 0.1, 0.2, 0.5, 1.0, 3.0],
             Self::PholdLarge => &[0.003, 0.01, 0.03, 0.1, 0.3, 1.0],
             Self::PholdTight => &[0.1, 0.25, 0.5, 1.0, 2.0, 4.0],
+            _ => &[],
         }
     }
 }

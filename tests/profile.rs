@@ -122,6 +122,22 @@ fn the_report_is_made_again_from_files_that_a_spreadsheet_has_saved() {
     scratch.run(Launch::Alone, &["report", "nowhere"]).failed(2, &["nowhere", "summary.json"]);
 }
 
+#[test]
+fn an_engines_own_figures_reach_both_summaries_and_the_report() {
+    let model = "[model]\nkind = \"phold\"\nlps = 16\nlookahead = 0.5\n";
+    let scratch = Scratch::with(&format!("[run]\nend_time = 9\n{model}"));
+    let sets = ["--set", "engine.kind=conservative", "--set", "engine.threads=2"];
+    let ran = scratch.run(Launch::Alone, &[&["s.toml", "--out", "out"], &sets[..]].concat());
+    let (text, page) = (ran.succeeded().stdout, scratch.read("out/report.html"));
+    let summary: Value = serde_json::from_str(&scratch.read("out/summary.json")).unwrap();
+    for name in ["null_messages", "null_ratio", "deadlocks", "blocked_seconds"] {
+        let words = name.replace('_', " ");
+        assert!(summary["engine"][name].is_number() && text.contains(&words), "{name} in {text}");
+        assert!(page.contains(&format!("[\"{words}\",")), "{name}");
+    }
+    assert!(page.contains("workers are blocked for") && !text.contains("rolled back"));
+}
+
 /// Opens the report in Chromium, and returns what `tests/profile.js` finds by using it.
 fn browse(scratch: &Scratch, query: &str) -> Value {
     let probe =
@@ -280,5 +296,7 @@ mod partition {
         let many = partition(&scratch, &["--parts", "40", "-o", "p"]).succeeded();
         assert!(many.stderr.contains("only 30 LPs"), "{}", many.stderr);
         assert_eq!(scratch.read("p").lines().count(), 30);
+        scratch.write("out/traffic.csv", "from_lp,to_lp,events\n0,1,5\n");
+        partition(&scratch, &["--parts", "2", "-o", "p"]).failed(2, &["traffic.csv", "wrote 180"]);
     }
 }

@@ -14,7 +14,6 @@ enum Extra {
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Extras(Vec<(String, Extra)>);
 
-#[allow(dead_code, reason = "an engine uses the kinds of figure that it has")]
 impl Extras {
     pub(crate) fn count(&mut self, name: &str, count: u64) {
         self.add(name, Extra::Count(count));
@@ -28,9 +27,7 @@ impl Extras {
     pub(crate) fn ratio(&mut self, name: &str, part: u64, whole: u64) {
         self.add(name, Extra::Ratio(part, whole));
     }
-}
 
-impl Extras {
     fn add(&mut self, name: &str, extra: Extra) {
         use Extra::{Count, Ratio, Real};
         let Some((_, sum)) = self.0.iter_mut().find(|(known, _)| known == name) else {

@@ -49,6 +49,11 @@ impl Measured {
         };
         let lps = run.by_lp(&tables::LPS, about.lps)?;
         let traffic = run.sheet(&tables::TRAFFIC, about.lps)?;
+        if traffic.rows as u64 != quality.traffic_pairs {
+            let (found, written) = (traffic.rows, quality.traffic_pairs);
+            let cause = format!("it has {found} rows, but the run wrote {written}");
+            return Err(run.error(&tables::TRAFFIC, &cause));
+        }
         let [from, to, events] = ["from_lp", "to_lp", "events"].map(|name| traffic.getter(name));
         let pair = |row| (from(row) as u32, to(row) as u32, events(row) as u64);
         Ok(Self {

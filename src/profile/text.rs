@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use indicatif::HumanCount;
 
 use super::{EngineSummary, LpProfile, Outcome, Subject, Summary};
-use crate::{LpId, Size, model::Value};
+use crate::{LpId, Size, model::Value, scenario::EngineKind};
 
 /// How many LPs each ranking names.
 const TOP: usize = 5;
@@ -85,7 +85,7 @@ pub(super) fn engine_rows(engine: &EngineSummary) -> Vec<(String, String)> {
             ("jumps forward", grouped(engine.jumps)),
         ]);
     }
-    if engine.workers() > 1 {
+    if engine.workers() > 1 && engine.kind != EngineKind::Speculative {
         rows.push(("remote events", grouped(engine.remote_events)));
         rows.extend((engine.gvt_rounds > 0).then(|| ("GVT rounds", grouped(engine.gvt_rounds))));
     }

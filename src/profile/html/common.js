@@ -108,19 +108,6 @@ function legend(pairs) {
   return el("div", { class: "legend" }, pairs.map(item));
 }
 
-/** Buttons of which one is pressed, from `[label, value]` pairs. `pick` is called at once. */
-function choices(pairs, pick, first = 0) {
-  const press = (index) => {
-    buttons.forEach((button, other) => button.setAttribute("aria-pressed", other === index));
-    pick(pairs[index][1]);
-  };
-  const buttons = pairs.map(([label], index) =>
-    el("button", { onclick: () => press(index) }, label),
-  );
-  press(first);
-  return el("div", { class: "choices" }, buttons);
-}
-
 const tooltip = document.body.appendChild(
   el("div", { id: "tooltip", role: "tooltip", hidden: "" }),
 );

@@ -51,9 +51,12 @@ impl Finding {
     }
 }
 
+/// Only none is 0%, and only all is 100%.
 pub(super) fn percent(share: f64) -> String {
-    let digits = usize::from(share > 0.0 && !(0.095..0.99).contains(&share) && share < 1.0);
-    format!("{:.digits$}%", 100.0 * share)
+    match share > 0.0 && share < 1.0 && !(0.095..0.99).contains(&share) {
+        true => format!("{:.1}%", (100.0 * share).clamp(0.1, 99.9)),
+        false => format!("{:.0}%", 100.0 * share),
+    }
 }
 
 pub(super) fn failure(summary: &serde_json::Value) -> Finding {
@@ -73,8 +76,7 @@ pub(super) fn verdict(run: &Figures) -> Finding {
         EngineKind::Conservative => blocking::verdict(run),
         EngineKind::Speculative => speculative::verdict(run),
         EngineKind::Sequential => {
-            let text = "One worker ran every event in order. Its load and traffic can still guide \
-                        the placement of a parallel run.";
+            let text = "One worker ran every event in order.";
             Finding::new(Level::Good, "A sequential run, so nothing was rolled back", text)
         }
     }
@@ -145,14 +147,14 @@ fn remote(run: &Figures) -> Option<Finding> {
     (share >= 0.08).then(|| match few {
         Some(partners) => {
             let text = format!(
-                "Each costs a message and may arrive late. An LP sends to only {partners:.0} \
+                "Each costs a message and may hold up its receiver. An LP sends to {partners:.0} \
                  others on average, so a partition by measured traffic may keep more of them local."
             );
             Finding::new(Level::Warning, title, text).partition(run)
         }
         None => {
-            let text = "Each costs a message and may arrive late. The profile shows no small \
-                        neighbourhoods of LPs, so another placement may not help.";
+            let text = "Each costs a message and may hold up its receiver. The profile shows no \
+                        small neighbourhoods of LPs, so another placement may not help.";
             Finding::new(Level::Note, title, text)
         }
     })

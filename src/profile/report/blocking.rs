@@ -12,7 +12,9 @@ pub(super) fn verdict(run: &Figures) -> Finding {
     let (engine, noun, count) = (&run.engine, run.noun(), run.workers.len());
     let [seconds, nulls, deadlocks] = ["blocked_seconds", "null_messages", "deadlocks"]
         .map(|name| engine.extra(name).unwrap_or(0.0));
-    let blocked = (seconds / (engine.wall_seconds * run.count())).min(1.0);
+    // The run's wall time also has its start and its last checkpoint, so it is the second choice.
+    let all = if run.seconds() > 0.0 { run.seconds() } else { engine.wall_seconds * run.count() };
+    let blocked = (seconds / all).min(1.0);
     let text = format!(
         "They sent {} null messages beside {} events, and broke {} deadlocks.",
         grouped(nulls as u64),

@@ -110,6 +110,11 @@ impl Figures {
         self.workers.iter().map(|worker| worker.load).sum()
     }
 
+    /// All workers' time, or 0 without a timeline.
+    pub(super) fn seconds(&self) -> f64 {
+        self.workers.iter().flat_map(|worker| worker.seconds).sum()
+    }
+
     /// The share of executed events that were undone.
     pub(super) fn waste(&self) -> f64 {
         self.engine.rolled_back as f64 / self.engine.processed.max(1) as f64
@@ -125,7 +130,7 @@ impl Figures {
     /// The shares of all workers' time that went on each activity, and on events that were kept.
     /// None if the run was too short for its timings to mean much.
     pub(super) fn time(&self) -> Option<Time> {
-        let total: f64 = self.workers.iter().flat_map(|worker| worker.seconds).sum();
+        let total = self.seconds();
         let share = |part: fn(&Worker) -> f64| self.workers.iter().map(part).sum::<f64>() / total;
         (total / self.count() >= 0.02).then(|| Time {
             useful: share(|w| w.seconds[0] * w.load / (w.load + w.rolled_back).max(1.0)),

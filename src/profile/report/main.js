@@ -86,8 +86,8 @@ function report() {
     el(
       "div",
       { class: "grid thirds" },
-      digest && figure("Results", facts([...figures, ["digest", digest]])),
-      digest && figure("Engine", facts(data.engine_rows)),
+      digest && figure("Results", facts(figures)),
+      digest && figure("Engine", facts([...data.engine_rows, ["digest", digest]])),
       figure("Scenario", facts(settings(scenario))),
     ),
   );

@@ -27,6 +27,7 @@ function viewport(shapes, paint) {
     [0, 1].map((axis) => end(corners.map((c) => c[axis]))),
   );
   const extent = [0, 1].map((axis) => high[axis] - low[axis]);
+  const tileSize = Math.sqrt((extent[0] * extent[1]) / shapes.length);
   const canvas = el("canvas", { role: "img", "aria-label": "Map of the LPs" });
   let [size, unit, zoom, middle] = [[1, 1], 1, 1, low];
 
@@ -41,8 +42,7 @@ function viewport(shapes, paint) {
     const pen = canvas.getContext("2d");
     pen.scale(devicePixelRatio, devicePixelRatio);
     const pixel = (point, axis) => (point[axis] - middle[axis]) * unit * zoom + size[axis] / 2;
-    const tilePixels = unit * zoom * Math.sqrt((extent[0] * extent[1]) / shapes.length);
-    paint(pen, (point) => [pixel(point, 0), pixel(point, 1)], tilePixels);
+    paint(pen, (point) => [pixel(point, 0), pixel(point, 1)], unit * zoom * tileSize);
   };
   const pointed = (event) =>
     [event.offsetX, event.offsetY].map(
@@ -62,7 +62,7 @@ function viewport(shapes, paint) {
       );
   });
   const box = responsive(el("div", { class: "map" }, canvas), (width) => {
-    unit = Math.min((width - 4) / extent[0], 420 / extent[1]);
+    unit = Math.min((width - 4) / extent[0], 420 / extent[1], 80 / tileSize);
     size = [width, Math.max(Math.ceil(extent[1] * unit) + 4, 160)];
     draw();
   });
@@ -131,10 +131,10 @@ function colouring(run, { columns, hosts }, shown, key) {
   }
   const [values, scale, format] = [columns.get(shown), heat(), formatOf(shown)];
   const sorted = Float64Array.from(values.filter(Number.isFinite)).sort();
+  const [nearTop, top] = [Math.ceil(0.995 * (sorted.length - 1)), -1].map((i) => sorted.at(i));
+  // An even load should look even.
+  const low = shown === "committed" ? 0 : sorted[0];
   // A few outliers must not flatten the rest, unless they are all that there is to see.
-  const [low, nearTop, top] = [0, Math.ceil(0.995 * (sorted.length - 1)), -1].map((i) =>
-    sorted.at(i),
-  );
   const high = nearTop > low && top - low > 2 * (nearTop - low) ? nearTop : top;
   const border = el("span", {}, el("i", { class: "border" }), `${data.noun} border`);
   key.replaceChildren(
@@ -151,7 +151,7 @@ const mapTitle = (name) =>
 /** One map, which at first shows `shown`. */
 function mapPanel(run, atlas, shown) {
   const { shapes, groups, columns, hosts, featured, others } = atlas;
-  const [key, caption] = [el("div", { class: "legend" }), note()];
+  const [key, caption] = [el("div", { class: "legend" }), note(MAP_TITLES[shown]?.[1])];
   const view = viewport(shapes, (...how) =>
     drawTiles(...how, shapes, hosts, colouring(run, atlas, shown, key)),
   );
@@ -169,7 +169,6 @@ function mapPanel(run, atlas, shown) {
     featured.map(option),
     others.length > 0 && el("optgroup", { label: "More of the model" }, others.map(option)),
   );
-  onchange();
 
   hover(view.canvas, (event) => {
     const tile = view.at(event);
@@ -212,7 +211,8 @@ function mapSection(run) {
     featured,
     others,
   };
-  const shown = new Set([featured[0], "committed", ...featured, ...others]);
+  const varies = (name) => name === "worker" || most(columns.get(name)) > least(columns.get(name));
+  const shown = new Set([featured[0], "committed", ...[...featured, ...others].filter(varies)]);
   section(
     "Map",
     about.layout.kind === "unknown" &&

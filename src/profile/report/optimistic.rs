@@ -26,9 +26,8 @@ pub(super) fn verdict(run: &Figures) -> Finding {
     // A sequential run does this work without saving states, so it takes no longer than this.
     let at_work = time.useful * run.count();
     text += &format!(
-        " They took {} of the time, as much as {at_work:.1} of the {count} {noun}s working without \
-         a pause. The gain over a sequential run is probably below that.",
-        percent(time.useful)
+        " On average {at_work:.1} of the {count} {noun}s were at work on those, so the speedup over \
+         a sequential run is probably below {at_work:.1}."
     );
     if at_work < NO_GAIN {
         Finding::new(Level::Bad, "As set up, this model is probably faster sequentially", text)
@@ -92,9 +91,9 @@ fn waiting(run: &Figures) -> Option<Finding> {
     (even && share >= MUCH_WAITING).then(|| {
         let per_round = run.engine.processed as f64 / run.engine.gvt_rounds.max(1) as f64;
         let text = format!(
-            "A {noun} executes about {} events between GVT rounds. Either that is too little work \
-             to cover a round, or {noun}s share cores. Fewer {noun}s may be as fast.",
-            grouped((per_round / run.count()) as u64)
+            "A GVT round comes about every {} events. Either that is too little work to cover a \
+             round, or {noun}s share cores. Fewer {noun}s may be as fast.",
+            grouped(per_round as u64)
         );
         let title = format!("Despite an even load, {} of the time goes on waiting", percent(share));
         Finding::new(Level::Warning, title, text)

@@ -5,6 +5,9 @@ use super::{
     figures::Figures,
 };
 
+/// Below this share of the gates tried, too few commit.
+const WASTEFUL: f64 = 1.0 / 3.0;
+
 pub(super) const RULES: [Rule; 1] = [limit];
 
 /// The gates that a cycle tries and commits, on average.
@@ -16,21 +19,27 @@ fn gates(run: &Figures) -> [f64; 2] {
 pub(super) fn verdict(run: &Figures) -> Finding {
     let [tried, committed] = gates(run);
     let title = format!("A cycle commits {committed:.1} of the {tried:.1} gates that it tries");
-    if committed < NO_GAIN {
+    // Each process of a gate takes its step on its own.
+    let steps = run.engine.extra("mean_committed_processes").unwrap_or(committed);
+    if steps < NO_GAIN {
         let text =
-            "Hardly two gates are independent, so this model is probably faster sequentially.";
+            "Hardly two steps are independent, so this model is probably faster sequentially.";
         return Finding::new(Level::Bad, title, text).set("engine.kind=sequential");
     }
     let text = format!(
-        "No number of threads can be more than {committed:.1} times as fast as a sequential run, \
-         and they gain only if a gate's work outweighs the cost of a cycle."
+        "They are {steps:.1} steps of processes, so no number of threads can be more than {steps:.1} \
+         times as fast as one. Threads gain only if a step's work outweighs the cost of a cycle."
     );
-    Finding::new(if committed < tried / 2.0 { Level::Warning } else { Level::Good }, title, text)
+    Finding::new(
+        if committed < WASTEFUL * tried { Level::Warning } else { Level::Good },
+        title,
+        text,
+    )
 }
 
 fn limit(run: &Figures) -> Option<Finding> {
     let [tried, committed] = gates(run);
-    if committed < tried / 2.0 {
+    if committed < WASTEFUL * tried {
         let title =
             format!("{} of the gates tried are thrown away", percent(1.0 - committed / tried));
         let text = "A lower limit wastes less work, and should commit nearly as many.";

@@ -47,7 +47,7 @@ function timelineSection(run) {
               gain(`${name.replace(" ", "_")}_seconds`, row, before) /
               gain("wall_seconds", row, before),
           ),
-        })),
+        })).filter(({ points }) => points.some(([, share]) => share > 0)),
       }),
     );
   const menu = el(

@@ -94,14 +94,12 @@ function rollbackSection(run) {
       series: [{ name, values: bins.map((row) => row.rollbacks) }],
       more: (index) => [["events undone", number(bins[index].rolled_back)]],
     });
-  const sizes = details.cascade_sizes
-    .slice(1)
-    .map(([rollbacks, rolled_back], bits) => ({
-      min: 2 ** bits,
-      max: 2 ** (bits + 1) - 1,
-      rollbacks,
-      rolled_back,
-    }));
+  const sizes = details.cascade_sizes.slice(1).map(([rollbacks, rolled_back], bits) => ({
+    min: 2 ** bits,
+    max: 2 ** (bits + 1) - 1,
+    rollbacks,
+    rolled_back,
+  }));
   const cascades = records(details.cascades);
   const pair = (row) => [
     run.lp(row.from_lp),

@@ -34,6 +34,7 @@ pub enum Error {
 
     /// The run was asked to stop early, and can be resumed as the text says.
     #[error("{0}")]
+    #[non_exhaustive]
     Stopped(String),
 }
 

@@ -101,3 +101,14 @@ fn init_writes_a_scenario_that_runs() {
     assert_eq!(scratch.read("pcs.toml"), include_str!("../models/pcs.toml"));
     scratch.run(Launch::Alone, &["init", "pc"]).failed(2, &["did you mean `pcs`"]);
 }
+
+#[test]
+fn force_removes_what_the_earlier_model_wrote_and_nothing_else() {
+    let scratch = Scratch::with(SMALL_PCS);
+    let traced = scratch.summary(Launch::Alone, &["run.end_time=50", "run.trace=true"]);
+    assert_eq!(traced["files"][0], "trace.csv");
+    scratch.write("out/notes.txt", "mine");
+    scratch.summary(Launch::Alone, &["run.end_time=50"]);
+    assert!(!scratch.path("out/trace.csv").exists());
+    assert_eq!(scratch.read("out/notes.txt"), "mine");
+}

@@ -169,6 +169,9 @@ fn a_finished_run_is_extended_without_its_input_files_in_place_or_in_another_fol
     assert_unbroken(&scratch, &longer);
     assert_eq!(serde_json::from_str::<Value>(&scratch.read("first/summary.json")).unwrap(), first);
 
+    let again = resume(&scratch, Launch::Alone, &[]).json();
+    assert_eq!(again["digest"], longer["digest"], "the new end time is kept");
+
     let alone = resume(&scratch, Launch::Alone, &["run.end_time=2500", "engine.threads=1"]);
     assert_unbroken(&scratch, &alone.json());
 }

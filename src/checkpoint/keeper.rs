@@ -33,6 +33,8 @@ pub(crate) struct FileKeeper<'a> {
     last: Instant,
     /// The newest whole checkpoint.
     newest: Option<PathBuf>,
+    /// It has another `end_time` than this run, which a plain `resume` would go back to.
+    outdated: bool,
     /// The checkpoint in progress.
     writer: Option<Result<Writer<File>, Error>>,
     /// Where the run stopped early, and why its checkpoint is missing if it is.
@@ -50,9 +52,20 @@ impl<'a> FileKeeper<'a> {
         resumed: Option<&Checkpoint>,
     ) -> Self {
         let (last, newest) = (Instant::now(), resumed.map(|checkpoint| checkpoint.path.clone()));
+        let outdated = resumed.is_some_and(|checkpoint| checkpoint.end_time() != settings.end_time);
         let (writer, stopped_at, failure) = (None, None, None);
-        let mut keeper =
-            Self { run, source, settings, start, last, newest, writer, stopped_at, failure };
+        let mut keeper = Self {
+            run,
+            source,
+            settings,
+            start,
+            last,
+            newest,
+            outdated,
+            writer,
+            stopped_at,
+            failure,
+        };
         if resumed.is_none() {
             keeper.writer = Some(keeper.open(None, &Written::default()));
             keeper.end(true);
@@ -83,6 +96,7 @@ impl Keeper for FileKeeper<'_> {
         let due = (now - self.last).as_secs_f64() / self.settings.checkpoint_every;
         match due {
             _ if (now - self.start).as_secs_f64() >= self.settings.wall_limit => Request::Stop,
+            _ if self.outdated => Request::Now,
             1.0.. => Request::Now,
             WORTH_SAVING.. => Request::AtEnd,
             _ => Request::None,
@@ -123,6 +137,6 @@ impl Keeper for FileKeeper<'_> {
             None => {}
         }
         let _ = fs::remove_file(self.run.join(store::FOLDER).join(store::PARTIAL));
-        self.last = Instant::now();
+        (self.last, self.outdated) = (Instant::now(), false);
     }
 }

@@ -8,4 +8,4 @@ mod store;
 mod tests;
 
 pub(crate) use keeper::FileKeeper;
-pub(crate) use store::{Checkpoint, clear};
+pub(crate) use store::{Checkpoint, FOLDER, clear};

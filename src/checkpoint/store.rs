@@ -9,7 +9,7 @@ use std::{
 use super::format::{Header, Reader};
 use crate::{Error, Output, Time, model::Written, scenario::Source};
 
-pub(super) const FOLDER: &str = "checkpoints";
+pub(crate) const FOLDER: &str = "checkpoints";
 const EXTENSION: &str = "ckpt";
 
 /// The name of a checkpoint while it is being written.
@@ -80,7 +80,7 @@ impl Checkpoint {
         }
         Err(Error::Input(match &damaged[..] {
             [] => format!(
-                "{}: it holds no checkpoint; give the output folder of a run",
+                "{}: it holds no checkpoint; give the output folder of a run (a sweep or calibration goes on when its command is repeated with --out)",
                 run.display()
             ),
             _ => format!("no checkpoint can be used: {}", damaged.join("; ")),
@@ -102,7 +102,12 @@ impl Checkpoint {
 
     /// Whether no event at `end_time` or later has run.
     pub(crate) fn can_end_at(&self, end_time: Time) -> bool {
-        self.time().is_none_or(|time| end_time > time || end_time == self.header.end_time.0)
+        self.time().is_none_or(|time| end_time > time || end_time == self.end_time())
+    }
+
+    /// That of the run that wrote it.
+    pub(super) fn end_time(&self) -> Time {
+        self.header.end_time.0
     }
 
     /// Reads the cut, a block at a time.

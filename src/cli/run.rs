@@ -87,7 +87,10 @@ fn execute(
     } else if let Ok(outcome) = &report.outcome {
         print(&run.describe(|subject| profile::readable(&report.summary, outcome, subject)))?;
         if written.is_ok() {
-            print(&format!("\nThe profile of every LP is in {}\n", folder.path().display()))?;
+            print(&format!(
+                "\nThe profile of every LP is in {}: open report.html\n",
+                folder.path().display()
+            ))?;
         }
     }
     report.outcome?;

@@ -22,6 +22,8 @@ pub struct Output {
     folder: Option<PathBuf>,
     files: BTreeMap<String, Stream>,
     written: Written,
+    /// Whether the run itself uses a name in the folder.
+    is_reserved: fn(&str) -> bool,
     discard: io::Sink,
     key: EventKey,
 }
@@ -36,13 +38,24 @@ pub(crate) struct Written {
 
 impl Output {
     pub(crate) fn new(folder: Option<&Path>) -> Self {
-        Self::continuing(folder, Written::default())
+        Self::continuing(folder, Written::default(), |_| false)
     }
 
     /// Each file is cut back to its `written` length when it is first used or flushed.
-    pub(crate) fn continuing(folder: Option<&Path>, written: Written) -> Self {
+    pub(crate) fn continuing(
+        folder: Option<&Path>,
+        written: Written,
+        is_reserved: fn(&str) -> bool,
+    ) -> Self {
         let folder = folder.map(Path::to_owned);
-        Self { folder, files: BTreeMap::new(), written, discard: io::sink(), key: EventKey::FIRST }
+        Self {
+            folder,
+            files: BTreeMap::new(),
+            written,
+            is_reserved,
+            discard: io::sink(),
+            key: EventKey::FIRST,
+        }
     }
 
     /// The time of the event that made the record.
@@ -55,11 +68,15 @@ impl Output {
         self.key.lp
     }
 
-    /// A buffered file in the output folder, created on first use. `name` has no directory part.
+    /// A buffered file in the output folder, created on first use. `name` has no directory part,
+    /// and is not that of a file which the run itself writes, such as `lps.csv`.
     ///
     /// If the disk fills, the run goes on to its results, and then fails.
     pub fn file(&mut self, name: &str) -> io::Result<&mut dyn Write> {
-        if !self.files.contains_key(name) {
+        if name == trace::FILE || !self.files.contains_key(name) {
+            if name == trace::FILE || (self.is_reserved)(name) {
+                return Err(io::Error::other(format!("the run itself uses the name `{name}`")));
+            }
             if !Self::is_plain(name) {
                 return Err(io::Error::other(format!("`{name}` is not a plain file name")));
             }
@@ -112,9 +129,16 @@ impl Output {
     }
 
     fn trace(&mut self, sends: u32, lookahead: Time) -> io::Result<()> {
-        self.file(trace::FILE)?;
+        if !self.files.contains_key(trace::FILE) {
+            self.open(trace::FILE);
+        }
         let Some(file) = self.files.get_mut(trace::FILE) else { return Ok(()) };
         self.written.trace.write(file, &self.key, sends, lookahead)
+    }
+
+    /// The files that have been written, after a flush.
+    pub(crate) fn names(&self) -> Vec<String> {
+        self.files.keys().cloned().collect()
     }
 
     /// Fails if anything that was written has been lost.
@@ -189,5 +213,19 @@ impl Write for Stream {
     fn flush(&mut self) -> io::Result<()> {
         self.attempt(BufWriter::flush);
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_model_cannot_write_outside_the_folder_or_over_the_runs_own_files() {
+        let mut output = Output::continuing(None, Written::default(), |name| name == "lps.csv");
+        for name in ["../up.txt", "", "lps.csv", "trace.csv"] {
+            assert!(output.file(name).is_err(), "{name}");
+        }
+        assert!(output.file("own.csv").is_ok());
     }
 }

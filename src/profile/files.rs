@@ -15,7 +15,7 @@ use super::{
 };
 use crate::{Error, Layout, LpId};
 
-pub(super) const SUMMARY: &str = "summary.json";
+pub(crate) const SUMMARY: &str = "summary.json";
 pub(super) const ABOUT: &str = "profile.json";
 const REPORT: &str = "report.html";
 

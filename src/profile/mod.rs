@@ -18,7 +18,7 @@ mod traffic;
 mod writer;
 
 pub(crate) use blame::{Blame, Cause};
-pub(crate) use files::{FILES, Subject, write};
+pub(crate) use files::{FILES, SUMMARY, Subject, write};
 pub(crate) use outcome::LpProfile;
 pub use outcome::Outcome;
 pub(crate) use recorder::{Counters, Harvest, Recorder};

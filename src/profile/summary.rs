@@ -29,6 +29,8 @@ pub(crate) struct Summary {
     pub(crate) scenario: serde_json::Value,
     pub(crate) digest: Option<String>,
     pub(crate) results: Results,
+    /// What the model and the trace have written in the folder.
+    pub(crate) files: Vec<String>,
     pub(crate) engine: EngineSummary,
 }
 
@@ -90,6 +92,7 @@ impl Summary {
             scenario,
             digest: None,
             results: Results::default(),
+            files: Vec::new(),
             engine,
         };
         let Ok(outcome) = outcome else { return failed };

@@ -7,7 +7,7 @@ use std::{
 };
 
 use super::{Report, Run};
-use crate::{Error, checkpoint, profile};
+use crate::{Error, Output, checkpoint, profile};
 
 const RUNS: &str = "runs";
 
@@ -37,7 +37,10 @@ impl Folder {
         }
         let folder = Self::reopen(&path)?;
         // If this run fails, the last one's files must not pass for its own.
-        let cleared = folder.remove_profile().and_then(|()| checkpoint::clear(&path));
+        let cleared = folder
+            .remove(&folder.model_files())
+            .and_then(|()| folder.remove(&profile::FILES))
+            .and_then(|()| checkpoint::clear(&path));
         cleared.map(|()| folder).map_err(|cause| unusable(&path, &cause))
     }
 
@@ -59,7 +62,7 @@ impl Folder {
     }
 
     pub(crate) fn write(&self, run: &Run, report: &Report) -> Result<(), Error> {
-        self.remove_profile().map_err(|cause| Error::writing(&self.path, cause))?;
+        self.remove(&profile::FILES).map_err(|cause| Error::writing(&self.path, cause))?;
         run.describe(|subject| {
             profile::write(&self.path, &report.summary, report.outcome.as_ref().ok(), subject)
         })?;
@@ -72,8 +75,23 @@ impl Folder {
         fs::remove_file(&path).map_err(|cause| Error::writing(&path, cause))
     }
 
-    fn remove_profile(&self) -> io::Result<()> {
-        profile::FILES.iter().try_for_each(|name| match fs::remove_file(self.path.join(name)) {
+    /// Whether a run uses a name in its folder for itself.
+    pub(super) fn is_reserved(name: &str) -> bool {
+        let mut reserved = profile::FILES.into_iter().chain([RUNNING, checkpoint::FOLDER]);
+        reserved.any(|own| own.eq_ignore_ascii_case(name))
+    }
+
+    /// What the summary in the folder says that its run's model wrote.
+    fn model_files(&self) -> Vec<String> {
+        let summary = fs::read(self.path.join(profile::SUMMARY)).unwrap_or_default();
+        let summary: serde_json::Value = serde_json::from_slice(&summary).unwrap_or_default();
+        let names =
+            summary["files"].as_array().into_iter().flatten().filter_map(|name| name.as_str());
+        names.filter(|name| Output::is_plain(name)).map(str::to_owned).collect()
+    }
+
+    fn remove(&self, names: &[impl AsRef<Path>]) -> io::Result<()> {
+        names.iter().try_for_each(|name| match fs::remove_file(self.path.join(name)) {
             Err(cause) if cause.kind() == ErrorKind::NotFound => Ok(()),
             removed => removed,
         })

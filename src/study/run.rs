@@ -5,7 +5,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use super::{Kind, Simulation, resume::Resumed};
+use super::{Folder, Kind, Simulation, resume::Resumed};
 use crate::{
     Error, Outcome, Output, Time,
     checkpoint::{FileKeeper, signals},
@@ -161,7 +161,8 @@ impl Run {
         let start = Instant::now();
         let checkpoint = self.resumed.as_ref().and_then(|resumed| resumed.checkpoint.as_ref());
         let written = checkpoint.map(|checkpoint| checkpoint.written().clone());
-        let mut output = Output::continuing(folder, written.unwrap_or_default());
+        let mut output =
+            Output::continuing(folder, written.unwrap_or_default(), Folder::is_reserved);
         let stored = folder.zip(self.source.as_ref()).filter(|_| model.events().is_some());
         let mut keeper = stored.map(|(folder, source)| {
             FileKeeper::new(folder, source, settings, self.began, checkpoint)
@@ -207,6 +208,7 @@ impl Run {
         };
         let mut summary = Summary::new(resolved.clone(), engine, outcome.as_ref());
         let mut unwritten = output.flush().err();
+        summary.files = output.names();
         if let (Some(FileKeeper { stopped_at: Some(time), failure, .. }), Ok(_)) =
             (keeper, &outcome)
         {

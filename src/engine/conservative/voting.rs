@@ -71,7 +71,8 @@ impl<M: Model> Worker<'_, '_, M> {
         let for_cycle = |&feeds: &bool| if feeds { arrivals } else { EventKey::LAST };
         Vote {
             earliest: (next, self.kernel.failure.is_some()).min((on_its_way, false)),
-            latest: self.kernel.last_executed,
+            // No cut may come before a failed event, which has left its LP's state half changed.
+            latest: self.kernel.failure.as_ref().map_or(self.kernel.last_executed, |(key, _)| *key),
             arrivals,
             cycle_arrivals: self.wiring.feeds.iter().map(for_cycle).collect(),
             motion: if halt { Motion::Moving } else { self.motion(&next) },

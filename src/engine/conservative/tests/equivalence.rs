@@ -169,3 +169,36 @@ fn a_run_continues_from_its_checkpoints_on_any_workers() {
     let seeds = seeds(60);
     assert!((0..seeds).map(stop_and_resume).sum::<u64>() > seeds);
 }
+
+#[test]
+fn a_failure_ahead_of_a_stop_is_met_then_or_after_resuming() {
+    for seed in 0..seeds(200) {
+        let rng = &mut Rng::new(seed);
+        let mut model = Relay::new(rng);
+        let reference = sequential(&model, seed, 15.0);
+        reference.run(&model).unwrap();
+        let records = take_records(&model);
+        let Some(events @ [_, ..]) = records.get(model.stations.len()..) else { continue };
+        model.fatal = Some(pick(rng, &events[..events.len().min(40)]));
+        let expected = reference.run(&model).err();
+
+        let mut cut = None::<Vec<Vec<u8>>>;
+        let actual = loop {
+            let requests = &mut [Request::None; 8]
+                .into_iter()
+                .take(1 + rng.below(8) as usize)
+                .chain([Request::Stop; 4]);
+            let (blocks, records) = (Vec::new(), Vec::new());
+            let mut keeper = Periodic { model: &model, requests, blocks, records, stopped: false };
+            match random_variant(rng, &model, seed, 15.0).run_from(
+                &model,
+                cut.as_deref(),
+                Some(&mut keeper),
+            ) {
+                Ok(_) if keeper.stopped => cut = Some(keeper.blocks),
+                ended => break ended.err(),
+            }
+        };
+        assert_eq!(actual, expected, "seed {seed}");
+    }
+}

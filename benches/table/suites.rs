@@ -19,7 +19,7 @@ pub enum Suite {
     Grain,
     /// Hand-set windows and state intervals against the defaults
     Tuning,
-    /// Each cancellation and GVT algorithm against the defaults
+    /// Each cancellation and GVT algorithm, and the least profile, against the defaults
     Modes,
     /// A memory limit, a long run and a large model
     Memory,
@@ -94,6 +94,7 @@ fn modes(workload: Workload) -> Table {
     let mut rows = vec![two_ranks(&[])];
     rows.extend(vary("engine.cancellation", &["aggressive", "lazy", "adaptive"]));
     rows.extend(vary("engine.gvt", &["freeze", "async"]));
+    rows.extend(vary("engine.profile", &["counters"]));
     table(workload, &[], rows)
 }
 

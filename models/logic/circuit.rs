@@ -74,8 +74,8 @@ impl Circuit {
         let longest = (steps - 1.0) * delay;
         if period <= longest {
             log::warn!(
-                "model.period ({period} s) is not above the longest path ({longest} s), so outputs \
-                 and flip-flops may be sampled before they settle"
+                "model.period ({period:.2e} s) is not above the longest path ({longest:.2e} s), so \
+                 outputs and flip-flops may be sampled before they settle"
             );
         }
         Ok(Self { netlist, vectors, delay, period, generated: None })

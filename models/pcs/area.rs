@@ -49,7 +49,7 @@ impl Area {
     }
 
     /// The cell that a portable moves to, or `None` if it stays for another residence time.
-    #[inline]
+    #[inline(always)]
     pub fn destination(&self, cell: LpId, rng: &mut Rng) -> Option<LpId> {
         match self {
             Self::Torus(torus, _) => Some(torus.random_neighbor(cell, rng)),

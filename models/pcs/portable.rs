@@ -13,7 +13,9 @@ pub struct Portable {
     pub busy_until: Time,
 }
 
+/// A whole word, so that an event is copied in whole words.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[repr(u64)]
 pub enum Step {
     CallArrival,
     CallCompletion,

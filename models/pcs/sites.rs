@@ -50,7 +50,7 @@ impl Sites {
 
     /// Steady movement is the Metropolis-Hastings rule: it declines just enough moves that the flows
     /// each way along a link are equal, so every cell keeps its share of the portables.
-    #[inline]
+    #[inline(always)]
     pub fn destination(&self, cell: LpId, rng: &mut Rng) -> Option<LpId> {
         let neighbors = self.neighbors(cell);
         let next = *neighbors.get(rng.below(neighbors.len() as u32) as usize)?;

@@ -43,6 +43,11 @@ impl Memory {
         self.limit
     }
 
+    /// One worker's part of the limit.
+    pub(super) fn share(&self) -> f64 {
+        self.limit as f64 / self.threads as f64
+    }
+
     /// One worker's part of what is left below the limit, which is negative above it.
     pub(super) fn headroom(&self) -> f64 {
         (self.limit as f64 - resident_bytes() as f64) / self.threads as f64

@@ -83,20 +83,37 @@ impl<'a, M: Model> Runtime<'a, M> {
         self.handle_inline::<Self>(state, event, effects)
     }
 
-    /// The same for an engine's inner loop. Each `Caller` gets a copy of its own, because the
+    /// Runs the handler in an engine's inner loop, and counts the event in the LP's totals.
+    #[inline(always)]
+    pub(super) fn execute<Caller>(
+        &self,
+        process: &mut Process<M::State>,
+        event: &Envelope<M::Event>,
+        effects: &mut Effects<M>,
+    ) -> Result<(), Box<Error>> {
+        // Before the handler, the digest shares its hash of the key, and overlaps its cache misses.
+        let entry = codec::fingerprint(event.key.hash(), &event.event);
+        self.handle_inline::<Caller>(&mut process.state, event, effects)?;
+        process.digest = codec::fold(process.digest, entry);
+        process.processed += 1;
+        Ok(())
+    }
+
+    /// Each `Caller` gets a copy of its own, because the
     /// compiler inlines through a caught panic only what has a single caller.
     #[inline(always)]
     #[expect(clippy::extra_unused_type_parameters)]
-    pub(super) fn handle_inline<Caller>(
+    fn handle_inline<Caller>(
         &self,
         state: &mut M::State,
         event: &Envelope<M::Event>,
         effects: &mut Effects<M>,
     ) -> Result<(), Box<Error>> {
-        self.pulse.enter(&event.key);
+        let key = event.key;
+        self.pulse.enter(&key);
         guard::catch(|| {
-            let mut cx = Context::new(event.key, &self.rules, effects);
-            if !is_cancelled::<M>(state, &event.key) {
+            let mut cx = Context::new(key, &self.rules, effects);
+            if !is_cancelled::<M>(state, &key) {
                 self.model.handle(state, &event.event, &mut cx);
             }
             cx.trace();

@@ -122,7 +122,12 @@ impl<'a, 's, M: Model> Sequential<'a, 's, M> {
                 break;
             }
             executed += burst;
-            self.effects.sends.iter().for_each(|send| self.pending.prefetch_push(send.key.time()));
+            if self.pending.overflows_cache() {
+                self.effects
+                    .sends
+                    .iter()
+                    .for_each(|send| self.pending.prefetch_push(send.key.time()));
+            }
             self.effects.sends.drain(..).for_each(|send| self.pending.push(send));
             self.sink.output.commit(self.runtime.model, self.effects.records.drain(..))?;
         }
@@ -132,24 +137,21 @@ impl<'a, 's, M: Model> Sequential<'a, 's, M> {
     /// Leaves the sends in `effects`, and so stops short of the earliest of them.
     #[inline(never)]
     fn execute_burst(&mut self, mut limit: Time, most: u64) -> Result<u64, Error> {
+        let far = cache::overflows(&self.processes);
         for executed in 0..most {
-            if let Some(soon) = self.pending.upcoming(PREFETCH_DISTANCE) {
+            if far && let Some(soon) = self.pending.upcoming(PREFETCH_DISTANCE) {
                 cache::prefetch_item(&self.processes, soon.key.lp.index());
             }
             let Some(place) = self.pending.claim_until(limit) else { return Ok(executed) };
             let Some(event) = place else { return Ok(executed) };
             let (lp, now, sent) = (event.key.lp, event.key.time(), self.effects.sends.len());
             let process = &mut self.processes[lp.index()];
-            let handled =
-                self.runtime.handle_inline::<Self>(&mut process.state, event, &mut self.effects);
-            if let Err(error) = handled {
+            if let Err(error) = self.runtime.execute::<Self>(process, event, &mut self.effects) {
                 let key = event.key;
                 let earlier = self.effects.records.drain(..).filter(|record| record.key != key);
                 self.sink.output.commit(self.runtime.model, earlier)?;
                 return Err(*error);
             }
-            process.extend_digest(event);
-            process.processed += 1;
             *place = None;
             for index in (sent..self.effects.sends.len()).rev() {
                 let key = &self.effects.sends[index].key;

@@ -19,7 +19,7 @@ pub struct Ticket(pub(super) EventKey);
 pub struct Cancelled(BTreeSet<EventKey>);
 
 impl Cancelled {
-    pub(super) fn extend(&mut self, keys: Vec<EventKey>) {
+    pub(super) fn extend(&mut self, keys: &[EventKey]) {
         self.0.extend(keys);
     }
 

@@ -37,11 +37,13 @@ pub(crate) enum Entry<R> {
 pub(crate) struct Effects<M: Model> {
     pub(crate) sends: Vec<Envelope<M::Event>>,
     pub(crate) records: Vec<Recorded<M::Record>>,
+    /// What the last handler that cancelled anything has withdrawn.
+    cancels: Vec<EventKey>,
 }
 
 impl<M: Model> Default for Effects<M> {
     fn default() -> Self {
-        Self { sends: Vec::new(), records: Vec::new() }
+        Self { sends: Vec::new(), records: Vec::new(), cancels: Vec::new() }
     }
 }
 
@@ -60,21 +62,30 @@ pub struct Context<'a, M: Model> {
     rng: Rng,
     rules: &'a Rules,
     effects: &'a mut Effects<M>,
-    cancels: Vec<EventKey>,
+    has_cancelled: bool,
 }
 
 impl<'a, M: Model> Context<'a, M> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn new(key: EventKey, rules: &'a Rules, effects: &'a mut Effects<M>) -> Self {
         let (next_id, rng) = (key.hash(), Rng::new(key.id()));
-        Self { key, next_id, sends_left: rules.max_sends, rng, rules, effects, cancels: Vec::new() }
+        Self {
+            key,
+            next_id,
+            sends_left: rules.max_sends,
+            rng,
+            rules,
+            effects,
+            has_cancelled: false,
+        }
     }
 
     /// Ends a handler's run, and leaves what it has withdrawn in the LP's state.
     #[inline(always)]
     pub(crate) fn finish(self, state: &mut M::State) {
-        if !self.cancels.is_empty() {
-            M::cancelled(state).unwrap_or_else(|| fail(Misuse::NoHook)).extend(self.cancels);
+        if self.has_cancelled {
+            let cancelled = M::cancelled(state).unwrap_or_else(|| fail(Misuse::NoHook));
+            cancelled.extend(&self.effects.cancels);
         }
     }
 
@@ -129,7 +140,10 @@ impl<'a, M: Model> Context<'a, M> {
             fail(Misuse::Ticket(key.lp));
         }
         if key > self.key {
-            self.cancels.push(key);
+            if !std::mem::replace(&mut self.has_cancelled, true) {
+                self.effects.cancels.clear();
+            }
+            self.effects.cancels.push(key);
         }
     }
 

@@ -43,11 +43,11 @@ impl Distribution {
     }
 
     /// Draws a duration.
-    #[inline]
+    #[inline(always)]
     pub fn sample(&self, rng: &mut Rng) -> Time {
         match self.family {
             Family::Exponential => self.min + rng.exponential(self.mean - self.min),
-            _ => self.sample_other(rng),
+            _ => rng.aside(|rng| self.sample_other(rng)),
         }
     }
 

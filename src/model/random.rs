@@ -55,7 +55,21 @@ impl Rng {
         let bits = self.bits();
         let (layer, edges) = (usize::from(bits as u8), &*EDGES);
         let x = open_unit(bits) * edges[layer];
-        mean * if x < edges[layer + 1] { x } else { self.exponential_rim(layer, x) }
+        mean * if x < edges[layer + 1] {
+            x
+        } else {
+            self.aside(|rng| rng.exponential_rim(layer, x))
+        }
+    }
+
+    /// Makes a rare draw on a copy. If the generator's own address reached a call, a handler's
+    /// whole context would have to live in memory instead of registers.
+    #[inline(always)]
+    pub(super) fn aside(&mut self, draw: impl FnOnce(&mut Self) -> f64) -> f64 {
+        let mut copy = self.clone();
+        let drawn = draw(&mut copy);
+        *self = copy;
+        drawn
     }
 
     /// The one draw in fifty that falls outside its layer's inner rectangle.

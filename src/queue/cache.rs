@@ -1,5 +1,14 @@
 //! Hints to the memory system. None changes what a program computes.
 
+/// About what a core's own caches hold.
+pub(super) const CACHE_BYTES: usize = 512 << 10;
+
+/// Whether prefetching from a table that shares the cache with others is worth its instructions.
+#[inline]
+pub(crate) fn overflows<T>(table: &[T]) -> bool {
+    size_of_val(table) > CACHE_BYTES / 4
+}
+
 /// Starts loading the cache line at `address`, which need not be valid.
 #[inline(always)]
 pub(crate) fn prefetch<T>(address: *const T) {

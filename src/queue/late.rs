@@ -9,15 +9,22 @@ pub(super) struct Late<T> {
     /// If there is one, no item of the heap is less.
     front: Option<T>,
     heap: BinaryHeap<Reverse<T>>,
+    earliest: f64,
 }
 
 impl<T: Timed> Late<T> {
     pub(super) fn new() -> Self {
-        Self { front: None, heap: BinaryHeap::new() }
+        Self { front: None, heap: BinaryHeap::new(), earliest: f64::INFINITY }
     }
 
     pub(super) fn len(&self) -> usize {
         self.heap.len() + usize::from(self.front.is_some())
+    }
+
+    /// The least item's time, or infinity.
+    #[inline(always)]
+    pub(super) fn earliest(&self) -> f64 {
+        self.earliest
     }
 
     #[inline(always)]
@@ -27,6 +34,9 @@ impl<T: Timed> Late<T> {
 
     #[inline(always)]
     pub(super) fn push(&mut self, item: T) {
+        if item.time() < self.earliest {
+            self.earliest = item.time();
+        }
         if self.front.is_none() && self.heap.peek().is_none_or(|least| item.precedes(&least.0)) {
             self.front = Some(item);
         } else {
@@ -42,12 +52,13 @@ impl<T: Timed> Late<T> {
         self.heap.push(Reverse(item));
     }
 
-    /// The place of the least item, from which it may be taken.
+    /// The place of the least item, from which it must be taken.
     #[inline(always)]
     pub(super) fn least_mut(&mut self) -> &mut Option<T> {
         if self.front.is_none() {
             self.refill();
         }
+        self.earliest = self.heap.peek().map_or(f64::INFINITY, |next| next.0.time());
         &mut self.front
     }
 
@@ -62,6 +73,7 @@ impl<T: Timed> Late<T> {
     }
 
     pub(super) fn drain(&mut self) -> impl Iterator<Item = T> + use<T> {
+        self.earliest = f64::INFINITY;
         self.front
             .take()
             .into_iter()

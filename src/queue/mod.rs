@@ -92,6 +92,11 @@ impl<T: Timed> PendingSet<T> {
         self.place(item);
     }
 
+    /// Whether [`PendingSet::prefetch_push`] is worth its instructions.
+    pub(crate) fn overflows_cache(&self) -> bool {
+        self.len * size_of::<T>() > cache::CACHE_BYTES
+    }
+
     /// Asks for the memory that pushing an item for `time` will write.
     #[inline(always)]
     pub(crate) fn prefetch_push(&self, time: f64) {
@@ -116,6 +121,17 @@ impl<T: Timed> PendingSet<T> {
     /// The caller must empty its place before anything else.
     #[inline(always)]
     pub(crate) fn claim_until(&mut self, limit: f64) -> Option<&mut Option<T>> {
+        if let Some(slot) = self.current.slot(0)
+            && let Some(time) = self.buckets.get(slot).map(T::time)
+            && time < self.late.earliest()
+        {
+            if time > limit {
+                return None;
+            }
+            self.len -= 1;
+            self.current.advance();
+            return Some(self.buckets.slot_mut(slot));
+        }
         if self.current.is_empty() || self.sample.is_over() {
             self.settle();
         }

@@ -169,8 +169,11 @@ impl<'a, M: Model> Kernel<'a, M> {
     #[inline(never)]
     fn execute_burst(&mut self, until: &EventKey, most: u64) -> u64 {
         let (model, mut limit) = (self.runtime.model, until.time());
+        let far = cache::overflows(&self.lps);
         for executed in 0..most {
-            self.prefetch();
+            if far {
+                self.prefetch();
+            }
             let Some(place) = self.pending.claim_until(limit) else { return executed };
             let Some(event) = place else { return executed };
             let key = event.key;
@@ -181,8 +184,8 @@ impl<'a, M: Model> Kernel<'a, M> {
             let slot = self.homes[key.lp.index()].slot as usize;
             let (lp, sent) = (&mut self.lps[slot], self.effects.sends.len());
             let sender = Sender { lp: key.lp, slot, departure: promise::departure(model, event) };
-            let state = &mut lp.process.state;
-            if let Err(error) = self.runtime.handle_inline::<Self>(state, event, &mut self.effects)
+            if let Err(error) =
+                self.runtime.execute::<Self>(&mut lp.process, event, &mut self.effects)
             {
                 *place = None;
                 self.fail(key, *error, sent);
@@ -208,8 +211,6 @@ impl<'a, M: Model> Kernel<'a, M> {
                 let fixed = wiring::lookahead(model, key.lp);
                 self.outlook.revise(slot, fixed.max(presampled.unwrap_or(0.0)));
             }
-            lp.process.extend_digest(event);
-            lp.process.processed += 1;
             self.last_executed = key;
             *place = None;
             for index in (sent..self.effects.sends.len()).rev() {
@@ -236,7 +237,7 @@ impl<'a, M: Model> Kernel<'a, M> {
     #[inline(never)]
     fn deliver_burst(&mut self) {
         let mut sends = std::mem::take(&mut self.effects.sends);
-        for send in &sends {
+        for send in if self.pending.overflows_cache() { &sends[..] } else { &[] } {
             self.pending.prefetch_push(send.key.time());
             cache::prefetch_item(self.homes, send.key.lp.index());
         }

@@ -78,7 +78,7 @@ impl Budget {
         let headroom = self.memory.headroom();
         let claim = if headroom > 0.0 { CLAIM * headroom } else { 2.0 * headroom };
         // Nearer the limit than this, history does not grow, so it never creeps up to it.
-        let reserve = 0.02 * self.memory.limit() as f64;
+        let reserve = 0.02 * self.memory.share();
         let claim = if claim > 0.0 { (claim - reserve).max(0.0) } else { claim };
         self.allowed = ((self.peak as f64 + claim) as usize).clamp(1, self.memory.history_cap);
         self.strikes = if headroom < 0.0 { self.strikes + 1 } else { 0 };
@@ -93,5 +93,19 @@ impl<M: Model> Kernel<'_, M> {
 
     pub(super) fn collect_fossils(&mut self, gvt: &EventKey) {
         self.history.collect_fossils(gvt, &mut self.lps, self.homes);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Size, scenario::Settings};
+
+    #[test]
+    fn each_of_many_threads_gets_its_part_of_the_memory() {
+        let settings = Settings { memory_limit: Some(Size(256 << 30)), ..Settings::default() };
+        let mut budget = Budget::new(Memory::new(&settings, 1, 256));
+        assert!(!budget.survey(0));
+        assert!((400 << 20..512 << 20).contains(&budget.allowed), "{}", budget.allowed);
     }
 }

@@ -1,6 +1,6 @@
 //! What becomes of an undone event's sends: cancelled at once, or held in case it sends them again.
 
-use std::ops::Range;
+use std::{num::NonZeroU32, ops::Range};
 
 use serde::{Deserialize, Serialize};
 
@@ -20,11 +20,34 @@ pub(super) struct Antimessage {
 
 /// A send of an undone event that is pending again. An LP's list of them has the earliest parent
 /// last, because that is the next to run.
-pub(super) struct Held {
+struct Held {
     parent: EventKey,
     antimessage: Antimessage,
     /// Already cancelled, and kept only to learn whether holding it would have paid.
     cancelled: bool,
+}
+
+/// One more than an index in [`HeldLists`].
+pub(super) type ListId = NonZeroU32;
+
+/// A pool, so that an LP without held sends takes no room and a rollback allocates nothing.
+#[derive(Default)]
+pub(super) struct HeldLists {
+    lists: Vec<Vec<Held>>,
+    free: Vec<ListId>,
+}
+
+impl HeldLists {
+    fn open(&mut self) -> ListId {
+        self.free.pop().unwrap_or_else(|| {
+            self.lists.push(Vec::new());
+            ListId::MIN.saturating_add(self.lists.len() as u32 - 1)
+        })
+    }
+
+    fn list(&mut self, id: ListId) -> &mut Vec<Held> {
+        &mut self.lists[id.get() as usize - 1]
+    }
 }
 
 /// How often a bet has lately come off, as a moving average out of 255.
@@ -66,10 +89,8 @@ impl<M: Model> Kernel<'_, M> {
                 self.cancel(slot, antimessage);
             }
             if remember {
-                self.lps[slot].holds_sends = true;
-                let list = self.held.entry(parent.lp);
-                let list = list.or_insert_with(|| self.spare_lists.pop().unwrap_or_default());
-                list.push(Held { parent, antimessage, cancelled: !lazy });
+                let id = *self.lps[slot].held.get_or_insert_with(|| self.held.open());
+                self.held.list(id).push(Held { parent, antimessage, cancelled: !lazy });
             }
         }
     }
@@ -82,7 +103,7 @@ impl<M: Model> Kernel<'_, M> {
         let mut fresh = std::mem::take(&mut self.spare_indices);
         for index in sends {
             // An id counts the sends of its parent, so a repeat can only be in the same place.
-            let held = self.pop_held(parent);
+            let held = self.pop_held(slot, parent);
             let send = &self.history.effects.sends[index];
             let hit = held.as_ref().is_some_and(|Held { antimessage, .. }| {
                 antimessage.key == send.key
@@ -100,7 +121,7 @@ impl<M: Model> Kernel<'_, M> {
                 None => fresh.push(index),
             }
         }
-        while let Some(held) = self.pop_held(parent) {
+        while let Some(held) = self.pop_held(slot, parent) {
             self.lps[slot].lazy_odds.note(false);
             if !held.cancelled {
                 self.cancel(slot, held.antimessage);
@@ -108,7 +129,7 @@ impl<M: Model> Kernel<'_, M> {
         }
         self.drain_errands();
         for index in fresh.drain(..) {
-            self.deliver(parent.lp, self.history.effects.sends[index].clone());
+            self.deliver_copy(parent.lp, index);
         }
         self.spare_indices = fresh;
     }
@@ -116,15 +137,13 @@ impl<M: Model> Kernel<'_, M> {
     /// Cancels what is held for a pending event that has failed or been annihilated.
     pub(super) fn cancel_held(&mut self, parent: &EventKey) {
         let slot = self.slot(parent.lp);
-        if !self.lps[slot].holds_sends {
-            return;
-        }
-        let Some(list) = self.held.get_mut(&parent.lp) else { return };
+        let Some(id) = self.lps[slot].held else { return };
+        let list = self.held.list(id);
         // Move the parent's sends to the end, where `pop_held` looks.
         let start = list.partition_point(|held| held.parent > *parent);
         let count = list[start..].iter().take_while(|held| held.parent == *parent).count();
         list[start..].rotate_left(count);
-        while let Some(held) = self.pop_held(parent) {
+        while let Some(held) = self.pop_held(slot, parent) {
             if !held.cancelled {
                 self.cancel(slot, held.antimessage);
             }
@@ -133,26 +152,22 @@ impl<M: Model> Kernel<'_, M> {
 
     /// Cancels every held send. No LP may have executed anything that they could reach.
     pub(super) fn cancel_all_held(&mut self) {
-        let mut lists: Vec<_> = self.held.drain().collect();
-        // A fixed order, so that a run on the simulated network repeats.
-        lists.sort_unstable_by_key(|(lp, _)| *lp);
-        for (lp, list) in lists {
-            let slot = self.slot(lp);
-            self.lps[slot].holds_sends = false;
-            for held in list.into_iter().filter(|held| !held.cancelled) {
-                self.cancel(slot, held.antimessage);
+        for slot in 0..self.lps.len() {
+            while let Some(id) = self.lps[slot].held
+                && let Some(parent) = self.held.list(id).last().map(|held| held.parent)
+            {
+                self.cancel_held(&parent);
             }
         }
         self.drain_errands();
     }
 
-    fn pop_held(&mut self, parent: &EventKey) -> Option<Held> {
-        let list = self.held.get_mut(&parent.lp)?;
+    #[inline]
+    fn pop_held(&mut self, slot: usize, parent: &EventKey) -> Option<Held> {
+        let list = self.held.list(self.lps[slot].held?);
         let held = list.pop_if(|held| held.parent == *parent);
         if list.is_empty() {
-            self.spare_lists.extend(self.held.remove(&parent.lp));
-            let slot = self.slot(parent.lp);
-            self.lps[slot].holds_sends = false;
+            self.held.free.extend(self.lps[slot].held.take());
         }
         held
     }

@@ -2,7 +2,7 @@
 
 use super::kernel::Kernel;
 use crate::{
-    Model, Time,
+    LpId, Model, Time,
     engine::runtime::{BURST, PREFETCH_DISTANCE},
     queue::cache,
 };
@@ -20,6 +20,9 @@ impl<M: Model> Kernel<'_, M> {
             self.deliver_burst();
         }
         self.runtime.pulse.leave();
+        if taken > 0 {
+            self.history.note_high_water(self.high_water);
+        }
         taken
     }
 
@@ -27,8 +30,11 @@ impl<M: Model> Kernel<'_, M> {
     /// rollback can reach their parents meanwhile: it starts after the event that causes it.
     #[inline(never)]
     fn execute_burst(&mut self, mut limit: Time, most: u64) -> u64 {
+        let far = cache::overflows(&self.lps);
         for taken in 0..most {
-            self.prefetch();
+            if far {
+                self.prefetch();
+            }
             let Some(place) = self.input.pending.claim_until(limit) else { return taken };
             let Some(event) = place else { return taken };
             let (key, slot) = (event.key, self.homes[event.key.lp.index()].slot as usize);
@@ -44,37 +50,35 @@ impl<M: Model> Kernel<'_, M> {
 
             let mark = self.history.mark();
             if lp.until_copy == 0 {
-                self.history.copy_state(lp.process.state.clone());
+                self.history.copy_state(|| lp.process.state.clone());
                 lp.until_copy = self.saving.interval(lp.process.processed, &self.recorder, slot);
             }
             lp.until_copy -= 1;
-            let (state, effects) = (&mut lp.process.state, &mut self.history.effects);
-            if let Err(error) = self.runtime.handle_inline::<Self>(state, event, effects) {
+            let (digest_before, effects) = (lp.process.digest, &mut self.history.effects);
+            if let Err(error) = self.runtime.execute::<Self>(&mut lp.process, event, effects) {
                 place.take().into_iter().for_each(|event| self.suspend(event, &mark, &error));
                 continue;
             }
-            let digest_before = lp.process.digest;
-            lp.process.extend_digest(event);
-            lp.process.processed += 1;
             self.executed += 1;
-            let Some(event) = place.take() else { return taken };
+            let event = || place.take().expect("the event is still in its place");
             let sends = self.history.append_digested(lp, digest_before, event, &mark);
+
+            if lp.held.is_some() {
+                self.settle_and_deliver(&key, sends);
+            } else {
+                for index in sends {
+                    let send = &self.history.effects.sends[index];
+                    if send.key.time() == key.time() {
+                        self.deliver_logged(key.lp, index);
+                    } else {
+                        limit = send.key.limit_before(limit);
+                        self.undelivered.push((key.lp, index as u32));
+                    }
+                }
+            }
+            // Only now, since nothing that this event causes can be a straggler to it.
             if key.time() > self.high_water {
                 self.high_water = key.time();
-            }
-
-            if lp.holds_sends {
-                self.settle_and_deliver(&key, sends);
-                continue;
-            }
-            for index in sends {
-                let send = &self.history.effects.sends[index];
-                if send.key.time() == key.time() {
-                    self.deliver(key.lp, send.clone());
-                } else {
-                    limit = send.key.limit_before(limit);
-                    self.undelivered.push((key.lp, index as u32));
-                }
             }
         }
         most
@@ -83,15 +87,34 @@ impl<M: Model> Kernel<'_, M> {
     #[inline(never)]
     fn deliver_burst(&mut self) {
         let mut undelivered = std::mem::take(&mut self.undelivered);
-        for &(_, index) in &undelivered {
+        let far = if self.input.pending.overflows_cache() { &undelivered[..] } else { &[] };
+        for &(_, index) in far {
             let key = &self.history.effects.sends[index as usize].key;
             self.input.pending.prefetch_push(key.time());
             cache::prefetch(self.homes.as_ptr().wrapping_add(key.lp.index()));
         }
         for (from, index) in undelivered.drain(..) {
-            self.deliver(from, self.history.effects.sends[index as usize].clone());
+            self.deliver_logged(from, index as usize);
         }
         self.undelivered = undelivered;
+    }
+
+    /// Delivers a send from the log. Most go straight from there into the pending set.
+    #[inline(always)]
+    fn deliver_logged(&mut self, from: LpId, index: usize) {
+        let send = &self.history.effects.sends[index];
+        if self.homes[send.key.lp.index()].worker == self.worker && !self.is_in_the_past(&send.key)
+        {
+            self.recorder.traffic(from, &send.key, 1);
+            self.input.push(send.clone());
+        } else {
+            self.deliver_copy(from, index);
+        }
+    }
+
+    #[inline(never)]
+    pub(super) fn deliver_copy(&mut self, from: LpId, index: usize) {
+        self.deliver(from, self.history.effects.sends[index].clone());
     }
 
     /// An LP is found through its home, so that is asked for first.

@@ -3,11 +3,11 @@
 //! Read along an LP's links, the records are its input queue, their sends its output queue and
 //! their state copies its state queue. A rollback walks one chain and touches no other.
 
-use std::ops::Range;
+use std::{iter, ops::Range};
 
 use super::kernel::Lp;
 use crate::{
-    Model,
+    Model, Time,
     model::{Effects, Envelope, EventKey},
     placement::Home,
 };
@@ -65,6 +65,8 @@ pub(super) struct History<M: Model> {
     states: Vec<M::State>,
     /// The link of `records[0]`.
     first: u64,
+    /// Times, ascending, each with a number of leading records of which none is later.
+    high_waters: Vec<(Time, usize)>,
     /// One for each LP, or none while all copy their state at every event.
     bases: Vec<Base<M>>,
 }
@@ -72,7 +74,19 @@ pub(super) struct History<M: Model> {
 impl<M: Model> History<M> {
     pub(super) fn new() -> Self {
         let (records, states, bases) = (Vec::new(), Vec::new(), Vec::new());
-        Self { records, effects: Effects::default(), states, first: 1, bases }
+        Self {
+            records,
+            effects: Effects::default(),
+            states,
+            first: 1,
+            high_waters: Vec::new(),
+            bases,
+        }
+    }
+
+    /// No record so far is later than `time`. Fossil collection can then drop them unread.
+    pub(super) fn note_high_water(&mut self, time: Time) {
+        self.high_waters.push((time, self.records.len()));
     }
 
     /// Must come before any LP skips a state copy.
@@ -95,7 +109,7 @@ impl<M: Model> History<M> {
 
     #[inline(always)]
     pub(super) fn mark(&self) -> Mark {
-        let Effects { sends, records } = &self.effects;
+        let Effects { sends, records, .. } = &self.effects;
         Mark { sends: sends.len(), records: records.len(), states: self.states.len() }
     }
 
@@ -106,8 +120,9 @@ impl<M: Model> History<M> {
     }
 
     #[inline(always)]
-    pub(super) fn copy_state(&mut self, state: M::State) {
-        self.states.push(state);
+    pub(super) fn copy_state(&mut self, state: impl FnOnce() -> M::State) {
+        // Unlike `push`, this makes room first, so the value need not wait on the stack.
+        self.states.extend(iter::once_with(state));
     }
 
     /// Ends `lp`'s chain with `event`, which owns the sends and the state copy added since `mark`.
@@ -121,7 +136,7 @@ impl<M: Model> History<M> {
     ) -> Range<usize> {
         let digest_before = lp.process.digest;
         lp.process.extend_digest(&event);
-        self.append_digested(lp, digest_before, event, mark)
+        self.append_digested(lp, digest_before, || event, mark)
     }
 
     #[inline(always)]
@@ -129,21 +144,21 @@ impl<M: Model> History<M> {
         &mut self,
         lp: &mut Lp<M::State>,
         digest_before: u64,
-        event: Envelope<M::Event>,
+        event: impl FnOnce() -> Envelope<M::Event>,
         mark: &Mark,
     ) -> Range<usize> {
         let (sends, previous) = (mark.sends..self.effects.sends.len(), lp.last);
         lp.last = Link(self.first + self.records.len() as u64);
-        self.records.push(Record {
-            event,
+        self.records.extend(iter::once_with(|| Record {
+            event: event(),
             previous,
             digest_before,
             first_send: sends.start as u32,
-            sends: sends.len() as u32,
+            sends: (sends.end - sends.start) as u32,
             copy: mark.states as u32,
             has_copy: self.states.len() > mark.states,
             undone: false,
-        });
+        }));
         sends
     }
 
@@ -173,7 +188,7 @@ impl<M: Model> History<M> {
 
     /// The indices of a chain's records, from `link` backwards.
     pub(super) fn chain(&self, link: Link) -> impl Iterator<Item = usize> {
-        std::iter::successors(self.index(link), |&index| self.index(self.records[index].previous))
+        iter::successors(self.index(link), |&index| self.index(self.records[index].previous))
     }
 
     /// The newest state copy from before a record of the LP in `slot`, and the events that lead
@@ -209,7 +224,9 @@ impl<M: Model> History<M> {
     ) {
         self.first += self.records.len() as u64;
         let (mut records, mut sends, mut states) = (0, 0, 0);
-        for index in 0..self.records.len() {
+        let unread = self.high_waters.drain(..).take_while(|(time, _)| *time < gvt.time()).last();
+        let unread = unread.filter(|_| self.bases.is_empty()).map_or(0, |(_, records)| records);
+        for index in unread..self.records.len() {
             let record = &mut self.records[index];
             let fossil = record.event.key < *gvt;
             if record.undone || fossil && self.bases.is_empty() {

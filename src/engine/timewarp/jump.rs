@@ -33,7 +33,7 @@ impl<M: Model> Kernel<'_, M> {
         self.jumped.extend(self.history.chain(lp.last).take(depth as usize));
         let record = &self.history.records[oldest];
         (lp.last, lp.process.digest) = (record.previous, record.digest_before);
-        self.history.copy_state(state);
+        self.history.copy_state(|| state);
         let sends = self.history.append(lp, straggler.clone(), &mark);
         while let Some(index) = self.jumped.pop() {
             self.history.reappend(lp, index);

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use hashbrown::HashMap;
 
 use super::{
-    cancellation::{Antimessage, Held, Odds},
+    cancellation::{Antimessage, HeldLists, ListId, Odds},
     history::{History, Link},
     input::InputQueue,
     message::Message,
@@ -36,8 +36,8 @@ pub(super) struct Lp<S> {
     pub(super) last: Link,
     /// Events to execute before the next state copy.
     pub(super) until_copy: u32,
-    /// It has an entry in `Kernel::held`.
-    pub(super) holds_sends: bool,
+    /// Its list in `Kernel::held`, while it has one.
+    pub(super) held: Option<ListId>,
     /// It has an entry in `Kernel::suspended`.
     pub(super) suspended: bool,
     pub(super) lazy_odds: Odds,
@@ -50,7 +50,7 @@ impl<S> Lp<S> {
             process,
             last: Link::NONE,
             until_copy: 0,
-            holds_sends: false,
+            held: None,
             suspended: false,
             lazy_odds: Odds::default(),
             jump_odds: Odds::default(),
@@ -79,9 +79,8 @@ pub(super) struct Kernel<'a, M: Model> {
     /// A work list, because recursion would overflow the stack on a long cascade. First in, first
     /// out keeps each antimessage behind its event and ahead of the replacement.
     pub(super) errands: VecDeque<Errand<M::Event>>,
-    pub(super) held: HashMap<LpId, Vec<Held>>,
-    /// Emptied vectors, kept so that a rollback allocates nothing.
-    pub(super) spare_lists: Vec<Vec<Held>>,
+    pub(super) held: HeldLists,
+    /// Kept so that a rollback allocates nothing.
     pub(super) spare_indices: Vec<usize>,
     pub(super) jumped: Vec<usize>,
     /// The senders of the logged sends that wait for the end of a burst, and where those are.
@@ -114,8 +113,7 @@ impl<'a, M: Model> Kernel<'a, M> {
             saving: Saving::new(plan.settings.state_interval),
             high_water: f64::NEG_INFINITY,
             errands: VecDeque::new(),
-            held: HashMap::new(),
-            spare_lists: Vec::new(),
+            held: HeldLists::default(),
             spare_indices: Vec::new(),
             jumped: Vec::new(),
             undelivered: Vec::new(),

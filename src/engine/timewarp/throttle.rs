@@ -12,11 +12,14 @@ use crate::{Time, net::Combine};
 
 const QUOTAS: std::ops::RangeInclusive<f64> = 8.0..=65_536.0;
 
+/// Looks at the network in one window. What a late look undoes grows as the square of its delay.
+const BATCHES: f64 = 12.0;
+
 /// Rounds between adjustments, after the first few.
 const PERIOD: u32 = 8;
 
 /// What undoing an event costs beyond having executed it, in nanoseconds.
-const UNDO_NANOS: f64 = 100.0;
+const UNDO_NANOS: f64 = 300.0;
 
 /// The slowdown for each MiB of history that a window pushes through the cache.
 const SLOWDOWN_PER_MIB: f64 = 0.03;
@@ -34,6 +37,8 @@ pub(super) struct Load {
     /// The shortest wait of any worker: the round's own cost. Longer waits come from uneven load
     /// or shared cores, which a wider window would not cure.
     pub(super) idle_nanos: u64,
+    /// The part of the busy time that went into handing packets to the network.
+    pub(super) sending_nanos: u64,
     pub(super) history_bytes: u64,
 }
 
@@ -43,6 +48,7 @@ impl Combine for Load {
         self.undone += other.undone;
         self.busy_nanos += other.busy_nanos;
         self.idle_nanos = self.idle_nanos.min(other.idle_nanos);
+        self.sending_nanos += other.sending_nanos;
         self.history_bytes += other.history_bytes;
     }
 }
@@ -96,7 +102,7 @@ impl Throttle {
 
     /// The events between two looks at the network.
     pub(super) fn batch_events(&self) -> u64 {
-        (self.quota / 3.0).min(POLL_NANOS / self.event_nanos).max(1.0) as u64
+        (self.quota / BATCHES).min(POLL_NANOS / self.event_nanos).max(1.0) as u64
     }
 
     /// Learns from a finished round.
@@ -109,6 +115,7 @@ impl Throttle {
         let sum = |part: fn(&Load) -> u64| self.period.iter().map(part).sum::<u64>() as f64;
         let (executed, undone) = (sum(|load| load.executed), sum(|load| load.undone));
         let (busy, rounds) = (sum(|load| load.busy_nanos), self.period.len() as f64);
+        let sending = sum(|load| load.sending_nanos);
         let advance = gvt - self.period_start;
         if executed > 0.0 {
             self.event_nanos = (busy / executed).max(1.0);
@@ -117,7 +124,8 @@ impl Throttle {
             self.period.sort_unstable_by_key(|load| load.idle_nanos);
             let latency = self.period[self.period.len() / 2].idle_nanos as f64;
             // By chance, one worker's window holds about sqrt(quota) more events than another's.
-            let waiting = latency * rounds * self.workers + busy * 0.5 / self.quota.sqrt();
+            let waiting =
+                latency * rounds * self.workers + sending + busy * 0.5 / self.quota.sqrt();
             let waste =
                 undone * (self.event_nanos + UNDO_NANOS) + busy * SLOWDOWN_PER_MIB * history_mib;
             let step = (waiting / waste.max(1.0)).sqrt().sqrt().clamp(0.7, 1.4);

@@ -97,8 +97,8 @@ impl<M: Model> Stepped for Worker<'_, '_, M> {
         let frozen = self.rounds.is_joined() && self.kernel.settings.gvt == Gvt::Freeze;
         let (taken, blocked) = if frozen { (0, true) } else { self.execute() };
         self.kernel.post.flush();
-        if blocked {
-            self.switch_to(Activity::Waiting);
+        if blocked || taken > 0 {
+            self.switch_to(if blocked { Activity::Waiting } else { Activity::Receiving });
         }
         let due =
             self.kernel.settings.gvt == Gvt::Async && self.taken >= self.throttle.stride_events();
@@ -191,7 +191,7 @@ impl<M: Model> Worker<'_, '_, M> {
         self.switch_to(Activity::Executing);
         let taken =
             self.attempt(|worker| Ok(worker.kernel.execute_until(limit, most))).unwrap_or(0);
-        self.switch_to(if taken == 0 { Activity::Waiting } else { Activity::Communicating });
+        self.switch_to(if taken == 0 { Activity::Waiting } else { Activity::Sending });
         self.taken += taken;
         (taken, taken == 0)
     }

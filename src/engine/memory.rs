@@ -55,6 +55,10 @@ impl Memory {
 
     /// Fails if the process is over its limit. Call it only when no speculation is left to undo.
     pub(crate) fn check(&self, next: &EventKey) -> Result<(), Error> {
+        if resident_bytes() <= self.limit {
+            return Ok(());
+        }
+        release_freed();
         let used = resident_bytes();
         if used <= self.limit {
             return Ok(());
@@ -108,6 +112,15 @@ impl Memory {
             "{lps} LPs and their first events need about {needed} of memory in each process, but \
              engine.memory_limit is {limit}; raise it, or use more ranks on more hosts"
         ))
+    }
+}
+
+/// Hands freed memory back to the system. The allocator would keep it, and it would count as used.
+pub(super) fn release_freed() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: it touches only memory that is free, under the allocator's own locks.
+    unsafe {
+        libc::malloc_trim(0);
     }
 }
 

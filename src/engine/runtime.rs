@@ -1,6 +1,6 @@
 //! What every engine does alike: start an LP, execute an event, and gather the results.
 
-use std::fmt::Debug;
+use std::{fmt::Debug, iter, slice};
 
 use super::{Memory, guard, watchdog::Pulse};
 use crate::{
@@ -8,6 +8,7 @@ use crate::{
     model::{Effects, Envelope, EventKey, Rules, Visitor},
     net::codec,
     profile::{Harvest, Recorder},
+    queue::cache,
     scenario::Settings,
 };
 
@@ -136,10 +137,20 @@ impl<'a, M: Model> Runtime<'a, M> {
             processes.iter().map(|p| (p.processed, codec::fingerprint(p.digest, &p.state)));
         let mut harvest = recorder.finish(totals);
         self.model.census(Remaining(&mut |visit: &mut Visitor<M>| {
-            while let Some((slot, remaining)) = next_remaining() {
-                let state = &mut processes[slot].state;
-                if !is_cancelled::<M>(state, &remaining.key) {
-                    visit(state, &remaining.event);
+            let mut burst = Vec::new();
+            loop {
+                burst.extend(iter::from_fn(&mut next_remaining).take(BURST as usize));
+                if burst.is_empty() {
+                    return;
+                }
+                for (slot, _) in &burst {
+                    cache::prefetch_item(slice::from_ref(&*processes[*slot]), 0);
+                }
+                for (slot, remaining) in burst.drain(..) {
+                    let state = &mut processes[slot].state;
+                    if !is_cancelled::<M>(state, &remaining.key) {
+                        visit(state, &remaining.event);
+                    }
                 }
             }
         }));

@@ -50,6 +50,7 @@ impl<'a, 's, M: Model> Sequential<'a, 's, M> {
             return Ok(Self { runtime, plan, sink, processes, pending, effects, recorder });
         }
         let mut processes = Vec::with_capacity(lps.len());
+        cache::ask_for_huge_pages(&mut processes);
         for &lp in &lps {
             processes.push(runtime.init(lp, &mut effects)?);
             for send in effects.sends.drain(..) {

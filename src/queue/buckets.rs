@@ -124,6 +124,10 @@ impl<T> Buckets<T> {
         let start = self.free.pop().unwrap_or_else(|| {
             let end = u32::try_from(self.slots.len() + CHUNK as usize)
                 .expect("one worker holds at most 4 billion pending events");
+            if end as usize > self.slots.capacity() {
+                self.slots.reserve(CHUNK as usize);
+                cache::ask_for_huge_pages(&mut self.slots);
+            }
             self.slots.resize_with(end as usize, || None);
             end - CHUNK
         });

@@ -25,12 +25,30 @@ pub(crate) fn prefetch<T>(address: *const T) {
     let _ = address;
 }
 
-/// Prefetches the start of `items[index]`: all of it, if it spans no more than two lines.
+/// Prefetches the start of `items[index]`: all of it, if it spans no more than 128 bytes.
 #[inline(always)]
 pub(crate) fn prefetch_item<T>(items: &[T], index: usize) {
     let first = items.as_ptr().wrapping_add(index).cast::<u8>();
     prefetch(first);
+    if size_of::<T>() > 64 {
+        prefetch(first.wrapping_add(64));
+    }
     prefetch(first.wrapping_add(size_of::<T>().clamp(1, 128) - 1));
+}
+
+/// Asks for huge pages for a large table that is read at random, before its memory is first used.
+pub(crate) fn ask_for_huge_pages<T>(table: &mut Vec<T>) {
+    let (start, bytes) = (table.as_mut_ptr().cast::<u8>(), table.capacity() * size_of::<T>());
+    #[cfg(target_os = "linux")]
+    if bytes >= 4 << 20 {
+        // SAFETY: this advice changes no page's content or protection. It covers the allocator's
+        // whole mapping, which could not grow in place if it were split.
+        unsafe {
+            let head = start.addr() % libc::sysconf(libc::_SC_PAGESIZE) as usize;
+            libc::madvise(start.wrapping_sub(head).cast(), head + bytes, libc::MADV_HUGEPAGE);
+        }
+    }
+    let _ = (start, bytes);
 }
 
 /// Prefetches the start of every item.

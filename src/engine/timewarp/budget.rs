@@ -1,7 +1,11 @@
 //! Memory as a budget: how much history a worker may keep, and what it does when that is spent.
 
 use super::kernel::Kernel;
-use crate::{Error, Model, engine::Memory, model::EventKey};
+use crate::{
+    Error, Model,
+    engine::{Memory, memory},
+    model::EventKey,
+};
 
 /// How often the process's real size is read.
 const SURVEY_NANOS: u64 = 5_000_000;
@@ -64,6 +68,7 @@ impl Budget {
         }
         if over_limit {
             kernel.history.shrink();
+            memory::release_freed();
             self.peak = kernel.history_bytes();
             if self.strikes >= PATIENCE {
                 return self.memory.check(gvt);
@@ -78,7 +83,7 @@ impl Budget {
         let headroom = self.memory.headroom();
         let claim = if headroom > 0.0 { CLAIM * headroom } else { 2.0 * headroom };
         // Nearer the limit than this, history does not grow, so it never creeps up to it.
-        let reserve = 0.02 * self.memory.share();
+        let reserve = 0.05 * self.memory.share();
         let claim = if claim > 0.0 { (claim - reserve).max(0.0) } else { claim };
         self.allowed = ((self.peak as f64 + claim) as usize).clamp(1, self.memory.history_cap);
         self.strikes = if headroom < 0.0 { self.strikes + 1 } else { 0 };

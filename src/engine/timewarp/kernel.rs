@@ -23,6 +23,7 @@ use crate::{
     net::Transport,
     placement::Home,
     profile::{Harvest, Recorder},
+    queue::cache,
     scenario::Settings,
 };
 
@@ -130,6 +131,7 @@ impl<'a, M: Model> Kernel<'a, M> {
     /// Starts every LP, and delivers the first events.
     pub(super) fn init(&mut self) -> Result<(), Error> {
         self.lps.reserve_exact(self.recorder.lps().len());
+        cache::ask_for_huge_pages(&mut self.lps);
         for slot in 0..self.recorder.lps().len() {
             let lp = self.recorder.lps()[slot];
             self.lps.push(Lp::new(self.runtime.init(lp, &mut self.history.effects)?));

@@ -46,7 +46,7 @@ struct Options {
     set: Vec<String>,
 
     /// The grain suite's model.work: choose it so that an event takes about 2 microseconds
-    #[arg(long, value_name = "ITERATIONS", default_value_t = 2000)]
+    #[arg(long, value_name = "ITERATIONS", default_value_t = 1000)]
     work: u64,
 
     /// The longest that one run may take

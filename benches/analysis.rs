@@ -5,7 +5,11 @@
 #[path = "../tests/common/mod.rs"]
 mod common;
 
-use std::{env, process::ExitCode, time::Instant};
+use std::{
+    env,
+    process::{Command, ExitCode},
+    time::Instant,
+};
 
 use serde_json::Value;
 
@@ -51,7 +55,13 @@ fn run(
     let mut arguments = [words, &[&path, "--json", "--quiet", "--out", "out", "--force"]].concat();
     arguments.extend(set.iter().flat_map(|pair| ["--set", pair]));
     let start = Instant::now();
-    let ran = scratch.run(launch, &arguments);
+    let ran = match launch {
+        // The long analysis can outlast the tests' time limit.
+        Launch::Alone => common::finish(
+            Command::new(common::PROGRAM).current_dir(scratch.path("")).args(arguments),
+        ),
+        Launch::Ranks(_) => scratch.run(launch, &arguments),
+    };
     (ran.status != Some(2)).then(|| (start.elapsed().as_secs_f64(), ran.json()))
 }
 

@@ -104,6 +104,11 @@ fn a_run_continues_from_any_cut_on_any_workers() {
     assert!((0..seeds).filter(|&seed| relay(seed) > 0).count() as u64 > seeds / 3);
 }
 
+#[test]
+fn a_stop_at_an_event_that_once_failed_speculatively_is_no_failure() {
+    assert!(relay(1371) > 0);
+}
+
 fn a_cut() -> (Tangle, Settings, Vec<Vec<u8>>) {
     let model = (0..).map(|seed| Tangle::new(&mut Rng::new(seed))).find(|m| m.lps() == 3).unwrap();
     let settings = Settings { end_time: 0.0, ..Settings::default() };

@@ -113,10 +113,13 @@ impl<M: Model> Stepped for Worker<'_, '_, M> {
 
     fn finish(self) -> Ending {
         let reached = self.reached();
-        let fatal = self.failure.filter(|(key, _)| *key == self.gvt).map(|(_, error)| error);
+        // A run can also stop at an event whose speculative failure has since been cleared.
+        let failed = self.phase != (Phase::Closed { failed: false });
+        let fatal =
+            self.failure.filter(|(key, _)| failed && *key == self.gvt).map(|(_, error)| error);
         match self.error.or(fatal) {
             Some(error) => Ending::Failed(error),
-            None if self.phase != (Phase::Closed { failed: false }) => Ending::Halted,
+            None if failed => Ending::Halted,
             None => match guard::shield(|| Ok(self.kernel.harvest(reached))) {
                 Ok(harvest) => Ending::Finished(Box::new(harvest)),
                 Err(error) => Ending::Failed(error),

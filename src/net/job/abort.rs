@@ -53,7 +53,11 @@ fn end(error: &Error) -> ! {
     let _ = io::stderr().write_all(format!("error: {error}\n").as_bytes());
     if backstop.is_ok() {
         #[cfg(feature = "mpi")]
-        crate::net::mpi::abort_if_running(status);
+        {
+            // MPICH's launcher drops the output that it has not yet passed on when a rank aborts.
+            thread::sleep(Duration::from_millis(500));
+            crate::net::mpi::abort_if_running(status);
+        }
     }
     exit(status.into())
 }

@@ -1,8 +1,13 @@
 //! The pending-event set beside a binary heap, in the hold model: pop the least, push a later one.
 
-#[allow(dead_code, unused_imports, reason = "the module is private, so it is compiled in whole")]
+#![allow(dead_code, unused_imports, reason = "private modules are compiled in whole")]
+
+#[path = "../src/base/mod.rs"]
+mod base;
 #[path = "../src/queue/mod.rs"]
 mod queue;
+#[path = "../src/sys/mod.rs"]
+mod sys;
 
 use std::{cmp::Reverse, collections::BinaryHeap};
 

@@ -53,25 +53,31 @@
 #![warn(missing_docs, unreachable_pub, clippy::undocumented_unsafe_blocks)]
 
 mod analysis;
-mod checkpoint;
+mod base;
+mod check;
 mod cli;
 mod engine;
-mod error;
+mod input;
 mod model;
 mod net;
 mod placement;
-mod profile;
 mod queue;
 pub mod rendezvous;
+mod report;
+mod run;
 mod scenario;
+mod stats;
+mod store;
 mod study;
+mod sys;
 
+pub use base::{Error, LpId, Seconds, Size, Time};
 pub use cli::App;
-pub use error::Error;
+pub use input::InputFile;
 pub use model::{
-    Cancelled, Context, Distribution, Layout, LpId, Model, Output, Remaining, Results, Rng, Row,
-    Table, Ticket, Time,
+    Cancelled, Context, Distribution, Layout, Model, Output, Remaining, Results, Rng, Row, Table,
+    Ticket,
 };
-pub use profile::Outcome;
-pub use scenario::{Configure, InputFile, Keys, Seconds, Size};
-pub use study::simulate;
+pub use run::simulate;
+pub use scenario::{Configure, Keys};
+pub use stats::Outcome;

@@ -10,7 +10,7 @@ use super::{
     scaling::Scaling,
     verdict,
 };
-use crate::{Error, Time, engine::observed::Seen};
+use crate::{Error, Time, engine::sequential::observed::Seen};
 
 /// Each analyzer takes this many events at a time, so that its cache misses overlap.
 const BATCH: usize = 1024;

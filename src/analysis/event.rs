@@ -2,7 +2,7 @@
 
 use std::ops::{Index, IndexMut};
 
-use crate::{Time, queue::cache};
+use crate::{Time, sys::cache};
 
 /// How many events ahead an analyzer asks for the memory of a slot.
 const PREFETCH_DISTANCE: usize = 8;

@@ -4,7 +4,8 @@ use std::{thread, time::Instant};
 
 use crate::{
     Error,
-    net::{Backoff, Job, Solo, Transport},
+    net::{Job, Solo, Transport},
+    sys::Backoff,
 };
 
 const ROUND_TRIPS: usize = 201;

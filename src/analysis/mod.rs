@@ -23,13 +23,12 @@ pub(crate) use trace::Trace;
 
 use crate::{
     Error, Time,
-    engine::{Progress, observed::Outline},
-    placement::Placement,
-    scenario::Mapping,
+    engine::{Progress, sequential::observed::Outline},
+    placement::{Mapping, Placement},
 };
 use analyzers::Analyzers;
 use event::Cost;
-use network::{Machine, Network};
+use network::{Machine, Topology};
 
 /// The processor counts on the speedup curve, as far as there are LPs for them.
 const CURVE: [usize; 8] = [2, 4, 8, 16, 32, 64, 128, 256];
@@ -83,7 +82,7 @@ pub(crate) struct Assumptions {
 pub(crate) struct Analysis<'a> {
     subject: &'a dyn Subject,
     assumed: Assumptions,
-    network: Network,
+    network: Topology,
     /// The entities that wait in each LP at first, if they are counted.
     queued: Option<Vec<u64>>,
     nulls: Nulls,
@@ -99,7 +98,7 @@ impl<'a> Analysis<'a> {
             outline.lookahead.fill(lookahead);
         }
         let queued = outline.queued.take();
-        let network = Network::new(outline);
+        let network = Topology::new(outline);
         let refuse = |cause: String| Error::Input(format!("{}: {cause}", subject.title()));
         if network.initial.iter().all(|&events| events == 0) {
             return Err(refuse("there are no events to analyze".to_owned()));

@@ -1,13 +1,13 @@
 //! What is known before the first event: who may send to whom, and who shares a processor.
 
 use super::event::{Cost, Event};
-use crate::{Time, engine::observed::Outline};
+use crate::{Time, engine::sequential::observed::Outline};
 
 /// Up to this many LPs that all talk to each other get their channels listed.
 const SMALL: usize = 64;
 
 /// The LPs and the channels between them.
-pub(super) struct Network {
+pub(super) struct Topology {
     /// None if every LP has a channel to every other.
     lists: Option<Lists>,
     pub(super) lookahead: Vec<Time>,
@@ -21,7 +21,7 @@ struct Lists {
     outputs: Vec<Vec<u32>>,
 }
 
-impl Network {
+impl Topology {
     pub(super) fn new(outline: Outline) -> Self {
         let Outline { channels, lookahead, initial, .. } = outline;
         let lps = lookahead.len();
@@ -130,7 +130,7 @@ impl Machine {
     }
 
     /// For each LP, how many of its output channels lead to another processor.
-    pub(super) fn remote_outputs(&self, network: &Network) -> Vec<usize> {
+    pub(super) fn remote_outputs(&self, network: &Topology) -> Vec<usize> {
         let mut hosted = vec![0; self.processors];
         self.hosts.iter().for_each(|&host| hosted[host as usize] += 1);
         let count = |lp| match network.is_listed() {

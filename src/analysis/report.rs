@@ -12,7 +12,10 @@ use super::{
 use crate::{
     Error, Time,
     model::Value,
-    profile::{self, grouped, html, section},
+    report::{
+        html,
+        text::{self, grouped, section},
+    },
 };
 
 const JSON: &str = "analysis.json";
@@ -175,5 +178,5 @@ fn rows<const N: usize>(rows: [(&str, String); N]) -> Vec<(String, String)> {
 
 fn figure(amount: f64) -> String {
     let is_whole = amount as u64 as f64 == amount;
-    profile::figure(if is_whole { Value::Count(amount as u64) } else { Value::Real(amount) })
+    text::figure(if is_whole { Value::Count(amount as u64) } else { Value::Real(amount) })
 }

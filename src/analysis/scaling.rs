@@ -4,7 +4,7 @@ use super::{
     event::{Cost, Event, with_upcoming},
     network::Machine,
 };
-use crate::queue::cache;
+use crate::sys::cache;
 
 pub(super) struct Scaling {
     lanes: Vec<Lane>,

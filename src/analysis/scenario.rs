@@ -7,12 +7,12 @@ use crate::{
     Error, LpId, Time,
     engine::{
         Progress, guard,
-        observed::{Observable, Outline},
+        sequential::observed::{Observable, Outline},
     },
+    input::Source,
     net::Solo,
-    placement::Placement,
-    scenario::{Mapping, Source},
-    study::{Kind, Run},
+    placement::{Mapping, Placement},
+    run::{Kind, Run},
 };
 
 pub(crate) struct Simulated {

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::{Nulls, chandy_misra::Prediction, network::Machine, report::Point};
-use crate::scenario::EngineKind;
+use crate::engine::options::EngineKind;
 
 /// A bound below this leaves nothing once an engine has taken its share.
 const WORTHWHILE: f64 = 1.3;

@@ -5,12 +5,13 @@ use std::path::PathBuf;
 use clap::value_parser;
 use serde::Deserialize;
 
-use super::{Options, print, progress::Meter};
+use super::{Flags, print, progress::Meter};
 use crate::{
     Error, InputFile, Seconds,
     analysis::{self, Analysis, Assumptions, Costs, Nulls, Simulated, Subject, Trace},
-    scenario::Mapping,
-    study::{Folder, Kind},
+    placement::Mapping,
+    run::Kind,
+    store::Folder,
 };
 
 #[derive(clap::Args)]
@@ -46,7 +47,7 @@ pub(super) struct Analyze {
     #[arg(long, value_name = "TIME", value_parser = amount)]
     interval: Option<f64>,
     #[command(flatten)]
-    options: Options,
+    flags: Flags,
 }
 
 #[derive(Clone, Copy)]
@@ -57,12 +58,12 @@ enum Delay {
 
 impl Analyze {
     pub(super) fn run(&self, kinds: &[Kind]) -> Result<(), Error> {
-        let (assumed, options) = (self.assumptions()?, &self.options);
+        let (assumed, flags) = (self.assumptions()?, &self.flags);
         let subject = self.subject(kinds)?;
         let analysis = Analysis::prepare(&*subject, assumed)?;
-        let folder = Folder::create(options.out.as_deref(), options.force)?;
+        let folder = Folder::create(flags.out.as_deref(), flags.force)?;
 
-        let mut meter = (!options.quiet).then(|| Meter::new(0.0..subject.end_time()));
+        let mut meter = (!flags.quiet).then(|| Meter::new(0.0..subject.end_time()));
         let report =
             analysis.run(&mut |progress| meter.iter_mut().for_each(|meter| meter.show(progress)));
         drop(meter);
@@ -71,7 +72,7 @@ impl Analyze {
 
         // The findings are printed even if the disk has no room for them.
         let written = report.write(folder.path());
-        match options.json {
+        match flags.json {
             true => print(&report.to_json())?,
             false => print(&(report.readable() + written.as_deref().unwrap_or_default()))?,
         }
@@ -103,13 +104,13 @@ impl Analyze {
 
     fn subject(&self, kinds: &[Kind]) -> Result<Box<dyn Subject>, Error> {
         let Some(trace) = &self.trace else {
-            let mut overrides = self.options.set.clone();
+            let mut overrides = self.flags.set.clone();
             let quoted = self.mapping.as_deref().map(toml::Value::from);
             overrides.extend(quoted.map(|mapping| format!("engine.mapping={mapping}")));
             let scenario = self.scenario.clone().unwrap_or_default();
             return Ok(Box::new(Simulated::read(kinds, &scenario, &overrides)?));
         };
-        let out = self.options.out.as_deref().and_then(|out| out.canonicalize().ok());
+        let out = self.flags.out.as_deref().and_then(|out| out.canonicalize().ok());
         if out.is_some() && trace.canonicalize().is_ok_and(|file| file.parent() == out.as_deref()) {
             let cause =
                 "it lies in the output folder, whose results would be lost; choose another --out";

@@ -2,14 +2,14 @@
 
 use std::path::PathBuf;
 
-use super::{Options, sweep::conduct};
+use super::{Flags, sweep::conduct};
 use crate::{
     Error,
     net::Job,
+    run::Kind,
     study::{
-        Kind,
         calibrate::{self, Calibration, Effort, Range, Target},
-        sweep::{Request, to_json},
+        sweep::{Study, to_json},
     },
 };
 
@@ -32,7 +32,7 @@ pub(super) struct Calibrate {
     #[arg(value_parser = clap::value_parser!(u16).range(3..))]
     replications: u16,
     #[command(flatten)]
-    options: Options,
+    flags: Flags,
 }
 
 fn tolerance(text: &str) -> Result<f64, String> {
@@ -46,7 +46,7 @@ impl Calibrate {
     pub(super) fn run(&self, job: &dyn Job, kinds: &[Kind]) -> Result<(), Error> {
         let effort = Effort { tolerance: self.tolerance, replications: self.replications.into() };
         let study =
-            |request: &Request| calibrate::run(job, request, &self.vary, &self.target, effort);
-        conduct(kinds, &self.scenario, &self.options, study, [to_json, Calibration::readable])
+            |request: &Study| calibrate::run(job, request, &self.vary, &self.target, effort);
+        conduct(kinds, &self.scenario, &self.flags, study, [to_json, Calibration::readable])
     }
 }

@@ -4,17 +4,15 @@ use std::{path::PathBuf, time::Duration};
 
 use serde::Serialize;
 
-use super::{print, sweep::note};
+use super::{print, signals, sweep::note};
 use crate::{
     Error,
-    engine::check::{self, Bound, Checkable, Specimen, Verdict},
+    check::{Bound, Checker, Verdict},
+    input::Source,
     net::Solo,
-    profile::grouped,
-    scenario::Source,
-    study::{
-        Kind, Run,
-        sweep::{figure, to_json},
-    },
+    report::text::grouped,
+    run::{Kind, Run},
+    study::sweep::{figure, to_json},
 };
 
 /// The later stages take about ten times as long as the sequential run that this bounds.
@@ -53,28 +51,21 @@ struct Json<'a> {
     verdict: Option<&'a Verdict>,
 }
 
-impl Specimen for Run {
-    fn model(&self) -> &dyn Checkable {
-        self.scenario().model.events().expect("the same scenario gave a model of events before")
-    }
-}
-
 impl Check {
-    pub(super) fn run(&self, kinds: &[Kind]) -> Result<(), Error> {
-        let mut source = Source::from_file(&self.scenario, &self.set)?;
+    pub(super) fn run(&self, kinds: &[Kind], checkers: &[(&str, Checker)]) -> Result<(), Error> {
+        let source = Source::from_file(&self.scenario, &self.set)?;
         let run = Run::prepare(&Solo, kinds, || Ok(source.clone()))?;
-        if run.scenario().model.events().is_none() {
+        let kind = &run.scenario().resolved["model"]["kind"];
+        let Some((_, checker)) = checkers.iter().find(|(name, _)| kind == name) else {
             note(self.quiet, "running the scenario");
-            run.execute(&Solo, None, &mut |_| {})?.map(|report| report.outcome).transpose()?;
+            run.execute(&Solo, None, &signals::STOP, &mut |_| {})?
+                .map(|it| it.outcome)
+                .transpose()?;
             return self.conclude(None);
-        }
-        let settings = run.scenario().settings.clone();
+        };
         drop(run);
-        // The check places the LPs itself.
-        source.overrides.push("engine.kind=sequential".to_owned());
-        let build = || Ok(Box::new(Run::prepare(&Solo, kinds, || Ok(source.clone()))?) as _);
         let bound = self.events.map_or(QUICK, |events| Bound { events, wall: Duration::MAX });
-        let verdict = check::run(&build, &settings, bound, &mut |stage| note(self.quiet, stage))?;
+        let verdict = checker(&source, bound, &mut |stage| note(self.quiet, stage))?;
         self.conclude(Some(&verdict))
     }
 

@@ -8,7 +8,7 @@ use std::{
 
 use clap::Args;
 
-use crate::{Error, scenario::suggest, study::Kind};
+use crate::{Error, input::suggest, run::Kind};
 
 #[derive(Args)]
 pub(super) struct Init {

@@ -1,5 +1,6 @@
 //! The command line, which any program built on this library gets whole.
 
+mod abort;
 mod analyze;
 mod calibrate;
 mod check;
@@ -9,6 +10,7 @@ mod progress;
 mod rendezvous;
 mod report;
 mod run;
+mod signals;
 mod sweep;
 
 use std::{
@@ -23,10 +25,12 @@ use clap::{Args, Parser, Subcommand};
 
 use crate::{
     Configure, Error,
+    check::Checker,
     engine::guard,
-    net::{self, Job},
-    study::Kind,
+    net::{self, Fatal, Job},
+    run::Kind,
 };
+use abort::abort;
 
 /// Runs a discrete-event simulation: on this machine's cores, or as one rank under mpirun or srun.
 #[derive(Parser)]
@@ -39,7 +43,7 @@ struct CommandLine {
     #[arg(required = true)]
     scenario: Option<PathBuf>,
     #[command(flatten)]
-    options: Options,
+    flags: Flags,
 }
 
 #[derive(Subcommand)]
@@ -64,7 +68,7 @@ enum Command {
 
 /// The flags that mean the same on every command that runs a scenario.
 #[derive(Args)]
-struct Options {
+struct Flags {
     /// Override a key, such as --set engine.cancellation=lazy
     #[arg(long, value_name = "KEY=VALUE")]
     set: Vec<String>,
@@ -92,6 +96,8 @@ struct Options {
 #[derive(Default)]
 pub struct App {
     kinds: Vec<Kind>,
+    /// For each kind that is a model of events, by its name.
+    checkers: Vec<(&'static str, Checker)>,
 }
 
 impl App {
@@ -104,13 +110,14 @@ impl App {
     #[must_use]
     pub fn model<M: Configure>(mut self) -> Self {
         self.kinds.push(Kind::of::<M>());
+        self.checkers.push((M::KIND, crate::check::scenario::<M>));
         self
     }
 
     /// Does what the process's arguments say, and returns the status for `main` to return.
     #[must_use]
     pub fn run(self) -> ExitCode {
-        let job = match net::join() {
+        let job = match net::join(abort) {
             Ok(job) => job,
             Err((0, error)) => return fail(&error).into(),
             Err((_, error)) => {
@@ -121,7 +128,7 @@ impl App {
         };
         start_logging(job.rank());
         let work = || Ok(self.status(&*job));
-        let status = guard::shield(work).unwrap_or_else(|panic| net::abort(&panic));
+        let status = guard::shield(work).unwrap_or_else(|panic| abort(Fatal::Failed(panic)));
         // No rank may leave before rank 0 has said everything, and all leave with its status.
         let status = job.broadcast(|| Ok(status)).unwrap_or(1);
         job.set_exit_status(status);
@@ -146,13 +153,13 @@ impl App {
 
     fn dispatch(&self, job: &dyn Job, line: CommandLine) -> Result<(), Error> {
         match line.command {
-            None => run::run(job, &self.kinds, &line.scenario.unwrap_or_default(), &line.options),
+            None => run::run(job, &self.kinds, &line.scenario.unwrap_or_default(), &line.flags),
             Some(Command::Resume(resume)) => resume.run(job, &self.kinds),
             Some(Command::Sweep(sweep)) => sweep.run(job, &self.kinds),
             Some(Command::Calibrate(calibrate)) => calibrate.run(job, &self.kinds),
             Some(_) if job.rank() > 0 => Ok(()),
             Some(Command::Analyze(analyze)) => analyze.run(&self.kinds),
-            Some(Command::Check(check)) => check.run(&self.kinds),
+            Some(Command::Check(check)) => check.run(&self.kinds, &self.checkers),
             Some(Command::Report(report)) => report.run(),
             Some(Command::Partition(partition)) => partition.run(),
             Some(Command::Init(init)) => init.run(&self.kinds),

@@ -4,11 +4,7 @@ use std::{fs, path::PathBuf};
 
 use serde::Serialize;
 
-use crate::{
-    Error, placement,
-    profile::{Measured, grouped},
-    scenario::text,
-};
+use crate::{Error, input::text, placement, report::text::grouped, store::Measured};
 
 /// With fewer samples for each LP than this, many of its neighbours go unseen.
 const SAMPLES_PER_LP: u64 = 16;
@@ -77,7 +73,7 @@ impl Partition {
             return Err(Error::Input(format!("{folder}: the run was sequential, so give --parts")));
         }
         self.refuse_to_overwrite()?;
-        let mut assigned = placement::cut(&run.loads, &run.traffic, parts)?;
+        let mut assigned = placement::partition(&run.loads, &run.traffic, parts)?;
         let before = Score::new(&run, &run.parts, run.workers);
         let mut after = Score::new(&run, &assigned, parts);
         let kept = parts == run.workers

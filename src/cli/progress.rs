@@ -8,7 +8,7 @@ use std::{
 
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 
-use crate::{Time, engine::Progress, profile::grouped};
+use crate::{Time, engine::Progress, report::text::grouped};
 
 const BAR_STEPS: u64 = 1000;
 const BAR_PERIOD: Duration = Duration::from_millis(100);

@@ -1,7 +1,7 @@
 //! Offering rendezvous models on the command line.
 
 use super::App;
-use crate::rendezvous::{self, Configure};
+use crate::run::rendezvous::{self, Configure};
 
 impl App {
     /// Offers a rendezvous model, which scenarios choose by its [`Configure::KIND`].

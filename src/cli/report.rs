@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use crate::{Error, profile};
+use crate::{Error, report};
 
 #[derive(clap::Args)]
 pub(super) struct Report {
@@ -16,7 +16,7 @@ pub(super) struct Report {
 
 impl Report {
     pub(super) fn run(&self) -> Result<(), Error> {
-        let path = profile::rewrite_report(&self.folder)?;
+        let path = report::rewrite(&self.folder)?;
         if self.quiet { Ok(()) } else { super::print(&format!("Wrote {}\n", path.display())) }
     }
 }

@@ -5,26 +5,26 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use super::{Options, print, progress::Meter};
+use super::{Flags, print, progress::Meter, signals};
 use crate::{
     Error,
-    checkpoint::signals,
+    input::Source,
     net::Job,
-    profile,
-    scenario::Source,
-    study::{Folder, Kind, Run},
+    report,
+    run::{Kind, Run},
+    store::Folder,
 };
 
 pub(super) fn run(
     job: &dyn Job,
     kinds: &[Kind],
     scenario: &Path,
-    options: &Options,
+    flags: &Flags,
 ) -> Result<(), Error> {
-    let run = Run::prepare(job, kinds, || Source::from_file(scenario, &options.set))?;
+    let run = Run::prepare(job, kinds, || Source::from_file(scenario, &flags.set))?;
     listen_for_signals(&run);
-    let folder = (job.rank() == 0).then(|| Folder::create(options.out.as_deref(), options.force));
-    execute(job, &run, job.agree(folder.transpose())?, options)
+    let folder = (job.rank() == 0).then(|| Folder::create(flags.out.as_deref(), flags.force));
+    execute(job, &run, job.agree(folder.transpose())?, flags)
 }
 
 #[derive(clap::Args)]
@@ -33,24 +33,24 @@ pub(super) struct Resume {
     /// The output folder of the run
     dir: PathBuf,
     #[command(flatten)]
-    options: Options,
+    flags: Flags,
 }
 
 impl Resume {
     pub(super) fn run(&self, job: &dyn Job, kinds: &[Kind]) -> Result<(), Error> {
-        let mut run = Run::resume(job, kinds, &self.dir, &self.options.set)?;
+        let mut run = Run::resume(job, kinds, &self.dir, &self.flags.set)?;
         listen_for_signals(&run);
         let folder = (job.rank() == 0).then(|| self.folder(&mut run));
-        execute(job, &run, job.agree(folder.transpose())?, &self.options)
+        execute(job, &run, job.agree(folder.transpose())?, &self.flags)
     }
 
     fn folder(&self, run: &mut Run) -> Result<Folder, Error> {
         let is_another =
             |out: &&Path| fs::canonicalize(out).ok() != fs::canonicalize(&self.dir).ok();
-        let Some(out) = self.options.out.as_deref().filter(is_another) else {
+        let Some(out) = self.flags.out.as_deref().filter(is_another) else {
             return Folder::reopen(&self.dir);
         };
-        let folder = Folder::create(Some(out), self.options.force)?;
+        let folder = Folder::create(Some(out), self.flags.force)?;
         if let Some(resumed) = &mut run.resumed {
             resumed.checkpoint = resumed.checkpoint.take().map(|it| it.copy_to(out)).transpose()?;
         }
@@ -65,27 +65,24 @@ fn listen_for_signals(run: &Run) {
     }
 }
 
-fn execute(
-    job: &dyn Job,
-    run: &Run,
-    folder: Option<Folder>,
-    options: &Options,
-) -> Result<(), Error> {
+fn execute(job: &dyn Job, run: &Run, folder: Option<Folder>, flags: &Flags) -> Result<(), Error> {
     let checkpoint = run.resumed.as_ref().and_then(|resumed| resumed.checkpoint.as_ref());
     let span = checkpoint.and_then(|checkpoint| checkpoint.time()).unwrap_or(0.0)..run.end_time();
-    let mut meter = (!options.quiet && job.rank() == 0).then(|| Meter::new(span));
+    let mut meter = (!flags.quiet && job.rank() == 0).then(|| Meter::new(span));
     let mut show = |progress| meter.iter_mut().for_each(|meter| meter.show(progress));
-    let report = run.execute(job, folder.as_ref().map(Folder::path), &mut show);
+    let ended = run.execute(job, folder.as_ref().map(Folder::path), &signals::STOP, &mut show);
     drop(meter);
-    let report = report.inspect_err(|_| drop(folder.as_ref().map(Folder::close)))?;
-    let (Some(report), Some(folder)) = (report, folder) else { return Ok(()) };
+    let ended = ended.inspect_err(|_| drop(folder.as_ref().map(Folder::close)))?;
+    let (Some(ended), Some(folder)) = (ended, folder) else { return Ok(()) };
 
     // The results are printed even if the disk has no room for them.
-    let written = folder.write(run, &report);
-    if options.json {
-        print(&report.summary.to_json())?;
-    } else if let Ok(outcome) = &report.outcome {
-        print(&run.describe(|subject| profile::readable(&report.summary, outcome, subject)))?;
+    let written = run.describe(|subject| {
+        report::publish(&folder, &ended.summary, ended.outcome.as_ref().ok(), subject)
+    });
+    if flags.json {
+        print(&ended.summary.to_json())?;
+    } else if let Ok(outcome) = &ended.outcome {
+        print(&run.describe(|subject| report::text::readable(&ended.summary, outcome, subject)))?;
         if written.is_ok() {
             print(&format!(
                 "\nThe profile of every LP is in {}: open report.html\n",
@@ -93,9 +90,9 @@ fn execute(
             ))?;
         }
     }
-    report.outcome?;
-    report.unwritten.map_or(written, Err)?;
-    report.summary.stopped_at.map_or(Ok(()), |time| {
+    ended.outcome?;
+    ended.unwritten.map_or(written, Err)?;
+    ended.summary.stopped_at.map_or(Ok(()), |time| {
         Err(Error::Stopped(format!(
             "stopped at time {time} with a checkpoint; to continue:\n  {}",
             resume_command(job, folder.path())

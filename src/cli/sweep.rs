@@ -5,14 +5,12 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use super::{Options, print};
+use super::{Flags, print, signals};
 use crate::{
     Error,
     net::Job,
-    study::{
-        Kind,
-        sweep::{self, Axis, Conclusion, Findings, Request},
-    },
+    run::Kind,
+    study::sweep::{self, Axis, Conclusion, Findings, Study},
 };
 
 #[derive(clap::Args)]
@@ -28,20 +26,14 @@ pub(super) struct Sweep {
     #[arg(value_parser = clap::value_parser!(u32).range(1..))]
     replications: u32,
     #[command(flatten)]
-    options: Options,
+    flags: Flags,
 }
 
 impl Sweep {
     pub(super) fn run(&self, job: &dyn Job, kinds: &[Kind]) -> Result<(), Error> {
         let study =
-            |request: &Request| sweep::run(job, request, &self.vary, self.replications as usize);
-        conduct(
-            kinds,
-            &self.scenario,
-            &self.options,
-            study,
-            [Findings::to_json, Findings::readable],
-        )
+            |request: &Study| sweep::run(job, request, &self.vary, self.replications as usize);
+        conduct(kinds, &self.scenario, &self.flags, study, [Findings::to_json, Findings::readable])
     }
 }
 
@@ -49,15 +41,23 @@ impl Sweep {
 pub(super) fn conduct<T>(
     kinds: &[Kind],
     scenario: &Path,
-    options: &Options,
-    study: impl FnOnce(&Request) -> Result<Option<Conclusion<T>>, Error>,
+    flags: &Flags,
+    study: impl FnOnce(&Study) -> Result<Option<Conclusion<T>>, Error>,
     [json, readable]: [fn(&T) -> String; 2],
 ) -> Result<(), Error> {
-    let (out, note) = (options.out.as_deref(), &|line: &str| note(options.quiet, line));
-    let request =
-        Request { kinds, scenario, overrides: &options.set, out, force: options.force, note };
+    signals::listen();
+    let (out, note) = (flags.out.as_deref(), &|line: &str| note(flags.quiet, line));
+    let request = Study {
+        kinds,
+        scenario,
+        overrides: &flags.set,
+        out,
+        force: flags.force,
+        stop: &signals::STOP,
+        note,
+    };
     let Some(Conclusion { findings, folder, failure }) = study(&request)? else { return Ok(()) };
-    if options.json {
+    if flags.json {
         print(&json(&findings))?;
     } else {
         print(&format!("{}\nThe files are in {}\n", readable(&findings), folder.display()))?;

@@ -35,7 +35,7 @@ pub(crate) fn shield<T>(work: impl FnOnce() -> Result<T, Error>) -> Result<T, Er
 
 /// Runs `work` inside a [`shield`], and describes its panic if it has one.
 #[inline(always)]
-pub(super) fn catch<T>(work: impl FnOnce() -> T) -> Result<T, String> {
+pub(crate) fn catch<T>(work: impl FnOnce() -> T) -> Result<T, String> {
     panic::catch_unwind(AssertUnwindSafe(work)).map_err(describe)
 }
 

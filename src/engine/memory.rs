@@ -1,15 +1,14 @@
-//! The memory that a process may use, and what it does use.
-
-use std::{fs, path::Path};
+//! The memory limit of a process.
 
 use serde::Serialize;
 
-use super::{runtime::Runtime, watchdog::Pulse};
+use super::{host::Runtime, options::Options, watchdog::WorkerStatus};
 use crate::{
     Error, LpId, Model, Size,
-    model::{Effects, Envelope, EventKey},
-    net::{self, codec},
-    scenario::Settings,
+    base::{Envelope, EventKey, codec},
+    model::Effects,
+    net,
+    sys::memory::{available_bytes, release_freed, resident_bytes},
 };
 
 /// The part of the host's or cgroup's memory that its ranks share by default.
@@ -32,10 +31,10 @@ pub(crate) struct Memory {
 }
 
 impl Memory {
-    pub(crate) fn new(settings: &Settings, ranks: usize, threads: usize) -> Self {
+    pub(crate) fn new(options: &Options, ranks: usize, threads: usize) -> Self {
         let neighbours = net::ranks_on_this_host().min(ranks);
         let share = || available_bytes() as f64 * DEFAULT_SHARE / neighbours as f64;
-        let limit = settings.memory_limit.map_or_else(|| share() as usize, |size| size.0 as usize);
+        let limit = options.memory_limit.map_or_else(|| share() as usize, |size| size.0 as usize);
         Self { limit, threads, history_cap: HISTORY_CAP }
     }
 
@@ -81,20 +80,20 @@ impl Memory {
     pub(crate) fn admit<M: Model>(
         &self,
         model: &M,
-        settings: &Settings,
+        options: &Options,
         ranks: usize,
     ) -> Result<(), String> {
-        let (pulse, lps) = (Pulse::default(), model.lps());
-        let runtime = Runtime::new(model, settings, *self, &pulse);
+        let (status, lps) = (WorkerStatus::default(), model.lps());
+        let runtime = Runtime::new(model, options, *self, &status);
         let sample = (0..lps).step_by((lps as usize).div_ceil(64).max(1));
         let mut sizes = Vec::new();
         for lp in sample {
             let mut effects = Effects::default();
             // The run itself reports a failure, at the first LP that has one.
-            let Ok(process) = runtime.init(LpId(lp), &mut effects) else { return Ok(()) };
+            let Ok(state) = runtime.init(LpId(lp), &mut effects) else { return Ok(()) };
             let event = |send: &Envelope<M::Event>| size_of_val(send) + heap_bytes(&send.event);
             let events: usize = effects.sends.iter().map(event).sum();
-            sizes.push(size_of::<M::State>() + heap_bytes(&process.state) + events);
+            sizes.push(size_of::<M::State>() + heap_bytes(&state) + events);
             if sizes.iter().sum::<usize>() > self.limit {
                 break;
             }
@@ -115,49 +114,7 @@ impl Memory {
     }
 }
 
-/// Hands freed memory back to the system. The allocator would keep it, and it would count as used.
-pub(super) fn release_freed() {
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    // SAFETY: it touches only memory that is free, under the allocator's own locks.
-    unsafe {
-        libc::malloc_trim(0);
-    }
-}
-
 /// An estimate of what a value owns on the heap: its serialized size, if it owns anything.
 pub(super) fn heap_bytes<T: Serialize>(value: &T) -> usize {
     if std::mem::needs_drop::<T>() { codec::encoded_len(value) } else { 0 }
-}
-
-/// A field of a Linux status file, in bytes. Other systems have none, so limits are not enforced.
-fn status_field(file: &str, field: &str) -> Option<usize> {
-    let status = fs::read_to_string(file).ok()?;
-    let line = status.lines().find_map(|line| line.strip_prefix(field))?;
-    Some(line.trim().strip_suffix(" kB")?.parse::<usize>().ok()? << 10)
-}
-
-pub(crate) fn resident_bytes() -> usize {
-    status_field("/proc/self/status", "VmRSS:").unwrap_or(0)
-}
-
-pub(crate) fn peak_resident_bytes() -> u64 {
-    status_field("/proc/self/status", "VmHWM:").unwrap_or(0) as u64
-}
-
-/// The least of the host's memory and the limits of every cgroup around this process.
-fn available_bytes() -> usize {
-    let groups = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-    let limits = groups.lines().filter_map(|line| {
-        let (controllers, path) = line.split_once(':')?.1.split_once(":/")?;
-        let (root, file) = match controllers {
-            "" => ("/sys/fs/cgroup", "memory.max"),
-            "memory" => ("/sys/fs/cgroup/memory", "memory.limit_in_bytes"),
-            _ => return None,
-        };
-        let limit = |group: &Path| {
-            fs::read_to_string(Path::new(root).join(group).join(file)).ok()?.trim().parse().ok()
-        };
-        Path::new(path).ancestors().filter_map(limit).min()
-    });
-    limits.chain(status_field("/proc/meminfo", "MemTotal:")).min().unwrap_or(8 << 30)
 }

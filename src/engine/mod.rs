@@ -1,64 +1,67 @@
 //! The engines. None knows a model, and all give the sequential run's results.
 
-pub(crate) mod check;
 pub(crate) mod conservative;
-pub(crate) mod cut;
+mod driver;
 pub(crate) mod guard;
+pub(crate) mod host;
 mod memory;
-pub(crate) mod observed;
-mod post;
-mod runtime;
-mod sequential;
-mod simulated;
-mod stepped;
+pub(crate) mod options;
+pub(crate) mod rendezvous;
+pub(crate) mod sequential;
+pub(crate) mod simulated;
+pub(crate) mod snapshot;
 #[cfg(test)]
 mod tests;
+mod threads;
 mod timewarp;
-pub(crate) mod watchdog;
+mod watchdog;
 
-use std::{sync::atomic::AtomicBool, thread, time::Duration};
+use std::{sync::atomic::AtomicBool, time::Duration};
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use memory::{Memory, peak_resident_bytes, resident_bytes};
+pub(crate) use memory::Memory;
+pub(crate) use threads::run;
 
 use crate::{
     Error, Model, Output, Time,
-    model::Envelope,
-    net::{self, Transport},
+    net::{FatalHook, Transport},
     placement::Placement,
-    profile::Harvest,
-    queue::Timed,
-    scenario::{EngineKind, Settings},
+    stats::WorkerResult,
 };
-use cut::{Inheritance, Keeper};
-use runtime::Runtime;
-use watchdog::Pulse;
+use conservative::ChandyMisra;
+use driver::{Stepped, Worker};
+use host::Runtime;
+use options::{EngineKind, Options};
+use snapshot::{Snapshot, SnapshotStore};
+use timewarp::TimeWarp;
 
 /// What every worker of a run is told.
 #[derive(Clone, Copy)]
 pub(crate) struct Plan<'a> {
-    pub(crate) settings: &'a Settings,
+    pub(crate) options: &'a Options,
     pub(crate) placement: &'a Placement,
     pub(crate) memory: Memory,
-    /// How long a worker waits without a word from the others before it ends the job.
+    /// How long a worker waits without a word from the others before it gives up.
     pub(crate) patience: Duration,
-    /// Once it is set on any rank, the run stops at the next cut.
+    /// Takes a failure that the workers cannot agree on. Without it, this process's workers halt.
+    pub(crate) on_fatal: Option<FatalHook>,
+    /// Once it is set on any rank, the run takes a snapshot and stops.
     pub(crate) stop: &'a AtomicBool,
-    /// The cut to start from, instead of the model's `init`.
-    pub(crate) inheritance: Option<&'a Inheritance>,
+    /// What to start from, instead of the model's `init`.
+    pub(crate) snapshot: Option<&'a Snapshot>,
 }
 
 impl<'a> Plan<'a> {
-    pub(crate) fn new(settings: &'a Settings, placement: &'a Placement, memory: Memory) -> Self {
+    pub(crate) fn new(options: &'a Options, placement: &'a Placement, memory: Memory) -> Self {
         static NEVER: AtomicBool = AtomicBool::new(false);
         let (patience, stop) = (Duration::MAX, &NEVER);
-        Self { settings, placement, memory, patience, stop, inheritance: None }
+        Self { options, placement, memory, patience, on_fatal: None, stop, snapshot: None }
     }
 }
 
 /// How far a run has come.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Progress {
     pub(crate) gvt: Time,
     pub(crate) processed: u64,
@@ -69,32 +72,40 @@ pub(crate) struct Progress {
 pub(crate) struct Sink<'a> {
     pub(crate) output: &'a mut Output,
     pub(crate) progress: &'a mut dyn FnMut(Progress),
-    pub(crate) keeper: Option<&'a mut dyn Keeper>,
+    pub(crate) store: Option<&'a mut dyn SnapshotStore>,
 }
 
 impl<'a> Sink<'a> {
-    /// One that takes no cuts.
+    /// One that takes no snapshots.
     pub(crate) fn new(output: &'a mut Output, progress: &'a mut dyn FnMut(Progress)) -> Self {
-        Self { output, progress, keeper: None }
+        Self { output, progress, store: None }
+    }
+
+    /// The same sink, for a shorter time.
+    fn lend(&mut self) -> Sink<'_> {
+        let store = self.store.as_mut().map(|store| &mut **store as _);
+        Sink { output: self.output, progress: self.progress, store }
     }
 }
 
 /// How one worker's run ended.
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Ending {
-    Finished(Box<Harvest>),
+    Finished(Box<WorkerResult>),
     Failed(Error),
     /// Another worker failed.
     Halted,
 }
 
 impl Ending {
-    /// Every worker's harvest, or the error that the sequential run would have met first.
-    pub(crate) fn collect(endings: impl Iterator<Item = Ending>) -> Result<Vec<Harvest>, Error> {
-        let (mut harvests, mut errors, mut halted) = (Vec::new(), Vec::new(), false);
+    /// Every worker's result, or the error that the sequential run would have met first.
+    pub(crate) fn collect(
+        endings: impl Iterator<Item = Ending>,
+    ) -> Result<Vec<WorkerResult>, Error> {
+        let (mut results, mut errors, mut halted) = (Vec::new(), Vec::new(), false);
         for ending in endings {
             match ending {
-                Ending::Finished(harvest) => harvests.push(*harvest),
+                Ending::Finished(result) => results.push(*result),
                 Ending::Failed(error) => errors.push(error),
                 Ending::Halted => halted = true,
             }
@@ -106,52 +117,25 @@ impl Ending {
         });
         let unexplained =
             halted.then(|| Error::Run("the workers halted without a cause".to_owned()));
-        first.or(unexplained).map_or(Ok(harvests), Err)
+        first.or(unexplained).map_or(Ok(results), Err)
     }
 }
 
-impl<E> Timed for Envelope<E> {
-    #[inline]
-    fn time(&self) -> f64 {
-        self.key.time()
+impl From<Result<WorkerResult, Error>> for Ending {
+    fn from(result: Result<WorkerResult, Error>) -> Self {
+        result.map(Box::new).map_or_else(Ending::Failed, Ending::Finished)
     }
 }
 
-/// Runs this process's workers, one for each link, the first on the calling thread. A run with one
-/// worker in all is sequential. Rank 0 passes the sink.
-pub(crate) fn run<M: Model>(
-    model: &M,
-    plan: &Plan,
-    links: Vec<Box<dyn Transport + Send + '_>>,
-    sink: Option<Sink>,
-) -> Vec<Ending> {
-    let pulses: Vec<Pulse> = links.iter().map(|_| Pulse::default()).collect();
-    let work = |link: Box<dyn Transport + Send + '_>, pulse: &Pulse, sink: Option<Sink>| {
-        let runtime = Runtime::new(model, plan.settings, plan.memory, pulse);
-        match sink {
-            Some(sink) if plan.placement.workers() == 1 => sequential::run(&runtime, plan, sink),
-            _ if plan.settings.kind == EngineKind::Conservative => {
-                stepped::run(plan.patience, || conservative::Worker::new(runtime, plan, link, sink))
-            }
-            _ => stepped::run(plan.patience, || timewarp::Worker::new(runtime, plan, link, sink)),
-        }
-    };
-    let mut workers = links.into_iter().zip(&pulses);
-    let Some((link, pulse)) = workers.next() else { return Vec::new() };
-    thread::scope(|scope| {
-        let _watchdog = watchdog::start(scope, &pulses, plan.settings.watchdog, sink.is_some());
-        let spawn = |(link, pulse)| {
-            let thread = thread::Builder::new().stack_size(8 << 20);
-            thread.spawn_scoped(scope, move || work(link, pulse, None)).unwrap_or_else(|cause| {
-                net::abort(&Error::Run(format!("cannot start a worker thread: {cause}")))
-            })
-        };
-        let others: Vec<_> = workers.map(spawn).collect();
-        let lost = |_| Ending::Failed(Error::Run("a worker thread panicked".to_owned()));
-        let first = work(link, pulse, sink);
-        [first]
-            .into_iter()
-            .chain(others.into_iter().map(|w| w.join().unwrap_or_else(lost)))
-            .collect()
-    })
+/// A worker of the parallel engine that `plan` asks for. Worker 0 has the sink.
+fn parallel_worker<'a, M: Model>(
+    runtime: Runtime<'a, M>,
+    plan: &'a Plan<'a>,
+    link: Box<dyn Transport + 'a>,
+    sink: Option<Sink<'a>>,
+) -> Box<dyn Stepped + 'a> {
+    match plan.options.kind {
+        EngineKind::Conservative => Worker::<M, ChandyMisra<M>>::start(runtime, plan, link, sink),
+        _ => Worker::<M, TimeWarp<M>>::start(runtime, plan, link, sink),
+    }
 }

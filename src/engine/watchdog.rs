@@ -9,23 +9,24 @@ use std::{
     time::Duration,
 };
 
-use crate::model::EventKey;
+use super::guard;
+use crate::{Error, base::EventKey};
 
 const NO_LP: u32 = u32::MAX;
 
 /// An LP and a time that one thread writes and another glances at.
-struct Mark {
+struct Position {
     lp: AtomicU32,
     time: AtomicU64,
 }
 
-impl Default for Mark {
+impl Default for Position {
     fn default() -> Self {
         Self { lp: AtomicU32::new(NO_LP), time: AtomicU64::new(0) }
     }
 }
 
-impl Mark {
+impl Position {
     #[inline(always)]
     fn set(&self, key: &EventKey) {
         self.lp.store(key.lp.0, Relaxed);
@@ -41,39 +42,54 @@ impl Mark {
 /// A worker's signs of life, on cache lines of their own.
 #[derive(Default)]
 #[repr(align(128))]
-pub(crate) struct Pulse {
-    executing: Mark,
-    gvt: Mark,
+pub(super) struct WorkerStatus {
+    executing: Position,
+    gvt: Position,
 }
 
-impl Pulse {
+impl WorkerStatus {
     #[inline(always)]
-    pub(crate) fn enter(&self, event: &EventKey) {
+    pub(super) fn enter(&self, event: &EventKey) {
         self.executing.set(event);
     }
 
     /// The worker has turned from handlers to other things.
-    pub(crate) fn leave(&self) {
+    pub(super) fn leave(&self) {
         self.executing.lp.store(NO_LP, Relaxed);
     }
 
-    pub(crate) fn advance(&self, gvt: &EventKey) {
+    pub(super) fn advance(&self, gvt: &EventKey) {
         self.gvt.set(gvt);
     }
 }
 
-/// Watches until the returned handle is dropped. Any rank reports its own stuck handlers, but only
-/// the `leader` reports GVT, so that it is said once.
-pub(crate) fn start<'a>(
+/// Does `work` under the watchdog, with a status for each of `workers`, and turns a panic that
+/// escapes it into an error. Any rank reports its own stuck handlers, but only the `leader` reports
+/// GVT, so that it is said once.
+pub(super) fn watch<T>(
+    workers: usize,
+    seconds: f64,
+    leader: bool,
+    work: impl FnOnce(&[WorkerStatus]) -> Result<T, Error>,
+) -> Result<T, Error> {
+    let statuses: Vec<_> = (0..workers.max(1)).map(|_| WorkerStatus::default()).collect();
+    thread::scope(|scope| {
+        let _watching = start(scope, &statuses, seconds, leader);
+        guard::shield(|| work(&statuses))
+    })
+}
+
+/// Watches until the returned handle is dropped.
+fn start<'a>(
     scope: &'a Scope<'a, '_>,
-    pulses: &'a [Pulse],
+    statuses: &'a [WorkerStatus],
     seconds: f64,
     leader: bool,
 ) -> Sender<()> {
     let (handle, stop) = mpsc::channel();
     let period = Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX);
     let glance = move || -> (Option<(u32, f64)>, Vec<_>) {
-        (pulses[0].gvt.get(), pulses.iter().map(|pulse| pulse.executing.get()).collect())
+        (statuses[0].gvt.get(), statuses.iter().map(|status| status.executing.get()).collect())
     };
     let watch = move || {
         let (mut before, mut periods) = (glance(), 0u32);

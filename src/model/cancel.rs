@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::EventKey;
+use crate::base::EventKey;
 
 /// Names an event that can be withdrawn with [`Context::cancel`](super::Context::cancel).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

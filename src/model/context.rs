@@ -4,7 +4,11 @@ use std::panic;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Envelope, EventKey, LpId, Model, Rng, Ticket, Time, mix};
+use super::{Model, Rng, Ticket};
+use crate::{
+    LpId, Time,
+    base::{Envelope, EventKey, mix},
+};
 
 /// What every send is checked against.
 #[derive(Clone, Copy, Debug)]

@@ -1,6 +1,7 @@
 //! Distributions of durations.
 
-use super::{Rng, Time};
+use super::Rng;
+use crate::Time;
 
 /// A distribution's form, with its shape parameter if it has one.
 #[derive(Clone, Copy, Debug, PartialEq)]

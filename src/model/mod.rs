@@ -3,9 +3,9 @@
 mod cancel;
 mod context;
 mod distribution;
-mod key;
 mod output;
 mod random;
+pub(crate) mod rendezvous;
 mod results;
 mod trace;
 
@@ -18,17 +18,13 @@ pub use context::Context;
 pub(crate) use context::{Effects, Fault, Recorded, Rules};
 pub use distribution::Distribution;
 pub(crate) use distribution::Family;
-pub use key::LpId;
-pub(crate) use key::{Envelope, EventKey, MAX_DEPTH};
 pub use output::Output;
 pub(crate) use output::Written;
 pub use random::Rng;
-pub(crate) use random::mix;
 pub(crate) use results::Value;
 pub use results::{Results, Row, Table};
 
-/// Simulated time, in seconds from the start of the run.
-pub type Time = f64;
+use crate::{LpId, Time};
 
 /// A simulation: logical processes (LPs) that each own a state and exchange timed events.
 ///

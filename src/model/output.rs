@@ -10,11 +10,11 @@ use std::{
 use serde::{Deserialize, Serialize};
 
 use super::{
-    EventKey, LpId, Model, Recorded, Time,
+    Model, Recorded,
     context::Entry,
     trace::{self, Tracer},
 };
-use crate::Error;
+use crate::{Error, LpId, Time, base::EventKey};
 
 /// The run's output folder, as [`Model::commit`] sees it.
 pub struct Output {

@@ -4,13 +4,7 @@ use std::sync::LazyLock;
 
 use rand_pcg::{Pcg64Mcg, rand_core::Rng as _};
 
-/// A one-to-one map in which every input bit reaches every output bit (the SplitMix64 finalizer).
-#[inline]
-pub(crate) fn mix(mut x: u64) -> u64 {
-    x = (x ^ x >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    x = (x ^ x >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
-    x ^ x >> 31
-}
+use crate::base::mix;
 
 /// A stream of random numbers.
 #[derive(Clone, Debug)]

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize, Serializer};
 
-use super::{LpId, Time};
+use crate::{LpId, Time};
 
 /// One figure. Counts stay whole numbers in every output.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -7,7 +7,7 @@ use std::{
 
 use serde::{Deserialize, Serialize};
 
-use super::{EventKey, Time};
+use crate::{Time, base::EventKey};
 
 pub(super) const FILE: &str = "trace.csv";
 

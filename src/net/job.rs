@@ -1,19 +1,15 @@
 //! The processes that share a run, and what they agree on before and after it.
 
-mod abort;
 #[cfg(feature = "mpi")]
 mod greeting;
 mod join;
 
-use std::{num::NonZero, thread, time::Duration};
+use std::time::Duration;
 
 use serde::{Serialize, de::DeserializeOwned};
 
-use super::{Transport, codec, launcher, threads};
-use crate::Error;
-pub(crate) use abort::abort;
-#[cfg(feature = "mpi")]
-pub(super) use abort::abort_for_silence;
+use super::{FatalHook, Transport, launcher, threads};
+use crate::{Error, base::codec, sys};
 pub(crate) use join::join;
 
 /// This process among the ranks. Every rank must make the same calls in the same order.
@@ -29,6 +25,11 @@ pub(crate) trait Job {
 
     /// Workers per process when the scenario does not say.
     fn default_threads(&self) -> usize;
+
+    /// None for a lone process, whose threads can be halted without ending it.
+    fn fatal_hook(&self) -> Option<FatalHook> {
+        None
+    }
 
     /// From now on, a wait in `send` or `receive` that lasts longer than this ends the job.
     fn set_patience(&self, _patience: Duration) {}
@@ -103,7 +104,7 @@ impl Job for Solo {
     }
 
     fn default_threads(&self) -> usize {
-        thread::available_parallelism().map_or(1, NonZero::get)
+        sys::cores()
     }
 
     fn send(&self, to: usize, _: &[u8]) {

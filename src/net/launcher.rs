@@ -35,6 +35,11 @@ pub(super) fn detect() -> Option<Launch> {
     read(&|name| env::var(name).ok(), typed)
 }
 
+/// The launcher's number for this process, or 0. It needs no call to MPI.
+pub(crate) fn launched_rank() -> usize {
+    detect().map_or(0, |launch| launch.rank)
+}
+
 /// How many ranks share this host's memory, if the launcher tells.
 pub(crate) fn ranks_on_this_host() -> usize {
     detect().and_then(|launch| launch.on_this_host).unwrap_or(1).max(1)

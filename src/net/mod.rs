@@ -1,6 +1,6 @@
-//! How workers and ranks reach each other. Only `mpi` knows MPI, and only `codec` knows bincode.
+//! How workers and ranks reach each other. Only `mpi` knows MPI.
 
-pub(crate) mod codec;
+mod fatal;
 mod job;
 mod launcher;
 #[cfg(feature = "mpi")]
@@ -8,12 +8,13 @@ mod mpi;
 mod reduce;
 pub(crate) mod simulated;
 mod threads;
-mod wait;
 
-pub(crate) use job::{Job, Solo, abort, join};
-pub(crate) use launcher::ranks_on_this_host;
+pub(crate) use fatal::{Fatal, FatalHook};
+pub(crate) use job::{Job, Solo, join};
+pub(crate) use launcher::{launched_rank, ranks_on_this_host};
+#[cfg(feature = "mpi")]
+pub(crate) use mpi::abort_if_running;
 pub(crate) use reduce::{AllReduce, Combine, Share};
-pub(crate) use wait::{Backoff, silence};
 
 /// One worker's link to all the others. No call blocks, and packets from one worker to another
 /// arrive whole and in order.

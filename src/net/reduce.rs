@@ -11,6 +11,10 @@ pub(crate) trait Combine: Clone {
     fn combine(&mut self, other: &Self);
 }
 
+impl Combine for () {
+    fn combine(&mut self, (): &()) {}
+}
+
 /// A partial result on its way between two workers.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Share<T> {

@@ -23,7 +23,7 @@ static METIS: Mutex<()> = Mutex::new(());
 
 /// Returns a part below `parts` for each of `loads`. An edge is two indices of `loads`, and the
 /// traffic between them; it may be given more than once, in either direction.
-pub(crate) fn cut(
+pub(crate) fn partition(
     loads: &[u64],
     edges: &[(u32, u32, u64)],
     parts: usize,
@@ -181,7 +181,7 @@ mod tests {
         // Four rings of 25, dealt out like cards, and one light edge from each to the next.
         let rings = (0..100).map(|lp| (lp, (lp + 4) % 100, u64::MAX));
         let edges: Vec<_> = rings.chain((0..3).map(|lp| (lp, lp + 1, 1))).collect();
-        let parts = cut(&[u64::MAX; 100], &edges, 4).unwrap();
+        let parts = partition(&[u64::MAX; 100], &edges, 4).unwrap();
         assert!((0..100).all(|lp| parts[lp] == parts[lp % 4]), "{parts:?}");
         assert!((0..4).all(|part| parts[..4].contains(&part)), "{parts:?}");
     }
@@ -196,7 +196,7 @@ mod tests {
             let lps = loads.len() as u32;
             let edges: Vec<_> = edges.iter().map(|(a, b, w)| (a % lps, b % lps, *w)).collect();
             let mut sums = vec![0; parts];
-            for (part, load) in cut(&loads, &edges, parts).unwrap().iter().zip(&loads) {
+            for (part, load) in partition(&loads, &edges, parts).unwrap().iter().zip(&loads) {
                 sums[*part as usize] += load;
             }
             let mean = loads.iter().sum::<u64>() as f64 / parts as f64;

@@ -5,14 +5,23 @@ mod file;
 mod graph;
 pub(crate) mod tiles;
 
-use crate::{Error, Layout, LpId, scenario::Mapping};
+use crate::{Error, InputFile, Layout, LpId};
 #[cfg(feature = "metis")]
-pub(crate) use graph::cut;
+pub(crate) use graph::partition;
 
 #[cfg(not(feature = "metis"))]
-pub(crate) fn cut(_: &[u64], _: &[(u32, u32, u64)], _: usize) -> Result<Vec<u32>, Error> {
+pub(crate) fn partition(_: &[u64], _: &[(u32, u32, u64)], _: usize) -> Result<Vec<u32>, Error> {
     let cause = "this build cannot partition: build it again with the cargo feature `metis`";
     Err(Error::Input(cause.to_owned()))
+}
+
+/// How to place the LPs: `engine.mapping`.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Mapping {
+    Auto,
+    Block,
+    RoundRobin,
+    File(InputFile),
 }
 
 /// Where an LP lives: its worker, and its index among that worker's LPs.
@@ -39,15 +48,15 @@ impl Placement {
         let edges = if by_links { edges(links(), lps) } else { Vec::new() };
         let block = |lp: u32| (u64::from(lp) * workers as u64 / u64::from(lps)) as u32;
         let parts = match (mapping, layout) {
-            _ if !edges.is_empty() => cut(&vec![1; lps as usize], &edges, workers)?,
+            _ if !edges.is_empty() => partition(&vec![1; lps as usize], &edges, workers)?,
             (Mapping::File(file), _) => file::read(file, lps, workers)?,
             (Mapping::RoundRobin, _) => (0..lps).map(|lp| lp % workers as u32).collect(),
             (Mapping::Auto, Layout::Squares { width } | Layout::Hexagons { width }) => {
                 let width = *width.max(&1);
-                tiles::cut(lps, workers, |lp| [f64::from(lp % width), f64::from(lp / width)])
+                tiles::bisect(lps, workers, |lp| [f64::from(lp % width), f64::from(lp / width)])
             }
             (Mapping::Auto, Layout::Points(points)) if points.len() == lps as usize => {
-                tiles::cut(lps, workers, |lp| points[lp as usize])
+                tiles::bisect(lps, workers, |lp| points[lp as usize])
             }
             (Mapping::Auto | Mapping::Block, _) => (0..lps).map(block).collect(),
         };

@@ -1,7 +1,7 @@
 //! Compact tiles of equal size, by recursive coordinate bisection.
 
 /// Returns a part below `parts` for each of `lps` points.
-pub(crate) fn cut(lps: u32, parts: usize, point: impl Fn(u32) -> [f64; 2]) -> Vec<u32> {
+pub(crate) fn bisect(lps: u32, parts: usize, point: impl Fn(u32) -> [f64; 2]) -> Vec<u32> {
     let mut assigned = vec![0; lps as usize];
     let mut all: Vec<u32> = (0..lps).collect();
     let mut regions = vec![(&mut all[..], 0, parts)];
@@ -37,7 +37,8 @@ mod tests {
     fn tiles_are_even_and_compact_for_any_count() {
         const SIDE: u32 = 48;
         for parts in 2..=64 {
-            let tiles = cut(SIDE * SIDE, parts, |lp| [f64::from(lp % SIDE), f64::from(lp / SIDE)]);
+            let tiles =
+                bisect(SIDE * SIDE, parts, |lp| [f64::from(lp % SIDE), f64::from(lp / SIDE)]);
             let even = tiles.len() as f64 / parts as f64;
             for part in 0..parts as u32 {
                 let size = tiles.iter().filter(|&&tile| tile == part).count();

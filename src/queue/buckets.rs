@@ -2,7 +2,7 @@
 
 use std::mem::take;
 
-use super::cache;
+use crate::sys::cache;
 
 /// Slots per chunk: enough to stream from memory, few enough that thin buckets waste little.
 const CHUNK: u32 = 64;

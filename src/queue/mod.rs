@@ -6,7 +6,6 @@
 //! heap, so no distribution of times costs more than O(log n) per item.
 
 mod buckets;
-pub(crate) mod cache;
 mod late;
 mod sort;
 #[cfg(test)]
@@ -16,6 +15,8 @@ use buckets::Buckets;
 use late::Late;
 use sort::Sorted;
 
+use crate::{base::Envelope, sys::cache};
+
 /// An item whose order starts with a time, which is never NaN.
 pub(crate) trait Timed: Ord {
     fn time(&self) -> f64;
@@ -24,6 +25,13 @@ pub(crate) trait Timed: Ord {
     #[inline(always)]
     fn precedes(&self, other: &Self) -> bool {
         if self.time() == other.time() { self < other } else { self.time() < other.time() }
+    }
+}
+
+impl<E> Timed for Envelope<E> {
+    #[inline]
+    fn time(&self) -> f64 {
+        self.key.time()
     }
 }
 

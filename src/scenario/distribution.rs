@@ -3,8 +3,11 @@
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error as _, ser::SerializeMap};
 use toml::{Table, Value};
 
-use super::{Seconds, suggest};
-use crate::model::{Distribution, Family};
+use crate::{
+    Seconds,
+    input::suggest,
+    model::{Distribution, Family},
+};
 
 const FIELDS: [&str; 4] = ["dist", "mean", "min", "shape"];
 

@@ -7,8 +7,11 @@ use toml::{
     de::{DeTable, DeValue},
 };
 
-use super::{Source, retype, suggest};
-use crate::Error;
+use super::retype;
+use crate::{
+    Error,
+    input::{Source, suggest},
+};
 
 const SECTIONS: [&str; 3] = ["run", "engine", "model"];
 
@@ -19,7 +22,8 @@ const TOO_DEEP: &str = "tables and arrays are nested more than 32 deep";
 #[derive(Clone, Copy, PartialEq)]
 enum Origin {
     Line(usize),
-    CommandLine,
+    /// The flag that gave it.
+    CommandLine(&'static str),
 }
 
 pub(super) struct Document {
@@ -44,8 +48,10 @@ impl Document {
             Error::Input(format!("{name}:{line}: {cause}, in `{quoted:.80}`{advice}"))
         };
         let syntax = |error: toml::de::Error| {
-            let cause = if error.message().contains("recurs") { TOO_DEEP } else { error.message() };
-            error_at(error.span().map_or(0, |span| span.start), cause)
+            let offset = error.span().map_or(0, |span| span.start);
+            let count = |signs: [char; 2]| text.get(..offset).unwrap_or("").matches(signs).count();
+            let is_too_deep = count(['[', '{']) > count([']', '}']) + MAX_NESTING;
+            error_at(offset, if is_too_deep { TOO_DEEP } else { error.message() })
         };
 
         let mut origins = BTreeMap::new();
@@ -62,8 +68,9 @@ impl Document {
         }
         let root = text.parse().map_err(syntax)?;
         let mut document = Self { name: source.name.clone(), root, origins };
-        for assignment in &source.overrides {
-            document.set(assignment)?;
+        for (index, assignment) in source.overrides.iter().enumerate() {
+            let is_varied = index + source.varied >= source.overrides.len();
+            document.set(if is_varied { "--vary" } else { "--set" }, assignment)?;
         }
         document.check_sections()?;
         Ok(document)
@@ -74,7 +81,7 @@ impl Document {
     }
 
     pub(super) fn is_overridden(&self, path: &str) -> bool {
-        self.origins.get(path) == Some(&Origin::CommandLine)
+        matches!(self.origins.get(path), Some(Origin::CommandLine(_)))
     }
 
     /// An input error that names the file, the line if there is one, the key and the cause.
@@ -82,13 +89,13 @@ impl Document {
         let name = &self.name;
         Error::Input(match self.origins.get(path) {
             Some(Origin::Line(line)) => format!("{name}:{line}: {path}: {cause}"),
-            Some(Origin::CommandLine) => format!("{name}: --set {path}: {cause}"),
+            Some(Origin::CommandLine(flag)) => format!("{name}: {flag} {path}: {cause}"),
             None => format!("{name}: {path}: {cause}"),
         })
     }
 
-    fn set(&mut self, assignment: &str) -> Result<(), Error> {
-        let malformed = |cause: &str| Error::Input(format!("--set {assignment}: {cause}"));
+    fn set(&mut self, flag: &'static str, assignment: &str) -> Result<(), Error> {
+        let malformed = |cause: &str| Error::Input(format!("{flag} {assignment}: {cause}"));
         let (path, text) = assignment
             .split_once('=')
             .ok_or_else(|| malformed("write it as KEY=VALUE, such as run.seed=2"))?;
@@ -100,8 +107,8 @@ impl Document {
         if tables.len() > MAX_NESTING {
             return Err(malformed(TOO_DEEP));
         }
-        self.origins.entry(parts[0].to_owned()).or_insert(Origin::CommandLine);
-        self.origins.insert(parts[..2].join("."), Origin::CommandLine);
+        self.origins.entry(parts[0].to_owned()).or_insert(Origin::CommandLine(flag));
+        self.origins.insert(parts[..2].join("."), Origin::CommandLine(flag));
         let mut table = &mut self.root;
         for name in tables {
             let entry = table.entry(*name).or_insert_with(|| Table::new().into());

@@ -6,11 +6,13 @@ use serde::{Serialize, de::DeserializeOwned};
 use toml::Value;
 
 use super::{
-    InputFile, Settings, Source,
+    Settings,
     document::{Document, value_of},
-    nearest, suggest,
 };
-use crate::{Error, Time};
+use crate::{
+    Error, InputFile, Time,
+    input::{Source, nearest, suggest},
+};
 
 /// The keys of a scenario's section. Every error names the file, line, key and cause.
 ///
@@ -33,7 +35,7 @@ impl<'a> Keys<'a> {
         source: &'a mut Source,
         settings: &Settings,
     ) -> Self {
-        let (warmup, seed) = (settings.warmup, settings.seed);
+        let (warmup, seed) = (settings.warmup, settings.options.seed);
         Self { document, section, source, warmup, seed, resolved: serde_json::Map::new() }
     }
 

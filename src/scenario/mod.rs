@@ -1,26 +1,18 @@
 //! Scenario files: reading them once, checking every key, and naming what is wrong.
 
-pub(crate) mod conservative;
+mod conservative;
 mod distribution;
 mod document;
 mod keys;
 mod retype;
 mod settings;
-mod source;
-pub(crate) mod stream;
-mod table;
-pub(crate) mod text;
-mod units;
 
 use serde_json::json;
 
 pub use keys::Keys;
-pub(crate) use settings::{Cancellation, Detail, EngineKind, Gvt, Mapping, Settings};
-pub use source::InputFile;
-pub(crate) use source::{Source, error_at};
-pub use units::{Seconds, Size};
+pub(crate) use settings::Settings;
 
-use crate::{Error, Model};
+use crate::{Error, Model, input::Source};
 use document::Document;
 
 /// A model that a scenario file can set up.
@@ -75,23 +67,4 @@ impl<T> Scenario<T> {
         }
         Ok(Self { settings, model, resolved })
     }
-}
-
-/// The advice that ends a message about an unknown word: the nearest known one, or all of them.
-pub(crate) fn suggest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
-    let known: Vec<&str> = known.into_iter().collect();
-    match nearest(word, known.iter().copied()) {
-        Some(nearest) => format!("did you mean `{nearest}`?"),
-        None if known.is_empty() => "there are none".to_owned(),
-        None => format!("the choices are {}", known.join(", ")),
-    }
-}
-
-fn nearest<'a>(word: &str, known: impl Iterator<Item = &'a str>) -> Option<&'a str> {
-    let word = word.to_lowercase();
-    known
-        .map(|candidate| (strsim::jaro_winkler(&word, &candidate.to_lowercase()), candidate))
-        .filter(|(likeness, _)| *likeness > 0.8)
-        .max_by(|a, b| a.0.total_cmp(&b.0))
-        .map(|(_, candidate)| candidate)
 }

@@ -70,7 +70,7 @@ pub(super) fn advice(line: &str) -> Option<&'static str> {
     if value.starts_with('"') && value.contains('\\') {
         Some("write a path with / or in 'single quotes'")
     } else if is_number && value.trim_end_matches(',').contains(',') {
-        Some(super::units::AMBIGUOUS_COMMA)
+        Some(crate::input::units::AMBIGUOUS_COMMA)
     } else if is_number && value.ends_with(char::is_alphabetic) {
         Some("a number with a unit needs quotes, as in \"3 min\"")
     } else {

@@ -10,7 +10,7 @@ use crate::{
     Time,
     analysis::{
         event::{Cost, Event},
-        network::Network,
+        network::Topology,
     },
 };
 
@@ -43,7 +43,7 @@ struct Process {
 }
 
 impl Channels {
-    pub(super) fn new(network: &Network, start: Time) -> Self {
+    pub(super) fn new(network: &Topology, start: Time) -> Self {
         let mut processes = vec![Process::default(); network.lps()];
         let mut expiries = BinaryHeap::new();
         for (lp, &lookahead) in (0..).zip(&network.lookahead) {

@@ -19,7 +19,7 @@ use serde::Serialize;
 
 use super::{
     event::{Cost, Event},
-    network::{Machine, Network},
+    network::{Machine, Topology},
 };
 use crate::Time;
 use avoidance::Avoidance;
@@ -38,7 +38,7 @@ pub(crate) enum Nulls {
 impl Nulls {
     /// The policy `asked` for, or else null messages if there is lookahead. The error is an LP
     /// that they cannot get past.
-    pub(super) fn choose(asked: Option<Self>, network: &Network) -> Result<Self, u32> {
+    pub(super) fn choose(asked: Option<Self>, network: &Topology) -> Result<Self, u32> {
         let has_lookahead =
             |lp| network.input_count(lp) > 0 && network.lookahead[lp as usize] > 0.0;
         match (asked, network.cycle_without_lookahead()) {
@@ -52,7 +52,7 @@ impl Nulls {
 
 /// What the protocol runs on.
 pub(super) struct Setting<'a> {
-    pub(super) network: &'a Network,
+    pub(super) network: &'a Topology,
     pub(super) machine: Machine,
     /// The delay of a null or end-of-simulation message between processors.
     pub(super) signal_delay: Cost,

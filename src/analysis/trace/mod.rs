@@ -19,10 +19,9 @@ use crate::{
     Error, Layout, Time,
     engine::{
         Progress,
-        observed::{Outline, Seen},
+        sequential::observed::{Outline, Seen},
     },
-    placement::Placement,
-    scenario::Mapping,
+    placement::{Mapping, Placement},
 };
 use ids::Ids;
 use rows::{Reader, Row};

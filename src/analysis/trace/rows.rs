@@ -5,7 +5,7 @@ use std::{fmt::Display, mem, path::Path};
 use crate::{
     Error, Time,
     analysis::{Cost, MAX_COST},
-    scenario::{
+    input::{
         error_at,
         stream::{self, Rows},
     },

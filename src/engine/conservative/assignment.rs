@@ -13,7 +13,7 @@ use crate::LpId;
 /// sequentially.
 const LARGEST_LOOP: f64 = 0.8;
 
-/// Each LP's worker, or None if a loop has to be cut.
+/// Each LP's worker, or None if a loop has to be divided.
 pub(super) fn assign(lps: u32, channels: ChannelsOf, workers: usize) -> Option<Vec<u32>> {
     let mut edges = Vec::new();
     for lp in 0..lps {
@@ -29,7 +29,7 @@ pub(super) fn assign(lps: u32, channels: ChannelsOf, workers: usize) -> Option<V
     let order = forward_order(&graph, &unit, sizes.len());
     let weights: Vec<u64> = order.iter().map(|&unit| sizes[unit as usize].into()).collect();
     let mut worker_of = vec![0; sizes.len()];
-    for (&unit, worker) in order.iter().zip(cut(&weights, workers)) {
+    for (&unit, worker) in order.iter().zip(split(&weights, workers)) {
         worker_of[unit as usize] = worker;
     }
     Some(unit.into_iter().map(|unit| worker_of[unit as usize]).collect())
@@ -67,7 +67,7 @@ fn forward_order(lps: &Graph, unit: &[u32], units: usize) -> Vec<u32> {
 
 /// Each weight's worker, in consecutive runs whose heaviest is as light as it can be. No worker is
 /// left empty while another has two weights.
-fn cut(weights: &[u64], workers: usize) -> Vec<u32> {
+fn split(weights: &[u64], workers: usize) -> Vec<u32> {
     let fill = |capacity: u64| {
         let (mut worker, mut load) = (0, 0);
         weights.iter().enumerate().map(move |(index, &weight)| {

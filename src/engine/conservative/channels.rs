@@ -8,87 +8,74 @@
 use serde::{Deserialize, Serialize};
 
 use super::{
-    outlook::{Outlook, first_at},
+    send_bound::{SendBound, first_at},
     wiring::Wiring,
 };
 use crate::{
     LpId, Model, Time,
-    engine::post::Post,
-    model::{Envelope, EventKey, Recorded},
-    net::Transport,
+    base::{Envelope, EventKey},
+    engine::driver::Outbox,
 };
 
+/// No later event from `worker` comes before `key`. Without events in front it is a null message,
+/// or, if `key` is past the end time, an end-of-simulation message.
 #[derive(Serialize, Deserialize)]
-#[serde(bound = "")]
-pub(super) enum Message<M: Model> {
-    Event {
-        from: LpId,
-        event: Envelope<M::Event>,
-    },
-    /// No later event from `worker` comes before `key`. Without events in front it is a null
-    /// message, or, if `key` is past the end time, an end-of-simulation message.
-    Bound {
-        worker: u32,
-        key: EventKey,
-    },
-    /// On its way to worker 0 and the commit hook.
-    Record(Recorded<M::Record>),
+pub(in crate::engine) struct Bound {
+    worker: u32,
+    key: EventKey,
 }
 
-struct Input {
+struct InChannel {
     worker: u32,
     advance: Time,
     clock: EventKey,
 }
 
-struct Output {
+struct OutChannel {
     worker: u32,
     told: EventKey,
 }
 
 pub(super) struct Channels<'a> {
-    pub(super) post: Post<'a>,
-    inputs: Vec<Input>,
-    outputs: Vec<Output>,
+    pub(super) outbox: Outbox<'a>,
+    inputs: Vec<InChannel>,
+    outputs: Vec<OutChannel>,
     /// For each worker, whether events have gone to it since the last bound.
     used: Vec<bool>,
     end_time: Time,
     /// Nothing can arrive before this any more.
     horizon: EventKey,
-    pub(super) events_sent: u64,
     pub(super) nulls_sent: u64,
 }
 
 impl<'a> Channels<'a> {
-    pub(super) fn new(link: Box<dyn Transport + 'a>, end_time: Time) -> Self {
+    pub(super) fn new(outbox: Outbox<'a>, end_time: Time) -> Self {
         Self {
-            used: vec![false; link.workers()],
-            post: Post::new(link),
+            used: vec![false; outbox.link.workers()],
+            outbox,
             inputs: Vec::new(),
             outputs: Vec::new(),
             end_time,
             horizon: EventKey::FIRST,
-            events_sent: 0,
             nulls_sent: 0,
         }
     }
 
     pub(super) fn connect(&mut self, wiring: &Wiring) {
-        let input = |&(worker, advance)| Input { worker, advance, clock: EventKey::FIRST };
+        let input = |&(worker, advance)| InChannel { worker, advance, clock: EventKey::FIRST };
         self.inputs = wiring.inputs.iter().map(input).collect();
-        let output = |&worker| Output { worker, told: first_at(0.0) };
+        let output = |&worker| OutChannel { worker, told: first_at(0.0) };
         self.outputs = wiring.outputs.iter().map(output).collect();
     }
 
     #[inline]
     pub(super) fn send<M: Model>(&mut self, to: u32, from: LpId, event: Envelope<M::Event>) {
         self.used[to as usize] = true;
-        self.events_sent += 1;
-        self.post.send(to, event.key, &Message::<M>::Event { from, event });
+        self.outbox.send_event::<M>(to, from, event);
     }
 
     /// Takes in another worker's bound.
-    pub(super) fn hear(&mut self, worker: u32, bound: EventKey) {
+    pub(super) fn hear(&mut self, Bound { worker, key: bound }: Bound) {
         if let Ok(index) = self.inputs.binary_search_by_key(&worker, |input| input.worker) {
             self.inputs[index].clock = self.inputs[index].clock.max(bound);
         }
@@ -112,9 +99,9 @@ impl<'a> Channels<'a> {
     }
 
     /// The worker's next-message bound, given its first pending event.
-    pub(super) fn bound(&self, outlook: &mut Outlook, next: &EventKey) -> EventKey {
-        let own = outlook.of_pending(next);
-        let passed_on = |input: &Input| outlook.of_channel(&input.clock, input.advance);
+    pub(super) fn bound(&self, send_bound: &mut SendBound, next: &EventKey) -> EventKey {
+        let own = send_bound.of_pending(next);
+        let passed_on = |input: &InChannel| send_bound.of_channel(&input.clock, input.advance);
         self.inputs.iter().map(passed_on).fold(own, Ord::min)
     }
 
@@ -126,23 +113,23 @@ impl<'a> Channels<'a> {
     /// Sends `bound` after each output's events, and by itself if it ends the simulation or if
     /// `nulls` are due. Returns whether a null message went.
     pub(super) fn tell<M: Model>(&mut self, bound: EventKey, nulls: bool) -> bool {
-        let (worker, before) = (self.post.link.worker() as u32, self.nulls_sent);
+        let (worker, before) = (self.outbox.link.worker() as u32, self.nulls_sent);
         let ends = bound.time() >= self.end_time;
         for output in &mut self.outputs {
             let used = std::mem::take(&mut self.used[output.worker as usize]);
             if used || (nulls || ends) && output.learns(&bound, self.end_time) {
                 self.nulls_sent += u64::from(!used && !ends);
                 output.told = output.told.max(bound);
-                let message = Message::<M>::Bound { worker, key: output.told };
-                self.post.send(output.worker, EventKey::LAST, &message);
+                let message = Bound { worker, key: output.told };
+                self.outbox.send_control::<M>(output.worker, EventKey::LAST, message);
             }
         }
-        self.post.flush();
+        self.outbox.flush();
         self.nulls_sent > before
     }
 }
 
-impl Output {
+impl OutChannel {
     fn learns(&self, bound: &EventKey, end_time: Time) -> bool {
         *bound > self.told && self.told.time() < end_time
     }

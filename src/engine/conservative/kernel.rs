@@ -1,45 +1,35 @@
-//! One worker's LPs and its event list.
+//! Executing a host's events, and holding their sends to the model's promises.
 
 use super::{
     channels::Channels,
-    outlook::{Outlook, Role},
     promise::{self, Permits, Sender},
+    send_bound::{Role, SendBound},
     wiring::{self, Passage, Wiring},
 };
 use crate::{
     Error, LpId, Model, Time,
+    base::{Envelope, EventKey},
     engine::{
         Plan,
-        runtime::{self, BURST, PREFETCH_DISTANCE, Process, Runtime},
+        driver::Outbox,
+        host::{self, BURST, Host},
     },
-    model::{Effects, Envelope, EventKey},
-    net::Transport,
-    placement::Home,
-    profile::{Harvest, Recorder},
-    queue::{PendingSet, cache},
+    sys::cache,
 };
 
-pub(super) struct Lp<S> {
-    pub(super) process: Process<S>,
+#[derive(Default)]
+pub(in crate::engine) struct LpSync {
     /// See [`Role::cover`].
     cover: Time,
 }
 
 pub(super) struct Kernel<'a, M: Model> {
-    pub(super) runtime: Runtime<'a, M>,
-    homes: &'a [Home],
-    worker: u32,
-    end_time: Time,
-    pub(super) lps: Vec<Lp<M::State>>,
-    pub(super) pending: PendingSet<Envelope<M::Event>>,
-    /// The worker takes the records from here.
-    pub(super) effects: Effects<M>,
+    pub(super) host: Host<'a, M, LpSync>,
     /// The LP behind each send that waits for the end of a burst.
     senders: Vec<LpId>,
     permits: Permits,
-    pub(super) outlook: Outlook,
+    pub(super) send_bound: SendBound,
     pub(super) channels: Channels<'a>,
-    pub(super) recorder: Recorder,
     pub(super) executed: u64,
     pub(super) last_executed: EventKey,
     /// An event that has failed. It stays this worker's next, until GVT reaches it or an earlier
@@ -48,53 +38,22 @@ pub(super) struct Kernel<'a, M: Model> {
 }
 
 impl<'a, M: Model> Kernel<'a, M> {
-    pub(super) fn new(
-        runtime: Runtime<'a, M>,
-        plan: &Plan<'a>,
-        link: Box<dyn Transport + 'a>,
-    ) -> Self {
+    pub(super) fn new(host: Host<'a, M, LpSync>, outbox: Outbox<'a>) -> Self {
         Self {
-            runtime,
-            homes: plan.placement.homes(),
-            worker: link.worker() as u32,
-            end_time: plan.settings.end_time,
-            lps: Vec::new(),
-            pending: PendingSet::new(),
-            effects: Effects::default(),
+            channels: Channels::new(outbox, host.end_time),
+            host,
             senders: Vec::new(),
             permits: Permits::default(),
-            outlook: Outlook::default(),
-            recorder: Recorder::new(plan.placement.lps_of(link.worker()), plan.settings),
-            channels: Channels::new(link, plan.settings.end_time),
+            send_bound: SendBound::default(),
             executed: 0,
             last_executed: EventKey::FIRST,
             failure: None,
         }
     }
 
-    /// Starts every LP, afresh or from a checkpoint, and sends the first events.
-    pub(super) fn start(&mut self, plan: &Plan) -> Result<(), Error> {
-        let inner = |process| Lp { process, cover: 0.0 };
-        if let Some(cut) = plan.inheritance {
-            let pending = |event| self.pending.push(event);
-            let saved = cut.claim::<M>(self.worker, plan.placement, &mut self.recorder, pending)?;
-            self.lps = saved.into_iter().map(inner).collect();
-            return Ok(());
-        }
-        self.lps.reserve_exact(self.recorder.lps().len());
-        for slot in 0..self.recorder.lps().len() {
-            let lp = self.recorder.lps()[slot];
-            self.lps.push(inner(self.runtime.init(lp, &mut self.effects)?));
-            self.senders.resize(self.effects.sends.len(), lp);
-            self.deliver_burst();
-        }
-        self.effects.records.sort_by_key(|record| record.key);
-        Ok(())
-    }
-
     /// Reads the model's promises, and opens the channels.
     pub(super) fn connect(&mut self, plan: &Plan) -> Wiring {
-        let (model, lps) = (self.runtime.model, self.recorder.lps());
+        let (model, lps) = (self.host.runtime.model, self.host.recorder.lps());
         let channels = |lp| wiring::channels(model, lp);
         let lookahead = |lp| wiring::lookahead(model, lp);
         let passage = Passage::new(lps, &channels, &lookahead, plan.placement);
@@ -102,25 +61,27 @@ impl<'a, M: Model> Kernel<'a, M> {
             if !passage.exits[slot] {
                 return Role::Inner;
             }
-            let presampled = model.presampled_lookahead(lp, &self.lps[slot].process.state);
+            let presampled = model.presampled_lookahead(lp, &self.host.lps[slot].state);
             Role::Exit { lookahead: lookahead(lp), presampled }
         };
         let roles: Vec<Role> = lps.iter().enumerate().map(role).collect();
-        self.lps.iter_mut().zip(&roles).for_each(|(lp, role)| lp.cover = role.cover());
-        self.outlook = Outlook::new(&roles);
+        self.host.lps.iter_mut().zip(&roles).for_each(|(lp, role)| lp.sync.cover = role.cover());
+        self.send_bound = SendBound::new(&roles);
         self.permits = Permits::new(lps, &channels);
-        let wiring = Wiring::new(self.worker, &passage, &channels, plan.placement);
+        let wiring = Wiring::new(self.host.worker, &passage, &channels, plan.placement);
         self.channels.connect(&wiring);
         wiring
     }
 
-    /// Shows the outlook the first events, whose senders are not known.
+    /// Shows the send bound the first events, whose senders are not known.
     pub(super) fn survey(&mut self) {
-        for event in (0..self.pending.places()).filter_map(|place| self.pending.at(place)) {
-            let departure = promise::departure(self.runtime.model, event);
-            let cover = self.lps[self.homes[event.key.lp.index()].slot as usize].cover;
+        for event in (0..self.host.pending.places()).filter_map(|place| self.host.pending.at(place))
+        {
+            let departure = promise::departure(self.host.runtime.model, event);
+            let cover =
+                self.host.lps[self.host.homes[event.key.lp.index()].slot as usize].sync.cover;
             if departure < event.key.time() + cover {
-                self.outlook.watch(event.key, departure);
+                self.send_bound.watch(event.key, departure);
             }
         }
     }
@@ -128,7 +89,7 @@ impl<'a, M: Model> Kernel<'a, M> {
     /// The first event that has not run.
     pub(super) fn next(&mut self) -> EventKey {
         let failed = self.failure.as_ref().map(|(key, _)| *key);
-        failed.or_else(|| Some(self.pending.peek()?.key)).unwrap_or(EventKey::LAST)
+        failed.or_else(|| Some(self.host.pending.peek()?.key)).unwrap_or(EventKey::LAST)
     }
 
     /// Takes in an event from another worker. A presampled lookahead is the one promise that its
@@ -145,7 +106,7 @@ impl<'a, M: Model> Kernel<'a, M> {
                 key.time()
             )));
         }
-        self.pending.push(event);
+        self.host.pending.push(event);
         Ok(())
     }
 
@@ -160,7 +121,7 @@ impl<'a, M: Model> Kernel<'a, M> {
             executed += burst;
             self.deliver_burst();
         }
-        self.runtime.pulse.leave();
+        self.host.runtime.status.leave();
         self.executed += executed;
         executed
     }
@@ -168,55 +129,54 @@ impl<'a, M: Model> Kernel<'a, M> {
     /// Leaves sends for later times undelivered, and so stops short of the earliest of them.
     #[inline(never)]
     fn execute_burst(&mut self, until: &EventKey, most: u64) -> u64 {
-        let (model, mut limit) = (self.runtime.model, until.time());
-        let far = cache::overflows(&self.lps);
+        let (model, mut limit) = (self.host.runtime.model, until.time());
+        let far = cache::overflows(&self.host.lps);
         for executed in 0..most {
             if far {
-                self.prefetch();
+                self.host.prefetch();
             }
-            let Some(place) = self.pending.claim_until(limit) else { return executed };
+            let Some(place) = self.host.pending.claim_until(limit) else { return executed };
             let Some(event) = place else { return executed };
             let key = event.key;
             if key.time() == until.time() && key >= *until {
-                place.take().into_iter().for_each(|event| self.pending.push(event));
+                place.take().into_iter().for_each(|event| self.host.pending.push(event));
                 return executed;
             }
-            let slot = self.homes[key.lp.index()].slot as usize;
-            let (lp, sent) = (&mut self.lps[slot], self.effects.sends.len());
+            let slot = self.host.homes[key.lp.index()].slot as usize;
+            let (lp, sent) = (&mut self.host.lps[slot], self.host.effects.sends.len());
             let sender = Sender { lp: key.lp, slot, departure: promise::departure(model, event) };
-            if let Err(error) =
-                self.runtime.execute::<Self>(&mut lp.process, event, &mut self.effects)
+            if let Err(error) = self.host.runtime.execute::<Self>(lp, event, &mut self.host.effects)
             {
                 *place = None;
                 self.fail(key, *error, sent);
                 return executed;
             }
-            for send in &self.effects.sends[sent..] {
+            for send in &self.host.effects.sends[sent..] {
                 match sender.check(model, &self.permits, send) {
                     Ok(departure) => {
-                        if departure < send.key.time() + lp.cover && send.key.lp == key.lp {
-                            self.outlook.watch(send.key, departure);
+                        if departure < send.key.time() + lp.sync.cover && send.key.lp == key.lp {
+                            self.send_bound.watch(send.key, departure);
                         }
                     }
                     Err(cause) => {
-                        let error = runtime::failure(&key, &event.event, cause);
+                        let error = host::failure(&key, &event.event, cause);
                         *place = None;
                         self.fail(key, error, sent);
                         return executed;
                     }
                 }
             }
-            if lp.cover == Time::INFINITY {
-                let presampled = model.presampled_lookahead(key.lp, &lp.process.state);
+            if lp.sync.cover == Time::INFINITY {
+                let presampled = model.presampled_lookahead(key.lp, &lp.state);
                 let fixed = wiring::lookahead(model, key.lp);
-                self.outlook.revise(slot, fixed.max(presampled.unwrap_or(0.0)));
+                self.send_bound.revise(slot, fixed.max(presampled.unwrap_or(0.0)));
             }
             self.last_executed = key;
             *place = None;
-            for index in (sent..self.effects.sends.len()).rev() {
-                let send = &self.effects.sends[index].key;
+            for index in (sent..self.host.effects.sends.len()).rev() {
+                let send = &self.host.effects.sends[index].key;
                 if send.time() == key.time() {
-                    let send = self.effects.sends.swap_remove(index);
+                    let send = self.host.effects.sends.swap_remove(index);
                     self.deliver(key.lp, send);
                 } else {
                     limit = send.limit_before(limit);
@@ -230,57 +190,26 @@ impl<'a, M: Model> Kernel<'a, M> {
     /// The failed event's sends are those from `sent` on. Its records are never behind GVT.
     #[cold]
     fn fail(&mut self, key: EventKey, error: Error, sent: usize) {
-        self.effects.sends.truncate(sent);
+        self.host.effects.sends.truncate(sent);
         self.failure = Some((key, error));
     }
 
     #[inline(never)]
     fn deliver_burst(&mut self) {
-        let mut sends = std::mem::take(&mut self.effects.sends);
-        for send in if self.pending.overflows_cache() { &sends[..] } else { &[] } {
-            self.pending.prefetch_push(send.key.time());
-            cache::prefetch_item(self.homes, send.key.lp.index());
+        let mut sends = std::mem::take(&mut self.host.effects.sends);
+        for send in if self.host.pending.overflows_cache() { &sends[..] } else { &[] } {
+            self.host.pending.prefetch_push(send.key.time());
+            cache::prefetch_item(self.host.homes, send.key.lp.index());
         }
         for (index, send) in sends.drain(..).enumerate() {
             self.deliver(self.senders[index], send);
         }
         self.senders.clear();
-        self.effects.sends = sends;
+        self.host.effects.sends = sends;
     }
 
     #[inline(always)]
     fn deliver(&mut self, from: LpId, event: Envelope<M::Event>) {
-        self.recorder.traffic(from, &event.key, 1);
-        match self.homes[event.key.lp.index()].worker {
-            worker if worker == self.worker => self.pending.push(event),
-            worker => self.send_remote(worker, from, event),
-        }
-    }
-
-    #[inline(never)]
-    fn send_remote(&mut self, worker: u32, from: LpId, event: Envelope<M::Event>) {
-        self.recorder.crossed(event.key.time() < self.end_time, 1);
-        self.channels.send::<M>(worker, from, event);
-    }
-
-    /// An LP is found through its home, so that is asked for first.
-    #[inline(always)]
-    fn prefetch(&self) {
-        let lp_at = |distance| Some(self.pending.upcoming(distance)?.key.lp.index());
-        if let Some(later) = lp_at(2 * PREFETCH_DISTANCE) {
-            cache::prefetch_item(self.homes, later);
-        }
-        if let Some(soon) = lp_at(PREFETCH_DISTANCE) {
-            cache::prefetch_item(&self.lps, self.homes[soon].slot as usize);
-        }
-    }
-
-    /// Ends a run in which every event before `reached` has run, and no later one.
-    pub(super) fn harvest(mut self, reached: Time) -> Harvest {
-        let slot = |event: &Envelope<M::Event>| self.homes[event.key.lp.index()].slot as usize;
-        let remaining =
-            || self.pending.pop_until(Time::INFINITY).map(|event| (slot(&event), event));
-        let processes = self.lps.iter_mut().map(|lp| &mut lp.process).collect();
-        self.runtime.harvest(processes, remaining, self.recorder, reached)
+        self.host.deliver(from, event, |to, from, event| self.channels.send::<M>(to, from, event));
     }
 }

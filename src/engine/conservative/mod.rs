@@ -5,55 +5,49 @@
 //! and channels between workers. Clocks and bounds are event keys rather than times, so
 //! simultaneous events run in the sequential order.
 //!
-//! A [`Worker`] paces one [`kernel::Kernel`], which hosts the LPs. Its `outlook` bounds what
-//! they may yet send, and its `channels` carry that bound to the other workers.
+//! The [`protocol`] paces one [`kernel::Kernel`], which executes events. Its `send_bound` bounds
+//! what the LPs may yet send, and its `channels` carry that bound to the other workers.
 
 mod assignment;
+mod ballot;
 mod channels;
 mod graph;
 mod kernel;
-mod lead;
 mod nulls;
-mod outlook;
 mod pace;
-mod phase;
 mod promise;
-mod records;
+mod protocol;
 mod refusal;
-mod rounds;
+mod run_ahead;
+mod send_bound;
 #[cfg(test)]
 mod tests;
-mod voting;
 mod wiring;
-mod worker;
 
-pub(super) use worker::Worker;
+pub(super) use protocol::ChandyMisra;
 
-use crate::{
-    Model,
-    placement::Placement,
-    scenario::{Settings, conservative::Deadlock},
-};
+use super::options::{Deadlock, Options};
+use crate::{Model, placement::Placement};
 
 /// What a model promises about its sends, with its type erased.
 pub(crate) trait Promises {
     /// The `auto` mapping, or None to leave it to the model's layout and links.
-    fn place(&self, settings: &Settings, workers: usize) -> Option<Placement>;
+    fn place(&self, options: &Options, workers: usize) -> Option<Placement>;
 
     /// Refuses a placement that cannot run, with the cause and the remedy.
-    fn admit(&self, settings: &Settings, placement: &Placement) -> Result<(), String>;
+    fn admit(&self, options: &Options, placement: &Placement) -> Result<(), String>;
 }
 
 impl<M: Model> Promises for M {
-    fn place(&self, _: &Settings, workers: usize) -> Option<Placement> {
+    fn place(&self, _: &Options, workers: usize) -> Option<Placement> {
         let parts = assignment::assign(self.lps(), &|lp| wiring::channels(self, lp), workers)?;
         Some(Placement::from_parts(parts, workers))
     }
 
-    fn admit(&self, settings: &Settings, placement: &Placement) -> Result<(), String> {
-        match settings.conservative.deadlock {
+    fn admit(&self, options: &Options, placement: &Placement) -> Result<(), String> {
+        match options.conservative.deadlock {
             Deadlock::Avoidance if placement.workers() > 1 => {
-                refusal::check(self, settings, placement)
+                refusal::check(self, options, placement)
             }
             _ => Ok(()),
         }

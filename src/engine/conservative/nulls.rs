@@ -1,6 +1,6 @@
 //! When to send null messages, and when they have stopped being enough.
 
-use crate::scenario::conservative::{Conservative, Deadlock, Nulls};
+use crate::engine::options::{Conservative, Deadlock, Nulls};
 
 /// A worker that has sent this many nulls in a row, with no event between, is creeping.
 const CREEP: u32 = 3;
@@ -21,12 +21,12 @@ pub(super) struct NullPolicy {
 }
 
 impl NullPolicy {
-    pub(super) fn new(settings: &Conservative) -> Self {
-        let kind = (settings.deadlock == Deadlock::Avoidance).then_some(settings.nulls);
+    pub(super) fn new(options: &Conservative) -> Self {
+        let kind = (options.deadlock == Deadlock::Avoidance).then_some(options.nulls);
         Self {
             kind,
-            stimulus: if kind == Some(Nulls::Stimulus) { settings.null_events } else { u64::MAX },
-            timeout_nanos: (settings.null_timeout * 1e9) as u64,
+            stimulus: if kind == Some(Nulls::Stimulus) { options.null_events } else { u64::MAX },
+            timeout_nanos: (options.null_timeout * 1e9) as u64,
             events: 0,
             last_sent: 0,
             last_active: 0,

@@ -2,7 +2,7 @@
 //! same event fails wherever the LPs are.
 
 use super::{graph::Graph, wiring};
-use crate::{LpId, Model, Time, model::Envelope};
+use crate::{LpId, Model, Time, base::Envelope};
 
 /// The earliest event at another LP that `event` may cause.
 #[inline(always)]

@@ -8,10 +8,9 @@ use super::{
 };
 use crate::{
     LpId, Model, Time,
-    engine::{Memory, runtime::Runtime, watchdog::Pulse},
+    engine::{Memory, host::Runtime, options::Options, watchdog::WorkerStatus},
     model::Effects,
     placement::Placement,
-    scenario::Settings,
 };
 
 /// A longer cycle is told in part.
@@ -22,7 +21,7 @@ type Hop = (LpId, LpId);
 
 pub(super) fn check<M: Model>(
     model: &M,
-    settings: &Settings,
+    options: &Options,
     placement: &Placement,
 ) -> Result<(), String> {
     let channels = |lp| wiring::channels(model, lp);
@@ -31,12 +30,12 @@ pub(super) fn check<M: Model>(
         return Ok(());
     }
     // Only a state shows that an LP presamples, so this dearer look comes second.
-    let pulse = Pulse::default();
-    let runtime = Runtime::new(model, settings, Memory::new(settings, 1, 1), &pulse);
+    let status = WorkerStatus::default();
+    let runtime = Runtime::new(model, options, Memory::new(options, 1, 1), &status);
     let presamples = |lp| {
         // The run itself reports a failure.
-        let process = runtime.init(lp, &mut Effects::default());
-        process.map_or(true, |process| model.presampled_lookahead(lp, &process.state).is_some())
+        let state = runtime.init(lp, &mut Effects::default());
+        state.map_or(true, |state| model.presampled_lookahead(lp, &state).is_some())
     };
     let some: Vec<bool> =
         (0..model.lps()).map(LpId).map(|lp| fixed(lp) > 0.0 || presamples(lp)).collect();

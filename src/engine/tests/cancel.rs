@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::Setup;
 use crate::{
     Cancelled, Context, LpId, Model, Remaining, Row, Ticket,
-    scenario::{EngineKind, Settings, conservative::Deadlock},
+    engine::options::{Deadlock, EngineKind, Options},
 };
 
 /// LP 0 asks every 10 s, and allows 4.5 s. LP 1 takes as many seconds as the question's number.
@@ -75,16 +75,16 @@ impl Model for Timeouts {
 #[test]
 fn a_withdrawn_event_reaches_neither_the_handler_nor_the_census() {
     // Of each 8 questions, those that take 5, 6 and 7 s time out. The last is answered at 800.
-    let settings = Settings { end_time: 801.0, window: Some(f64::INFINITY), ..Settings::default() };
-    let mut conservative = Settings { kind: EngineKind::Conservative, ..settings.clone() };
+    let options = Options { end_time: 801.0, window: Some(f64::INFINITY), ..Options::default() };
+    let mut conservative = Options { kind: EngineKind::Conservative, ..options.clone() };
     conservative.conservative.deadlock = Deadlock::Recovery;
-    for (settings, workers) in [(&settings, 1), (&settings, 2), (&conservative, 2)] {
-        let outcome = Setup::round_robin(settings, 2, workers).run(&Timeouts).unwrap();
+    for (options, workers) in [(&options, 1), (&options, 2), (&conservative, 2)] {
+        let outcome = Setup::round_robin(options, 2, workers).run(&Timeouts).unwrap();
         assert_eq!(outcome.results().get("timeouts"), Some(30.0));
         assert_eq!(outcome.results().get("waiting"), Some(0.0));
         assert_eq!(
             outcome.total(|lp| lp.rolled_back) > 0,
-            workers > 1 && settings.kind == EngineKind::TimeWarp
+            workers > 1 && options.kind == EngineKind::TimeWarp
         );
     }
 }

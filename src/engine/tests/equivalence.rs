@@ -5,25 +5,25 @@ use std::{env, mem};
 use super::{Setup, tangle::Tangle};
 use crate::{
     Outcome, Rng,
-    profile::Counters,
-    scenario::{Cancellation, Gvt, Settings},
+    engine::options::{Cancellation, Gvt, Options},
+    stats::Counters,
 };
 
 pub(in crate::engine) fn pick<T: Copy>(rng: &mut Rng, choices: &[T]) -> T {
     choices[rng.below(choices.len() as u32) as usize]
 }
 
-pub(in crate::engine) fn random_setup(rng: &mut Rng, settings: &Settings, lps: u32) -> Setup {
+pub(in crate::engine) fn random_setup(rng: &mut Rng, options: &Options, lps: u32) -> Setup {
     use Cancellation::{Adaptive, Aggressive, Lazy};
     let workers = pick(rng, &[2, 2, 3, 4, 7]);
     Setup {
-        settings: Settings {
+        options: Options {
             cancellation: pick(rng, &[Aggressive, Lazy, Adaptive]),
             jump_forward: rng.chance(0.5),
             gvt: pick(rng, &[Gvt::Freeze, Gvt::Async]),
             window: pick(rng, &[None, None, Some(0.0), Some(2.0), Some(f64::INFINITY)]),
             state_interval: pick(rng, &[None, Some(1), Some(3), Some(50)]),
-            ..settings.clone()
+            ..options.clone()
         },
         parts: (0..lps).map(|_| rng.below(workers as u32)).collect(),
         workers,
@@ -38,9 +38,9 @@ fn compare(seed: u64) -> Option<Outcome> {
     let rng = &mut Rng::new(seed);
     let mut model = Tangle::new(rng);
     let end_time = pick(rng, &[4.0, 15.0, f64::INFINITY]);
-    let settings = Settings { seed, end_time, ..Settings::default() };
+    let options = Options { seed, end_time, ..Options::default() };
     let lps = crate::Model::lps(&model);
-    let sequential = Setup::round_robin(&settings, lps, 1);
+    let sequential = Setup::round_robin(&options, lps, 1);
     let mut expected = sequential.run(&model);
     let mut records = mem::take(model.committed.get_mut().unwrap());
     model.reachable = rng.chance(0.7).then(|| records.iter().copied().collect());
@@ -51,7 +51,7 @@ fn compare(seed: u64) -> Option<Outcome> {
         assert!(expected.is_err());
     }
 
-    let setup = random_setup(rng, &settings, lps);
+    let setup = random_setup(rng, &options, lps);
     let actual = setup.run(&model);
     let context = format!("seed {seed}: {setup:?}");
     assert_eq!(actual.as_ref().err(), expected.as_ref().err(), "{context}");

@@ -3,7 +3,12 @@
 use std::io;
 
 use super::Setup;
-use crate::{Context, Error, LpId, Model, Output, Size, scenario::Settings};
+use crate::{
+    Context, Error, LpId, Model, Output, Size,
+    engine::{Ending, Memory, Plan, Sink, options::Options, run},
+    net::{Job, Solo},
+    placement::Placement,
+};
 
 type Action = fn(&mut Context<Faulty>);
 
@@ -43,8 +48,8 @@ impl Model for Faulty {
 
 fn error_of(model: &Faulty) -> Error {
     let memory_limit = Some(Size(1 << 40));
-    let settings = Settings { max_zero_delay_chain: 50, memory_limit, ..Settings::default() };
-    let error = |workers| Setup::round_robin(&settings, 4, workers).run(model).unwrap_err();
+    let options = Options { max_zero_delay_chain: 50, memory_limit, ..Options::default() };
+    let error = |workers| Setup::round_robin(&options, 4, workers).run(model).unwrap_err();
     for workers in [2, 3, 6] {
         assert_eq!(error(workers), error(1), "{workers} workers");
     }
@@ -96,4 +101,14 @@ fn a_failing_commit_hook_stops_every_worker() {
     };
     let error = error_of(&Faulty { at_init: |_| {}, at_six });
     assert!(error.to_string().contains("LP 2 at time 6: the disk is full"), "{error}");
+}
+
+#[test]
+fn a_worker_that_cannot_even_vote_halts_the_other_threads() {
+    let model = Faulty { at_init: |_| {}, at_six: |cx| cx.schedule(1.0, 6) };
+    let (options, placement) = (Options::default(), Placement::from_parts(vec![0, 1, 2, 0], 3));
+    let plan = Plan::new(&options, &placement, Memory::new(&options, 1, 3));
+    let (output, progress) = (&mut Output::new(None), &mut |_| panic!("worker 0 is broken"));
+    let endings = run(&model, &plan, Solo.connect(3).unwrap(), Some(Sink::new(output, progress)));
+    assert!(matches!(endings[..], [Ending::Failed(Error::Run(_)), Ending::Halted, Ending::Halted]));
 }

@@ -1,7 +1,7 @@
 //! What each worker sends as the cluster grows, and the model with it.
 
 use super::Setup;
-use crate::{Context, LpId, Model, net::simulated::Network, scenario::Settings};
+use crate::{Context, LpId, Model, engine::options::Options, net::simulated::Network};
 
 /// Each worker has a square tile of this many cells a side.
 const TILE: u32 = 8;
@@ -51,10 +51,10 @@ struct Round {
 
 fn measure(side: u32, anywhere: bool, end_time: f64) -> Round {
     let (model, workers) = (Walk { width: side * TILE, anywhere }, (side * side) as usize);
-    let settings = Settings { end_time, window: Some(0.1), ..Settings::default() };
+    let options = Options { end_time, window: Some(0.1), ..Options::default() };
     let tile = |lp: u32| lp / model.width / TILE * side + lp % model.width / TILE;
     let parts = (0..model.lps()).map(tile).collect();
-    let setup = Setup { parts, ..Setup::round_robin(&settings, 0, workers) };
+    let setup = Setup { parts, ..Setup::round_robin(&options, 0, workers) };
     let network = Network::new(workers, 1, 2e3);
     let outcome = setup.run_on(&network, &model, None, None).unwrap();
     let each = |count: u64| count as f64 / workers as f64 / outcome.gvt_rounds as f64;

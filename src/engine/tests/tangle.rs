@@ -4,7 +4,7 @@ use std::{collections::HashSet, io, sync::Mutex};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Cancelled, Context, LpId, Model, Output, Remaining, Rng, Row, Ticket, model::mix};
+use crate::{Cancelled, Context, LpId, Model, Output, Remaining, Rng, Row, Ticket, base::mix};
 
 #[derive(Debug)]
 pub(in crate::engine) struct Tangle {
@@ -42,7 +42,7 @@ pub(in crate::engine) struct Thread {
 }
 
 impl Tangle {
-    pub(super) fn new(rng: &mut Rng) -> Self {
+    pub(in crate::engine) fn new(rng: &mut Rng) -> Self {
         let mut pick = |choices: &[f64]| choices[rng.below(choices.len() as u32) as usize];
         Self {
             lps: pick(&[1.0, 2.0, 3.0, 7.0, 16.0, 40.0]) as u32,

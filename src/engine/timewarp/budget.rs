@@ -1,11 +1,7 @@
 //! Memory as a budget: how much history a worker may keep, and what it does when that is spent.
 
 use super::kernel::Kernel;
-use crate::{
-    Error, Model,
-    engine::{Memory, memory},
-    model::EventKey,
-};
+use crate::{Error, Model, base::EventKey, engine::Memory, sys::memory::release_freed};
 
 /// How often the process's real size is read.
 const SURVEY_NANOS: u64 = 5_000_000;
@@ -37,7 +33,7 @@ impl Budget {
     pub(super) fn room<M: Model>(&mut self, kernel: &Kernel<M>) -> u64 {
         let used = kernel.history_bytes();
         self.peak = self.peak.max(used);
-        if kernel.history.records.is_empty() && used >= self.allowed {
+        if kernel.history.executions.is_empty() && used >= self.allowed {
             return 1;
         }
         let event = size_of::<M::State>() + kernel.saving.state_heap + 4 * kernel.saving.event_heap;
@@ -55,20 +51,24 @@ impl Budget {
         kernel.weigh_states();
         let over_limit = now >= self.next_survey && self.survey(now);
         let full = |kernel: &Kernel<M>| kernel.history_bytes() > self.allowed / 4 * 3;
-        // Waiting for the log to double keeps the cost per record constant, however long it lives.
-        if kernel.history.records.len() >= 2 * self.survivors || full(kernel) {
+        // Waiting for the log to double keeps the cost per execution constant, however long it lives.
+        if kernel.history.executions.len() >= 2 * self.survivors || full(kernel) {
             kernel.collect_fossils(gvt);
-            let holds_gvt =
-                kernel.homes.get(gvt.lp.index()).is_some_and(|h| h.worker == kernel.worker);
-            while (holds_gvt || over_limit) && full(kernel) && !kernel.history.records.is_empty() {
+            let holds_gvt = kernel
+                .host
+                .homes
+                .get(gvt.lp.index())
+                .is_some_and(|h| h.worker == kernel.host.worker);
+            while (holds_gvt || over_limit) && full(kernel) && !kernel.history.executions.is_empty()
+            {
                 kernel.cancel_back(0.5);
                 kernel.collect_fossils(gvt);
             }
-            self.survivors = kernel.history.records.len();
+            self.survivors = kernel.history.executions.len();
         }
         if over_limit {
             kernel.history.shrink();
-            memory::release_freed();
+            release_freed();
             self.peak = kernel.history_bytes();
             if self.strikes >= PATIENCE {
                 return self.memory.check(gvt);
@@ -97,19 +97,19 @@ impl<M: Model> Kernel<'_, M> {
     }
 
     pub(super) fn collect_fossils(&mut self, gvt: &EventKey) {
-        self.history.collect_fossils(gvt, &mut self.lps, self.homes);
+        self.history.collect_fossils(gvt, &mut self.host.lps, self.host.homes);
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{Size, scenario::Settings};
+    use crate::{Size, engine::options::Options};
 
     #[test]
     fn each_of_many_threads_gets_its_part_of_the_memory() {
-        let settings = Settings { memory_limit: Some(Size(256 << 30)), ..Settings::default() };
-        let mut budget = Budget::new(Memory::new(&settings, 1, 256));
+        let options = Options { memory_limit: Some(Size(256 << 30)), ..Options::default() };
+        let mut budget = Budget::new(Memory::new(&options, 1, 256));
         assert!(!budget.survey(0));
         assert!((400 << 20..512 << 20).contains(&budget.allowed), "{}", budget.allowed);
     }

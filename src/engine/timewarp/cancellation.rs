@@ -4,15 +4,17 @@ use std::{num::NonZeroU32, ops::Range};
 
 use serde::{Deserialize, Serialize};
 
-use super::{
-    kernel::{Errand, Kernel},
-    message::Message,
+use super::kernel::{Kernel, LocalMessage};
+use crate::{
+    Model,
+    base::{EventKey, fingerprint},
+    engine::options::Cancellation,
+    stats::Blame,
 };
-use crate::{Model, model::EventKey, net::codec, profile::Blame, scenario::Cancellation};
 
 /// Names an event that should never have been sent.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(super) struct Antimessage {
+pub(in crate::engine) struct Antimessage {
     pub(super) key: EventKey,
     pub(super) fingerprint: u64,
     pub(super) blame: Blame,
@@ -71,25 +73,27 @@ impl Odds {
 }
 
 impl<M: Model> Kernel<'_, M> {
-    /// Cancels or holds the sends of a record that is being undone.
+    /// Cancels or holds the sends of an execution that is being undone.
     pub(super) fn withdraw_sends(&mut self, index: usize, may_hold: bool, blame: Blame) {
-        let record = &self.history.records[index];
-        let (parent, sends) = (record.event.key, record.sends());
-        let slot = self.slot(parent.lp);
-        let (lazy, remember) = match self.settings.cancellation {
+        let execution = &self.history.executions[index];
+        let (parent, sends) = (execution.event.key, execution.sends());
+        let slot = self.host.slot(parent.lp);
+        let (lazy, remember) = match self.options.cancellation {
             Cancellation::Lazy if may_hold => (true, true),
-            Cancellation::Adaptive if may_hold => (self.lps[slot].lazy_odds.at_least(0.4), true),
+            Cancellation::Adaptive if may_hold => {
+                (self.host.lps[slot].sync.lazy_odds.at_least(0.4), true)
+            }
             _ => (false, false),
         };
         for send in sends.rev() {
             let send = &self.history.effects.sends[send];
-            let fingerprint = codec::fingerprint(0, &send.event);
-            let antimessage = Antimessage { key: send.key, fingerprint, blame };
+            let antimessage =
+                Antimessage { key: send.key, fingerprint: fingerprint(0, &send.event), blame };
             if !lazy {
                 self.cancel(slot, antimessage);
             }
             if remember {
-                let id = *self.lps[slot].held.get_or_insert_with(|| self.held.open());
+                let id = *self.host.lps[slot].sync.held.get_or_insert_with(|| self.held.open());
                 self.held.list(id).push(Held { parent, antimessage, cancelled: !lazy });
             }
         }
@@ -99,7 +103,7 @@ impl<M: Model> Kernel<'_, M> {
     /// is not repeated is cancelled, and after those antimessages the new sends go out.
     #[inline(never)]
     pub(super) fn settle_and_deliver(&mut self, parent: &EventKey, sends: Range<usize>) {
-        let slot = self.slot(parent.lp);
+        let slot = self.host.slot(parent.lp);
         let mut fresh = std::mem::take(&mut self.spare_indices);
         for index in sends {
             // An id counts the sends of its parent, so a repeat can only be in the same place.
@@ -107,13 +111,13 @@ impl<M: Model> Kernel<'_, M> {
             let send = &self.history.effects.sends[index];
             let hit = held.as_ref().is_some_and(|Held { antimessage, .. }| {
                 antimessage.key == send.key
-                    && antimessage.fingerprint == codec::fingerprint(0, &send.event)
+                    && antimessage.fingerprint == fingerprint(0, &send.event)
             });
             if held.is_some() {
-                self.lps[slot].lazy_odds.note(hit);
+                self.host.lps[slot].sync.lazy_odds.note(hit);
             }
             match held.filter(|held| !held.cancelled) {
-                Some(_) if hit => self.recorder.counters(slot).lazy_hits += 1,
+                Some(_) if hit => self.host.recorder.counters(slot).lazy_hits += 1,
                 Some(miss) => {
                     self.cancel(slot, miss.antimessage);
                     fresh.push(index);
@@ -122,12 +126,12 @@ impl<M: Model> Kernel<'_, M> {
             }
         }
         while let Some(held) = self.pop_held(slot, parent) {
-            self.lps[slot].lazy_odds.note(false);
+            self.host.lps[slot].sync.lazy_odds.note(false);
             if !held.cancelled {
                 self.cancel(slot, held.antimessage);
             }
         }
-        self.drain_errands();
+        self.drain_local();
         for index in fresh.drain(..) {
             self.deliver_copy(parent.lp, index);
         }
@@ -136,8 +140,8 @@ impl<M: Model> Kernel<'_, M> {
 
     /// Cancels what is held for a pending event that has failed or been annihilated.
     pub(super) fn cancel_held(&mut self, parent: &EventKey) {
-        let slot = self.slot(parent.lp);
-        let Some(id) = self.lps[slot].held else { return };
+        let slot = self.host.slot(parent.lp);
+        let Some(id) = self.host.lps[slot].sync.held else { return };
         let list = self.held.list(id);
         // Move the parent's sends to the end, where `pop_held` looks.
         let start = list.partition_point(|held| held.parent > *parent);
@@ -152,37 +156,32 @@ impl<M: Model> Kernel<'_, M> {
 
     /// Cancels every held send. No LP may have executed anything that they could reach.
     pub(super) fn cancel_all_held(&mut self) {
-        for slot in 0..self.lps.len() {
-            while let Some(id) = self.lps[slot].held
+        for slot in 0..self.host.lps.len() {
+            while let Some(id) = self.host.lps[slot].sync.held
                 && let Some(parent) = self.held.list(id).last().map(|held| held.parent)
             {
                 self.cancel_held(&parent);
             }
         }
-        self.drain_errands();
+        self.drain_local();
     }
 
     #[inline]
     fn pop_held(&mut self, slot: usize, parent: &EventKey) -> Option<Held> {
-        let list = self.held.list(self.lps[slot].held?);
+        let list = self.held.list(self.host.lps[slot].sync.held?);
         let held = list.pop_if(|held| held.parent == *parent);
         if list.is_empty() {
-            self.held.free.extend(self.lps[slot].held.take());
+            self.held.free.extend(self.host.lps[slot].sync.held.take());
         }
         held
     }
 
     /// Sends an antimessage from the LP in `slot`.
     fn cancel(&mut self, slot: usize, antimessage: Antimessage) {
-        self.recorder.counters(slot).antimessages_sent += 1;
-        let key = antimessage.key;
-        self.recorder.traffic(self.recorder.lps()[slot], &key, -1);
-        let worker = self.homes[key.lp.index()].worker;
-        if worker == self.worker {
-            self.errands.push_back(Errand::Annihilate(antimessage));
-        } else {
-            self.recorder.crossed(key.time() < self.settings.end_time, -1);
-            self.post.send(worker, key, &Message::<M>::Anti(antimessage));
+        self.host.recorder.counters(slot).antimessages_sent += 1;
+        match self.host.route(self.host.recorder.lps()[slot], &antimessage.key, -1) {
+            None => self.local.push_back(LocalMessage::Annihilate(antimessage)),
+            Some(worker) => self.outbox.send_control::<M>(worker, antimessage.key, antimessage),
         }
     }
 }

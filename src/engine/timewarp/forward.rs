@@ -1,11 +1,7 @@
 //! The forward path: execute an event, log it, and deliver its sends.
 
 use super::kernel::Kernel;
-use crate::{
-    LpId, Model, Time,
-    engine::runtime::{BURST, PREFETCH_DISTANCE},
-    queue::cache,
-};
+use crate::{LpId, Model, Time, engine::host::BURST, sys::cache};
 
 impl<M: Model> Kernel<'_, M> {
     /// Takes up to `most` events whose times are at most `limit`, and returns how many it took.
@@ -19,7 +15,7 @@ impl<M: Model> Kernel<'_, M> {
             taken += burst;
             self.deliver_burst();
         }
-        self.runtime.pulse.leave();
+        self.host.runtime.status.leave();
         if taken > 0 {
             self.history.note_high_water(self.high_water);
         }
@@ -30,32 +26,32 @@ impl<M: Model> Kernel<'_, M> {
     /// rollback can reach their parents meanwhile: it starts after the event that causes it.
     #[inline(never)]
     fn execute_burst(&mut self, mut limit: Time, most: u64) -> u64 {
-        let far = cache::overflows(&self.lps);
+        let far = cache::overflows(&self.host.lps);
         for taken in 0..most {
             if far {
-                self.prefetch();
+                self.host.prefetch();
             }
-            let Some(place) = self.input.pending.claim_until(limit) else { return taken };
+            let Some(place) = self.host.pending.claim_until(limit) else { return taken };
             let Some(event) = place else { return taken };
-            let (key, slot) = (event.key, self.homes[event.key.lp.index()].slot as usize);
-            if self.input.tombstones.bury(event) {
+            let (key, slot) = (event.key, self.host.homes[event.key.lp.index()].slot as usize);
+            if self.host.tombstones.bury(event) {
                 *place = None;
                 continue;
             }
-            let lp = &mut self.lps[slot];
-            if lp.suspended {
+            let lp = &mut self.host.lps[slot];
+            if lp.sync.suspended {
                 place.take().into_iter().for_each(|event| self.park(event));
                 continue;
             }
 
             let mark = self.history.mark();
-            if lp.until_copy == 0 {
-                self.history.copy_state(|| lp.process.state.clone());
-                lp.until_copy = self.saving.interval(lp.process.processed, &self.recorder, slot);
+            if lp.sync.until_copy == 0 {
+                self.history.copy_state(|| lp.state.clone());
+                lp.sync.until_copy = self.saving.interval(lp.processed, &self.host.recorder, slot);
             }
-            lp.until_copy -= 1;
-            let (digest_before, effects) = (lp.process.digest, &mut self.history.effects);
-            if let Err(error) = self.runtime.execute::<Self>(&mut lp.process, event, effects) {
+            lp.sync.until_copy -= 1;
+            let (digest_before, effects) = (lp.digest, &mut self.history.effects);
+            if let Err(error) = self.host.runtime.execute::<Self>(lp, event, effects) {
                 place.take().into_iter().for_each(|event| self.suspend(event, &mark, &error));
                 continue;
             }
@@ -63,7 +59,7 @@ impl<M: Model> Kernel<'_, M> {
             let event = || place.take().expect("the event is still in its place");
             let sends = self.history.append_digested(lp, digest_before, event, &mark);
 
-            if lp.held.is_some() {
+            if lp.sync.held.is_some() {
                 self.settle_and_deliver(&key, sends);
             } else {
                 for index in sends {
@@ -87,11 +83,11 @@ impl<M: Model> Kernel<'_, M> {
     #[inline(never)]
     fn deliver_burst(&mut self) {
         let mut undelivered = std::mem::take(&mut self.undelivered);
-        let far = if self.input.pending.overflows_cache() { &undelivered[..] } else { &[] };
+        let far = if self.host.pending.overflows_cache() { &undelivered[..] } else { &[] };
         for &(_, index) in far {
             let key = &self.history.effects.sends[index as usize].key;
-            self.input.pending.prefetch_push(key.time());
-            cache::prefetch(self.homes.as_ptr().wrapping_add(key.lp.index()));
+            self.host.pending.prefetch_push(key.time());
+            cache::prefetch(self.host.homes.as_ptr().wrapping_add(key.lp.index()));
         }
         for (from, index) in undelivered.drain(..) {
             self.deliver_logged(from, index as usize);
@@ -103,10 +99,11 @@ impl<M: Model> Kernel<'_, M> {
     #[inline(always)]
     fn deliver_logged(&mut self, from: LpId, index: usize) {
         let send = &self.history.effects.sends[index];
-        if self.homes[send.key.lp.index()].worker == self.worker && !self.is_in_the_past(&send.key)
+        if self.host.homes[send.key.lp.index()].worker == self.host.worker
+            && !self.is_in_the_past(&send.key)
         {
-            self.recorder.traffic(from, &send.key, 1);
-            self.input.push(send.clone());
+            self.host.recorder.traffic(from, &send.key, 1);
+            self.host.pending.push(send.clone());
         } else {
             self.deliver_copy(from, index);
         }
@@ -115,16 +112,5 @@ impl<M: Model> Kernel<'_, M> {
     #[inline(never)]
     pub(super) fn deliver_copy(&mut self, from: LpId, index: usize) {
         self.deliver(from, self.history.effects.sends[index].clone());
-    }
-
-    /// An LP is found through its home, so that is asked for first.
-    #[inline(always)]
-    fn prefetch(&self) {
-        if let Some(later) = self.input.pending.upcoming(2 * PREFETCH_DISTANCE) {
-            cache::prefetch(self.homes.as_ptr().wrapping_add(later.key.lp.index()));
-        }
-        if let Some(soon) = self.input.pending.upcoming(PREFETCH_DISTANCE) {
-            cache::prefetch_item(&self.lps, self.slot(soon.key.lp));
-        }
     }
 }

@@ -1,6 +1,6 @@
 //! What rollback needs: one log per worker, in execution order, chained per LP.
 //!
-//! Read along an LP's links, the records are its input queue, their sends its output queue and
+//! Read along an LP's links, the executions are its input queue, their sends its output queue and
 //! their state copies its state queue. A rollback walks one chain and touches no other.
 
 use std::{iter, ops::Range};
@@ -8,13 +8,14 @@ use std::{iter, ops::Range};
 use super::kernel::Lp;
 use crate::{
     Model, Time,
-    model::{Effects, Envelope, EventKey},
+    base::{Digest, Envelope, EventKey},
+    model::Effects,
     placement::Home,
 };
 
-/// A record's serial number. Fossil collection gives the survivors new ones, above all the old, so
+/// An execution's serial number. Fossil collection gives the survivors new ones, above all the old, so
 /// a link to a fossil lapses without being visited.
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
+#[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
 pub(super) struct Link(u64);
 
 impl Link {
@@ -22,10 +23,10 @@ impl Link {
 }
 
 /// One execution of one event.
-pub(super) struct Record<E> {
+pub(super) struct Execution<E> {
     pub(super) event: Envelope<E>,
     pub(super) previous: Link,
-    pub(super) digest_before: u64,
+    pub(super) digest_before: Digest,
     first_send: u32,
     sends: u32,
     /// Where the state before the event is, if `has_copy`.
@@ -34,7 +35,7 @@ pub(super) struct Record<E> {
     pub(super) undone: bool,
 }
 
-impl<E> Record<E> {
+impl<E> Execution<E> {
     pub(super) fn sends(&self) -> Range<usize> {
         self.first_send as usize..(self.first_send + self.sends) as usize
     }
@@ -59,13 +60,13 @@ struct Base<M: Model> {
 }
 
 pub(super) struct History<M: Model> {
-    pub(super) records: Vec<Record<M::Event>>,
+    pub(super) executions: Vec<Execution<M::Event>>,
     /// Handlers append here directly. Their records wait for GVT in no particular order.
     pub(super) effects: Effects<M>,
     states: Vec<M::State>,
-    /// The link of `records[0]`.
+    /// The link of `executions[0]`.
     first: u64,
-    /// Times, ascending, each with a number of leading records of which none is later.
+    /// Times, ascending, each with a number of leading executions of which none is later.
     high_waters: Vec<(Time, usize)>,
     /// One for each LP, or none while all copy their state at every event.
     bases: Vec<Base<M>>,
@@ -73,9 +74,9 @@ pub(super) struct History<M: Model> {
 
 impl<M: Model> History<M> {
     pub(super) fn new() -> Self {
-        let (records, states, bases) = (Vec::new(), Vec::new(), Vec::new());
+        let (executions, states, bases) = (Vec::new(), Vec::new(), Vec::new());
         Self {
-            records,
+            executions,
             effects: Effects::default(),
             states,
             first: 1,
@@ -84,9 +85,9 @@ impl<M: Model> History<M> {
         }
     }
 
-    /// No record so far is later than `time`. Fossil collection can then drop them unread.
+    /// No execution so far is later than `time`. Fossil collection can then drop them unread.
     pub(super) fn note_high_water(&mut self, time: Time) {
-        self.high_waters.push((time, self.records.len()));
+        self.high_waters.push((time, self.executions.len()));
     }
 
     /// Must come before any LP skips a state copy.
@@ -101,7 +102,7 @@ impl<M: Model> History<M> {
     /// The log's size, given what a state and an event typically own on the heap. A send counts
     /// twice, since speculation has also put it in a pending set.
     pub(super) fn bytes(&self, state_heap: usize, event_heap: usize) -> usize {
-        self.records.len() * (size_of::<Record<M::Event>>() + event_heap)
+        self.executions.len() * (size_of::<Execution<M::Event>>() + event_heap)
             + self.effects.sends.len() * 2 * (size_of::<Envelope<M::Event>>() + event_heap)
             + self.states.len() * (size_of::<M::State>() + state_heap)
             + size_of_val(&self.effects.records[..])
@@ -134,8 +135,8 @@ impl<M: Model> History<M> {
         event: Envelope<M::Event>,
         mark: &Mark,
     ) -> Range<usize> {
-        let digest_before = lp.process.digest;
-        lp.process.extend_digest(&event);
+        let digest_before = lp.digest;
+        lp.digest.add(Digest::entry(&event));
         self.append_digested(lp, digest_before, || event, mark)
     }
 
@@ -143,13 +144,13 @@ impl<M: Model> History<M> {
     pub(super) fn append_digested(
         &mut self,
         lp: &mut Lp<M::State>,
-        digest_before: u64,
+        digest_before: Digest,
         event: impl FnOnce() -> Envelope<M::Event>,
         mark: &Mark,
     ) -> Range<usize> {
-        let (sends, previous) = (mark.sends..self.effects.sends.len(), lp.last);
-        lp.last = Link(self.first + self.records.len() as u64);
-        self.records.extend(iter::once_with(|| Record {
+        let (sends, previous) = (mark.sends..self.effects.sends.len(), lp.sync.last);
+        lp.sync.last = Link(self.first + self.executions.len() as u64);
+        self.executions.extend(iter::once_with(|| Execution {
             event: event(),
             previous,
             digest_before,
@@ -162,20 +163,20 @@ impl<M: Model> History<M> {
         sends
     }
 
-    /// Moves a record, with its sends and state copy, to the end of `lp`'s chain.
+    /// Moves an execution, with its sends and state copy, to the end of `lp`'s chain.
     pub(super) fn reappend(&mut self, lp: &mut Lp<M::State>, index: usize) {
         let mark = self.mark();
-        let record = &mut self.records[index];
-        record.undone = true;
-        self.effects.sends.extend_from_within(record.sends());
-        if let Some(copy) = record.copy() {
+        let execution = &mut self.executions[index];
+        execution.undone = true;
+        self.effects.sends.extend_from_within(execution.sends());
+        if let Some(copy) = execution.copy() {
             self.states.extend_from_within(copy..=copy);
         }
-        let event = record.event.clone();
+        let event = execution.event.clone();
         self.append(lp, event, &mark);
     }
 
-    /// Where a linked record is, unless it was a fossil.
+    /// Where a linked execution is, unless it was a fossil.
     #[inline(always)]
     pub(super) fn index(&self, link: Link) -> Option<usize> {
         link.0.checked_sub(self.first).map(|index| index as usize)
@@ -183,32 +184,32 @@ impl<M: Model> History<M> {
 
     #[inline(always)]
     pub(super) fn key(&self, link: Link) -> Option<&EventKey> {
-        Some(&self.records[self.index(link)?].event.key)
+        Some(&self.executions[self.index(link)?].event.key)
     }
 
-    /// The indices of a chain's records, from `link` backwards.
+    /// The indices of a chain's executions, from `link` backwards.
     pub(super) fn chain(&self, link: Link) -> impl Iterator<Item = usize> {
-        iter::successors(self.index(link), |&index| self.index(self.records[index].previous))
+        iter::successors(self.index(link), |&index| self.index(self.executions[index].previous))
     }
 
-    /// The newest state copy from before a record of the LP in `slot`, and the events that lead
-    /// from it to just before that record.
+    /// The newest state copy from before an execution of the LP in `slot`, and the events that lead
+    /// from it to just before that execution.
     pub(super) fn restore_point(
         &self,
         slot: usize,
         index: usize,
     ) -> (M::State, Vec<&Envelope<M::Event>>) {
-        let (mut record, mut since) = (&self.records[index], Vec::new());
+        let (mut execution, mut since) = (&self.executions[index], Vec::new());
         let state = loop {
-            if let Some(copy) = record.copy() {
+            if let Some(copy) = execution.copy() {
                 break &self.states[copy];
             }
-            let Some(earlier) = self.index(record.previous) else {
+            let Some(earlier) = self.index(execution.previous) else {
                 since.extend(self.bases[slot].events.iter().rev());
                 break self.bases[slot].state.as_ref().expect("a chain starts with a state copy");
             };
-            record = &self.records[earlier];
-            since.push(&record.event);
+            execution = &self.executions[earlier];
+            since.push(&execution.event);
         };
         since.reverse();
         (state.clone(), since)
@@ -222,46 +223,48 @@ impl<M: Model> History<M> {
         lps: &mut [Lp<M::State>],
         homes: &[Home],
     ) {
-        self.first += self.records.len() as u64;
-        let (mut records, mut sends, mut states) = (0, 0, 0);
+        self.first += self.executions.len() as u64;
+        let (mut executions, mut sends, mut states) = (0, 0, 0);
         let unread = self.high_waters.drain(..).take_while(|(time, _)| *time < gvt.time()).last();
-        let unread = unread.filter(|_| self.bases.is_empty()).map_or(0, |(_, records)| records);
-        for index in unread..self.records.len() {
-            let record = &mut self.records[index];
-            let fossil = record.event.key < *gvt;
-            if record.undone || fossil && self.bases.is_empty() {
+        let unread =
+            unread.filter(|_| self.bases.is_empty()).map_or(0, |(_, executions)| executions);
+        for index in unread..self.executions.len() {
+            let execution = &mut self.executions[index];
+            let fossil = execution.event.key < *gvt;
+            if execution.undone || fossil && self.bases.is_empty() {
                 continue;
             }
-            let slot = homes[record.event.key.lp.index()].slot as usize;
+            let slot = homes[execution.event.key.lp.index()].slot as usize;
             if fossil {
-                let copy = record.copy().map(|copy| &mut self.states[copy]);
-                self.bases[slot].absorb(copy, record.event.clone());
+                let copy = execution.copy().map(|copy| &mut self.states[copy]);
+                self.bases[slot].absorb(copy, execution.event.clone());
                 continue;
             }
-            for (offset, send) in record.sends().enumerate() {
+            for (offset, send) in execution.sends().enumerate() {
                 self.effects.sends.swap(sends + offset, send);
             }
-            record.first_send = sends as u32;
-            sends += record.sends as usize;
-            if let Some(copy) = record.copy() {
+            execution.first_send = sends as u32;
+            sends += execution.sends as usize;
+            if let Some(copy) = execution.copy() {
                 self.states.swap(states, copy);
-                record.copy = states as u32;
+                execution.copy = states as u32;
                 states += 1;
             }
-            // The LP's link is a new one exactly if an earlier record of its chain survived.
-            let last = std::mem::replace(&mut lps[slot].last, Link(self.first + records as u64));
-            record.previous = if last.0 >= self.first { last } else { Link::NONE };
-            self.records.swap(records, index);
-            records += 1;
+            // The LP's link is a new one exactly if an earlier execution of its chain survived.
+            let last =
+                std::mem::replace(&mut lps[slot].sync.last, Link(self.first + executions as u64));
+            execution.previous = if last.0 >= self.first { last } else { Link::NONE };
+            self.executions.swap(executions, index);
+            executions += 1;
         }
-        self.records.truncate(records);
+        self.executions.truncate(executions);
         self.effects.sends.truncate(sends);
         self.states.truncate(states);
     }
 
     /// Returns unused capacity to the allocator.
     pub(super) fn shrink(&mut self) {
-        self.records.shrink_to_fit();
+        self.executions.shrink_to_fit();
         self.effects.sends.shrink_to_fit();
         self.states.shrink_to_fit();
     }

@@ -1,7 +1,7 @@
 //! How often to copy an LP's state, and how to rebuild a state that was not copied.
 
 use super::kernel::Kernel;
-use crate::{Model, engine::memory::heap_bytes, model::Effects, profile::Recorder};
+use crate::{Model, engine::memory::heap_bytes, model::Effects, stats::Recorder};
 
 /// A state of up to this size is cheaper to copy at every event than to keep a base for.
 const SMALL_STATE_BYTES: usize = 256;
@@ -14,7 +14,7 @@ const LONGEST_AUTO_INTERVAL: f64 = 64.0;
 pub(super) struct Saving {
     /// `engine.state_interval`, or None for `auto`.
     fixed: Option<u32>,
-    /// Whether any LP may skip a copy. It never turns off, since the log may hold such records.
+    /// Whether any LP may skip a copy. It never turns off, since the log may hold such executions.
     periodic: bool,
     /// What a state and an event typically own on the heap.
     pub(super) state_heap: usize,
@@ -73,31 +73,31 @@ impl<M: Model> Kernel<'_, M> {
         }
         saving.next_weighing = self.executed + self.executed.min(4096);
         saving.state_heap = typical(self.history.states(), heap_bytes)
-            .or_else(|| typical(&self.lps, |lp| heap_bytes(&lp.process.state)))
+            .or_else(|| typical(&self.host.lps, |lp| heap_bytes(&lp.state)))
             .unwrap_or(0);
         saving.event_heap = typical(&self.history.effects.sends, |send| heap_bytes(&send.event))
             .unwrap_or(saving.event_heap);
         let large = size_of::<M::State>() + saving.state_heap > SMALL_STATE_BYTES;
         if !saving.periodic && saving.fixed.map_or(large, |interval| interval > 1) {
             saving.periodic = true;
-            self.history.keep_bases(self.lps.len());
+            self.history.keep_bases(self.host.lps.len());
         }
     }
 
-    /// The state of the LP in `slot` just before a record: a copy, coasted forward if need be.
+    /// The state of the LP in `slot` just before an execution: a copy, coasted forward if need be.
     pub(super) fn state_before(&mut self, slot: usize, index: usize) -> M::State {
         let (mut state, since) = self.history.restore_point(slot, index);
         // These events' sends still stand, so their repeats go nowhere.
         let mut repeats = Effects::default();
         for event in &since {
-            if let Err(error) = self.runtime.handle(&mut state, event, &mut repeats) {
+            if let Err(error) = self.host.runtime.handle(&mut state, event, &mut repeats) {
                 panic!(
                     "a handler failed on a repeat of its own run, so it has hidden state: {error}"
                 );
             }
             repeats.sends.clear();
         }
-        self.recorder.counters(slot).replayed += since.len() as u64;
+        self.host.recorder.counters(slot).replayed += since.len() as u64;
         state
     }
 }

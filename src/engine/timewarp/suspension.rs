@@ -4,7 +4,7 @@
 use super::{history::Mark, kernel::Kernel};
 use crate::{
     Error, LpId, Model,
-    model::{Envelope, EventKey},
+    base::{Envelope, EventKey},
 };
 
 pub(super) struct Suspension<E> {
@@ -24,18 +24,18 @@ impl<M: Model> Kernel<'_, M> {
     #[cold]
     pub(super) fn suspend(&mut self, event: Envelope<M::Event>, mark: &Mark, error: &Error) {
         log::debug!("suspending an LP, as {error}");
-        let (key, slot) = (event.key, self.slot(event.key.lp));
+        let (key, slot) = (event.key, self.host.slot(event.key.lp));
         self.history.discard_effects(mark);
-        let index = self.history.records.len();
-        self.history.append(&mut self.lps[slot], event.clone(), mark);
-        self.history.records[index].undone = true;
+        let index = self.history.executions.len();
+        self.history.append(&mut self.host.lps[slot], event.clone(), mark);
+        self.history.executions[index].undone = true;
         self.rewind(slot, index);
 
-        self.lps[slot].suspended = true;
+        self.host.lps[slot].sync.suspended = true;
         self.suspended.insert(key.lp, Suspension { error: error.clone(), parked: vec![event] });
-        self.recorder.counters(slot).suspensions += 1;
+        self.host.recorder.counters(slot).suspensions += 1;
         self.cancel_held(&key);
-        self.drain_errands();
+        self.drain_local();
     }
 
     /// Sets aside an event that has come up for a suspended LP, or wakes the LP if the event
@@ -52,9 +52,9 @@ impl<M: Model> Kernel<'_, M> {
 
     pub(super) fn wake(&mut self, lp: LpId) {
         if let Some(suspension) = self.suspended.remove(&lp) {
-            let slot = self.slot(lp);
-            self.lps[slot].suspended = false;
-            suspension.parked.into_iter().for_each(|event| self.input.push(event));
+            let slot = self.host.slot(lp);
+            self.host.lps[slot].sync.suspended = false;
+            suspension.parked.into_iter().for_each(|event| self.host.pending.push(event));
         }
     }
 

@@ -2,16 +2,20 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{gvt::Rounds, kernel::Kernel, throttle::Load};
+use super::kernel::Kernel;
 use crate::{
-    Context, LpId, Model, Time,
-    engine::post::Packet,
-    engine::{Memory, Plan, cut::Request, runtime::Runtime, watchdog::Pulse},
-    model::{Envelope, EventKey},
+    Context, Error, LpId, Model, Time,
+    base::{Envelope, EventKey},
+    engine::{
+        Memory, Plan,
+        driver::Outbox,
+        host::{Host, Runtime},
+        options::{Cancellation, Options},
+        watchdog::WorkerStatus,
+    },
     net::simulated::Network,
     placement::Placement,
-    profile::Counters,
-    scenario::{Cancellation, Settings},
+    stats::Counters,
 };
 
 const A: LpId = LpId(0);
@@ -95,48 +99,46 @@ fn move_in(
 }
 
 /// Gives `test` a kernel for each cell.
-fn with_kernels(
-    model: &Scripted,
-    settings: &Settings,
-    test: impl FnOnce(&mut [Kernel<Scripted>], &Network),
-) {
-    let (placement, pulse) = (Placement::from_parts(vec![0, 1, 2, 3], 4), Pulse::default());
-    let plan = Plan::new(settings, &placement, Memory::new(settings, 1, 1));
+fn with_kernels(model: &Scripted, options: &Options, test: impl FnOnce(&mut [Kernel<Scripted>])) {
+    let (placement, status) = (Placement::from_parts(vec![0, 1, 2, 3], 4), WorkerStatus::default());
+    let plan = Plan::new(options, &placement, Memory::new(options, 1, 1));
     let network = Network::new(4, 1, 100.0);
     let start = |worker| {
-        let runtime = Runtime::new(model, settings, plan.memory, &pulse);
-        let mut kernel = Kernel::new(runtime, &plan, network.link(worker));
-        kernel.init().unwrap();
+        let runtime = Runtime::new(model, options, plan.memory, &status);
+        let mut host = Host::new(runtime, &plan, worker);
+        host.start(&plan, |_, _, _| Ok::<_, Error>(()), |_, _, _| {}).unwrap();
+        let mut kernel = Kernel::new(host, Outbox::new(network.link(worker)), options);
+        kernel.weigh_states();
         kernel
     };
-    test(&mut (0..4).map(start).collect::<Vec<_>>(), &network);
+    test(&mut (0..4).map(start).collect::<Vec<_>>());
 }
 
 /// Cell C has run p1 from 16 to 24 (m1, m2, m3, sending m4) when p2 moves in at 10 (m5).
 /// Returns C's counters just after m5 has arrived, and at the end.
-fn straggler(channels: u32, p2_calls: bool, settings: Settings) -> (Counters, Counters) {
+fn straggler(channels: u32, p2_calls: bool, options: Options) -> (Counters, Counters) {
     let mut counters = Default::default();
-    with_kernels(&Scripted { channels, counts_arrivals: false }, &settings, |kernels, _| {
+    with_kernels(&Scripted { channels, counts_arrivals: false }, &options, |kernels| {
         let cell = &mut kernels[C.index()];
         cell.arrive(A, move_in(C, 16.0, Some((20.0, 30.0)), Some(24.0)));
         assert_eq!(cell.execute_until(24.0, 99), 3);
         cell.arrive(B, move_in(C, 10.0, p2_calls.then_some((13.0, 21.0)), Some(28.0)));
-        let on_arrival = *cell.recorder.counters(0);
+        let on_arrival = *cell.host.recorder.counters(0);
         cell.execute_until(24.0, 99);
         counters =
-            (on_arrival, Counters { processed: cell.executed, ..*cell.recorder.counters(0) });
+            (on_arrival, Counters { processed: cell.executed, ..*cell.host.recorder.counters(0) });
     });
     counters
 }
 
-fn under(cancellation: Cancellation) -> Settings {
-    Settings { cancellation, ..Settings::default() }
+fn under(cancellation: Cancellation) -> Options {
+    Options { cancellation, ..Options::default() }
 }
 
 /// With the paper's script, p2's arrival is itself harmless. Its call at 13 is what undoes p1.
 #[test]
 fn aggressive_cancellation_sends_antimessages_for_m2_m3_and_m4() {
-    let plain = Settings { jump_forward: false, ..under(Cancellation::Aggressive) };
+    let plain = Options { jump_forward: false, ..under(Cancellation::Aggressive) };
     let (on_arrival, _) = straggler(1, true, plain);
     assert_eq!((on_arrival.primary_rollbacks, on_arrival.rolled_back), (1, 3));
     assert_eq!(on_arrival.antimessages_sent, 3);
@@ -168,54 +170,25 @@ fn jump_forward_reexecutes_nothing_if_the_portable_makes_no_call() {
 fn local_minima_60_20_and_8_give_gvt_8_and_the_state_before_it_survives() {
     let model = Scripted { channels: 1, counts_arrivals: true };
     for state_interval in [Some(1), Some(5)] {
-        with_kernels(
-            &model,
-            &Settings { state_interval, ..Settings::default() },
-            |kernels, network| {
-                // The moves into each cell, of which the last is not yet executed.
-                for (lp, times) in
-                    [(A, &[4.0, 20.0, 60.0][..]), (B, &[1.0, 10.0, 20.0]), (C, &[7.0, 8.0])]
-                {
-                    let kernel = &mut kernels[lp.index()];
-                    times.iter().for_each(|&time| kernel.arrive(D, move_in(lp, time, None, None)));
-                    kernel.execute_until(Time::INFINITY, times.len() as u64 - 1);
-                }
-                let gvt = freeze(kernels, network);
-                assert_eq!((gvt.time(), gvt.lp), (8.0, C));
+        with_kernels(&model, &Options { state_interval, ..Options::default() }, |kernels| {
+            // The moves into each cell, of which the last is not yet executed.
+            for (lp, times) in
+                [(A, &[4.0, 20.0, 60.0][..]), (B, &[1.0, 10.0, 20.0]), (C, &[7.0, 8.0])]
+            {
+                let kernel = &mut kernels[lp.index()];
+                times.iter().for_each(|&time| kernel.arrive(D, move_in(lp, time, None, None)));
+                kernel.execute_until(Time::INFINITY, times.len() as u64 - 1);
+            }
+            let gvt = kernels.iter_mut().map(Kernel::local_minimum).min().unwrap().0;
+            assert_eq!((gvt.time(), gvt.lp), (8.0, C));
 
-                let a = &mut kernels[A.index()];
-                a.collect_fossils(&gvt);
-                let kept: Vec<Time> =
-                    a.history.records.iter().map(|r| r.event.key.time()).collect();
-                assert_eq!(kept, [20.0]);
-                // A rollback to GVT still finds the state as the move at 4 left it.
-                a.arrive(C, move_in(A, 8.0, None, None));
-                assert_eq!(a.lps[0].process.state, Cell { idle: 1, arrivals: 1 });
-            },
-        );
+            let a = &mut kernels[A.index()];
+            a.collect_fossils(&gvt);
+            let kept: Vec<Time> = a.history.executions.iter().map(|r| r.event.key.time()).collect();
+            assert_eq!(kept, [20.0]);
+            // A rollback to GVT still finds the state as the move at 4 left it.
+            a.arrive(C, move_in(A, 8.0, None, None));
+            assert_eq!(a.host.lps[0].state, Cell { idle: 1, arrivals: 1 });
+        });
     }
-}
-
-/// One GVT round, whose result every worker must share.
-fn freeze(kernels: &mut [Kernel<Scripted>], network: &Network) -> EventKey {
-    let mut rounds: Vec<_> = kernels.iter().map(|kernel| Rounds::new(&kernel.post)).collect();
-    kernels
-        .iter_mut()
-        .zip(&mut rounds)
-        .for_each(|(k, round)| round.join(&mut k.post, Load::default()));
-    let (mut results, mut buffer) = (Vec::new(), Vec::new());
-    while results.len() < kernels.len() {
-        let turn = network.next_turn();
-        let (kernel, round) = (&mut kernels[turn], &mut rounds[turn]);
-        if let Some(Packet::Vote(share)) = kernel.post.receive(&mut buffer).unwrap() {
-            round.accept(share);
-        }
-        if round.wants_vote() {
-            let minimum = kernel.local_minimum();
-            round.vote(&kernel.post, minimum, false, Request::None);
-        }
-        results.extend(round.advance(&mut kernel.post).map(|result| result.minimum.0));
-    }
-    assert!(results.iter().all(|gvt| *gvt == results[0]));
-    results[0]
 }

@@ -6,9 +6,7 @@
 //! of events, which frees it from the model's time scale. Every worker steers by the same reduced
 //! figures, and so gets the same window.
 
-use serde::{Deserialize, Serialize};
-
-use crate::{Time, net::Combine};
+use crate::{Time, engine::driver::Load};
 
 const QUOTAS: std::ops::RangeInclusive<f64> = 8.0..=65_536.0;
 
@@ -27,31 +25,6 @@ const SLOWDOWN_PER_MIB: f64 = 0.03;
 /// The longest that a worker goes without looking at the network, and without joining a round.
 const POLL_NANOS: f64 = 200e3;
 const ROUND_NANOS: f64 = 100e6;
-
-/// What workers did between joining one round and joining the next.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Load {
-    pub(super) executed: u64,
-    pub(super) undone: u64,
-    pub(super) busy_nanos: u64,
-    /// The shortest wait of any worker: the round's own cost. Longer waits come from uneven load
-    /// or shared cores, which a wider window would not cure.
-    pub(super) idle_nanos: u64,
-    /// The part of the busy time that went into handing packets to the network.
-    pub(super) sending_nanos: u64,
-    pub(super) history_bytes: u64,
-}
-
-impl Combine for Load {
-    fn combine(&mut self, other: &Self) {
-        self.executed += other.executed;
-        self.undone += other.undone;
-        self.busy_nanos += other.busy_nanos;
-        self.idle_nanos = self.idle_nanos.min(other.idle_nanos);
-        self.sending_nanos += other.sending_nanos;
-        self.history_bytes += other.history_bytes;
-    }
-}
 
 pub(super) struct Throttle {
     /// `engine.window`, or None for `auto`.

@@ -4,15 +4,18 @@
 use super::{Job, Solo};
 use crate::{
     Error,
-    net::launcher::{self, Launch},
+    net::{
+        FatalHook,
+        launcher::{self, Launch},
+    },
 };
 
 /// Joins the launcher's job, or stands alone without one: MPI starts only under a launcher.
 ///
 /// A refusal comes with the launcher's number for this process, so that only one need report it.
-pub(crate) fn join() -> Result<Box<dyn Job>, (usize, Error)> {
+pub(crate) fn join(on_fatal: FatalHook) -> Result<Box<dyn Job>, (usize, Error)> {
     let Some(launch) = launcher::detect() else { return Ok(Box::new(Solo)) };
-    start(&launch).map_err(|error| (launch.rank, error))
+    start(&launch, on_fatal).map_err(|error| (launch.rank, error))
 }
 
 fn cannot_connect(launch: &Launch, cause: &str) -> Error {
@@ -21,7 +24,7 @@ fn cannot_connect(launch: &Launch, cause: &str) -> Error {
 }
 
 #[cfg(not(feature = "mpi"))]
-fn start(launch: &Launch) -> Result<Box<dyn Job>, Error> {
+fn start(launch: &Launch, _: FatalHook) -> Result<Box<dyn Job>, Error> {
     if launch.ranks == Some(1) {
         return Ok(Box::new(Solo));
     }
@@ -31,7 +34,7 @@ fn start(launch: &Launch) -> Result<Box<dyn Job>, Error> {
 }
 
 #[cfg(feature = "mpi")]
-fn start(launch: &Launch) -> Result<Box<dyn Job>, Error> {
+fn start(launch: &Launch, on_fatal: FatalHook) -> Result<Box<dyn Job>, Error> {
     use launcher::Launcher;
 
     let library = crate::net::mpi::library();
@@ -52,12 +55,12 @@ fn start(launch: &Launch) -> Result<Box<dyn Job>, Error> {
         Launcher::Hydra if library.starts_with("Open MPI") => return Err(foreign()),
         _ => {}
     }
-    let mut job = crate::net::mpi::MpiJob::start()?;
+    let mut job = crate::net::mpi::MpiJob::start(on_fatal)?;
     // A library that does not understand the launcher takes each process for a job of its own.
     if job.ranks() == 1 && launch.ranks.map_or(launch.rank > 0, |ranks| ranks > 1) {
         return Err(foreign());
     }
-    super::greeting::exchange(&job)?;
+    super::greeting::exchange(&job, on_fatal)?;
     job.start_heartbeat();
     Ok(Box::new(job))
 }

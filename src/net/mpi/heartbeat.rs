@@ -23,7 +23,8 @@ use mpi::{
 use super::{HEARTBEAT_TAG, exclusive};
 use crate::{
     Error,
-    net::{Backoff, abort, job::abort_for_silence},
+    net::{Fatal, FatalHook},
+    sys::Backoff,
 };
 
 const TICK: Duration = Duration::from_millis(250);
@@ -54,6 +55,7 @@ struct State {
     limit: Duration,
     /// It never grows, because the ranks do not all change their limit at the same moment.
     period: Duration,
+    on_fatal: FatalHook,
 }
 
 #[derive(Clone)]
@@ -73,16 +75,18 @@ pub(super) struct Heartbeat {
 }
 
 impl Heartbeat {
-    pub(super) fn start(rank: i32, ranks: i32) -> Self {
+    pub(super) fn start(rank: i32, ranks: i32, on_fatal: FatalHook) -> Self {
         let peer = |rank| Peer { rank, host: "?".into(), silence: Duration::ZERO, has_left: false };
         let peers = if rank == 0 { 1..ranks } else { 0..1 }.map(peer).collect();
-        let state = State { peers, limit: FIRST_LIMIT, period: FIRST_LIMIT / BEATS };
+        let state = State { peers, limit: FIRST_LIMIT, period: FIRST_LIMIT / BEATS, on_fatal };
         let shared = Shared(Arc::new(Mutex::new(state)));
         let spawn = |work: fn(&Shared, &Receiver<()>)| {
             let ((handle, stop), shared) = (mpsc::channel(), shared.clone());
             match thread::Builder::new().spawn(move || work(&shared, &stop)) {
                 Ok(thread) => (handle, thread),
-                Err(cause) => abort(&Error::Run(format!("cannot start a thread: {cause}"))),
+                Err(cause) => {
+                    on_fatal(Fatal::Failed(Error::Run(format!("cannot start a thread: {cause}"))))
+                }
             }
         };
         Self { beating: Some(spawn(beat)), _watching: spawn(watch).0, shared }
@@ -118,12 +122,10 @@ fn watch(shared: &Shared, stop: &Receiver<()>) {
         state.peers.iter_mut().for_each(|peer| peer.silence += TICK);
         let limit = state.limit;
         if let Some(Peer { rank, host, .. }) = state.peers.iter().find(|p| p.silence > limit) {
-            let error = Error::Run(format!(
-                "no word from rank {rank} on host {host} for {limit:?} (engine.network_timeout): \
-                 that process, its host or the link to it is down"
-            ));
+            let lost = Fatal::LostRank { rank: *rank, host: host.clone(), limit };
+            let on_fatal = state.on_fatal;
             drop(state);
-            abort_for_silence(&error, Duration::ZERO);
+            on_fatal(lost);
         }
     }
 }

@@ -19,8 +19,8 @@ use mpi::{
     traits::{Communicator, Destination, Source},
 };
 
-use super::{Backoff, Job, Transport, abort, ranks_on_this_host, silence};
-use crate::Error;
+use super::{Fatal, FatalHook, Job, Transport, ranks_on_this_host};
+use crate::{Error, sys::Backoff};
 pub(super) use alarm::Alarm;
 use heartbeat::Heartbeat;
 
@@ -51,28 +51,39 @@ pub(super) struct MpiJob {
     threading: Threading,
     patience: Cell<Duration>,
     exit_status: Cell<u8>,
+    on_fatal: FatalHook,
 }
 
 impl MpiJob {
-    pub(super) fn start() -> Result<Self, Error> {
+    pub(super) fn start(on_fatal: FatalHook) -> Result<Self, Error> {
         let (universe, threading) = mpi::initialize_with_threading(Threading::Serialized)
             .ok_or_else(|| Error::Run("MPI was already started by other code".to_owned()))?;
         let (rank, ranks) = (universe.world().rank(), universe.world().size());
         let (patience, exit_status) = (Cell::new(Duration::MAX), Cell::new(1));
         let (finalizing, heartbeat) = (None, None);
-        Ok(Self { universe, finalizing, heartbeat, rank, ranks, threading, patience, exit_status })
+        Ok(Self {
+            universe,
+            finalizing,
+            heartbeat,
+            rank,
+            ranks,
+            threading,
+            patience,
+            exit_status,
+            on_fatal,
+        })
     }
 
     /// Every rank must call this, or none.
     pub(super) fn start_heartbeat(&mut self) {
         if self.ranks > 1 && self.threading >= Threading::Serialized {
-            self.heartbeat = Some(Heartbeat::start(self.rank, self.ranks));
+            self.heartbeat = Some(Heartbeat::start(self.rank, self.ranks, self.on_fatal));
         }
     }
 
     fn wait(&self, backoff: &mut Backoff) {
         if backoff.wait() > self.patience.get() {
-            abort(&silence(self.patience.get()));
+            (self.on_fatal)(Fatal::Silence(self.patience.get()));
         }
     }
 }
@@ -81,7 +92,7 @@ impl Drop for MpiJob {
     fn drop(&mut self) {
         // Finalizing waits for the other ranks, which are waiting for this one's work.
         if thread::panicking() {
-            abort_if_running(1);
+            (self.on_fatal)(Fatal::Failed(Error::Run(format!("rank {} panicked", self.rank))));
         }
         self.heartbeat = None;
         // Over TCP, MPICH 4.0 deadlocks if one rank finalizes while another still polls: the first
@@ -89,13 +100,10 @@ impl Drop for MpiJob {
         if ranks_on_this_host() < self.ranks() && library().starts_with("MPICH") {
             thread::sleep(Duration::from_millis(250));
         }
-        let (status, rank) = (self.exit_status.get(), self.rank);
-        let limit = if rank == 0 { FINALIZE_LIMIT } else { 2 * FINALIZE_LIMIT };
+        let (status, on_fatal) = (self.exit_status.get(), self.on_fatal);
+        let limit = if self.rank == 0 { FINALIZE_LIMIT } else { 2 * FINALIZE_LIMIT };
         self.finalizing = Some(Alarm::set(limit, move || {
-            log::warn!(
-                "all output is written, but MPI has not shut down in {limit:?}; aborting it"
-            );
-            abort_if_running(status);
+            on_fatal(Fatal::Shutdown { limit, status });
         }));
     }
 }
@@ -107,7 +115,8 @@ pub(super) fn library() -> String {
     first.split_whitespace().filter(|&word| word != "Version:").collect::<Vec<_>>().join(" ")
 }
 
-pub(super) fn abort_if_running(status: u8) {
+/// Asks the launcher to end every rank. It is for the fatal-error hook alone.
+pub(crate) fn abort_if_running(status: u8) {
     if environment::is_initialized() && !environment::is_finalized() {
         SimpleCommunicator::world().abort(status.into());
     }
@@ -124,6 +133,10 @@ impl Job for MpiJob {
 
     fn default_threads(&self) -> usize {
         1
+    }
+
+    fn fatal_hook(&self) -> Option<FatalHook> {
+        Some(self.on_fatal)
     }
 
     fn set_patience(&self, patience: Duration) {

@@ -13,9 +13,12 @@ use mpi::{
 };
 
 use super::{WORKER_TAG, exclusive};
-use crate::net::{
-    Backoff, MAX_IN_FLIGHT, Transport,
-    threads::{self, ThreadTransport},
+use crate::{
+    net::{
+        MAX_IN_FLIGHT, Transport,
+        threads::{self, ThreadTransport},
+    },
+    sys::Backoff,
 };
 
 /// A rank's access to MPI. On the wire, a packet ends with the thread that it is for.

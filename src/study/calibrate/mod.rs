@@ -12,14 +12,11 @@ use serde::Serialize;
 pub(crate) use goal::{Range, Target, number};
 pub(crate) use search::Effort;
 
-use super::sweep::{
-    Conclusion, Inputs, Journal, Order, Request, Trial, figure, to_json, write_runs,
-};
+use super::sweep::{Conclusion, Inputs, Journal, Order, Study, Trial, figure, to_json, write_runs};
 use crate::{
     Error,
-    checkpoint::signals,
+    input::{Source, suggest},
     net::Job,
-    scenario::{Source, suggest},
 };
 use search::{Answer, Search};
 
@@ -51,12 +48,11 @@ struct Measurement {
 /// Every rank goes through the same search, on the figures of rank 0, which gets the conclusion.
 pub(crate) fn run(
     job: &dyn Job,
-    request: &Request,
+    request: &Study,
     range: &Range,
     target: &Target,
     effort: Effort,
 ) -> Result<Option<Conclusion<Calibration>>, Error> {
-    signals::listen();
     let mut journal = None;
     let (inputs, seed, whole) = job.broadcast(|| {
         let plan = plan(request, range)?;
@@ -69,10 +65,10 @@ pub(crate) fn run(
         // Every run has a seed of its own, so that their errors are independent.
         let order = Order::new(range.set(value), seed, orders.len());
         let is_known = job.broadcast(|| match &journal {
-            Some(journal) if signals::STOP.load(Relaxed) => Err(journal.stopped()),
+            Some(journal) if request.stop.load(Relaxed) => Err(journal.stopped()),
             _ => Ok(journal.iter().any(|journal| journal.get(&order).is_some())),
         })?;
-        let ran = (!is_known).then(|| inputs.run(job, request.kinds, &order, None));
+        let ran = (!is_known).then(|| inputs.run(job, request.kinds, &order, None, request.stop));
         let achieved = job.broadcast(|| {
             let journal = journal.as_mut().expect("rank 0 keeps the journal");
             match ran.unwrap_or(Ok(None)) {
@@ -124,10 +120,10 @@ pub(crate) fn run(
 }
 
 /// Checks both ends. Returns the inputs, the first seed, and whether the key is a whole number.
-fn plan(request: &Request, range: &Range) -> Result<(Inputs, u64, bool), Error> {
+fn plan(request: &Study, range: &Range) -> Result<(Inputs, u64, bool), Error> {
     let mut inputs = Inputs::new(Source::from_file(request.scenario, request.overrides)?);
     let mut admit = |value| inputs.admit(request.kinds, &range.set(value));
-    let seed = admit(range.low).and(admit(range.high))?.seed;
+    let seed = admit(range.low).and(admit(range.high))?.options.seed;
     // `600..3600` may be either, so the scenario is asked whether it takes a fraction.
     let whole =
         range.low.fract() == 0.0 && range.high.fract() == 0.0 && admit(range.low + 0.5).is_err();

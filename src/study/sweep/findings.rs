@@ -10,7 +10,7 @@ use super::{
     plot, to_json,
     trial::{result_names, write_field},
 };
-use crate::{Error, profile::CsvWriter};
+use crate::{Error, store::CsvWriter};
 
 pub(super) const SWEEP_CSV: &str = "sweep.csv";
 pub(super) const SWEEP_HTML: &str = "sweep.html";

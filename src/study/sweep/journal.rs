@@ -9,14 +9,11 @@ use std::{
 use hashbrown::HashMap;
 
 use super::{
-    Inputs, Order, Request, Trial,
+    Inputs, Order, Study, Trial,
     findings::{SWEEP_CSV, SWEEP_HTML, SWEEP_JSON},
     trial::RUNS_CSV,
 };
-use crate::{
-    Error,
-    study::{Folder, calibrate::CALIBRATE_JSON},
-};
+use crate::{Error, store::Folder, study::calibrate::CALIBRATE_JSON};
 
 /// A line that identifies the study, then a line of JSON for each finished run.
 const JOURNAL: &str = "unfinished.jsonl";
@@ -31,7 +28,7 @@ pub(in crate::study) struct Journal {
 impl Journal {
     /// Continues the unfinished `study` of the same inputs in `--out`, or else starts one.
     pub(in crate::study) fn open(
-        request: &Request,
+        request: &Study,
         study: &str,
         inputs: &Inputs,
     ) -> Result<Self, Error> {

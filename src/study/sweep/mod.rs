@@ -10,7 +10,7 @@ mod trial;
 
 use std::{
     path::{Path, PathBuf},
-    sync::atomic::Ordering::Relaxed,
+    sync::atomic::{AtomicBool, Ordering::Relaxed},
     time::Instant,
 };
 
@@ -23,25 +23,26 @@ pub(crate) use grid::Axis;
 pub(super) use journal::Journal;
 pub(super) use trial::{Inputs, Order, Trial, write_runs};
 
-use super::Kind;
 use crate::{
     Error,
-    checkpoint::signals,
+    input::Source,
     net::{Job, Solo},
-    scenario::Source,
+    run::Kind,
 };
-use spread::Pool;
+use spread::Dispatcher;
 
 /// The files are kept up to date as runs finish, in at most one part in so many of the time.
 const WRITING_SHARE: u32 = 50;
 
 /// What every study takes from the command line.
-pub(crate) struct Request<'a> {
+pub(crate) struct Study<'a> {
     pub(crate) kinds: &'a [Kind],
     pub(crate) scenario: &'a Path,
     pub(crate) overrides: &'a [String],
     pub(crate) out: Option<&'a Path>,
     pub(crate) force: bool,
+    /// Once it is set on any rank, the study ends with the runs that have finished.
+    pub(crate) stop: &'a AtomicBool,
     /// Takes a line of progress, on rank 0.
     pub(crate) note: &'a dyn Fn(&str),
 }
@@ -55,7 +56,7 @@ pub(crate) struct Conclusion<T> {
 
 /// What every rank knows of a sweep.
 #[derive(Serialize, Deserialize)]
-struct Plan {
+struct Agenda {
     inputs: Inputs,
     /// Each point's replications in turn.
     orders: Vec<Order>,
@@ -64,18 +65,24 @@ struct Plan {
     network_timeout: f64,
 }
 
-impl Plan {
+impl Agenda {
     /// Checks every point, so that a mistake in the last does not wait for the others' runs.
-    fn new(request: &Request, axes: &[Axis], replications: usize) -> Result<Self, Error> {
+    fn new(request: &Study, axes: &[Axis], replications: usize) -> Result<Self, Error> {
         let mut inputs = Inputs::new(Source::from_file(request.scenario, request.overrides)?);
         let (mut orders, mut threads, mut network_timeout) = (Vec::new(), Vec::new(), 0.0);
         for set in grid::points(axes, replications)? {
             let settings = inputs.admit(request.kinds, &set)?;
             let width = settings.threads.unwrap_or(1);
-            inputs.rehearse(request.kinds, &Order::new(set.clone(), settings.seed, 0), width)?;
+            inputs.rehearse(
+                request.kinds,
+                &Order::new(set.clone(), settings.options.seed, 0),
+                width,
+            )?;
             threads.push(width);
             network_timeout = settings.network_timeout.max(network_timeout);
-            orders.extend((0..replications).map(|n| Order::new(set.clone(), settings.seed, n)));
+            orders.extend(
+                (0..replications).map(|n| Order::new(set.clone(), settings.options.seed, n)),
+            );
         }
         Ok(Self { inputs, orders, threads, network_timeout })
     }
@@ -84,25 +91,24 @@ impl Plan {
 /// Runs the sweep, of which only rank 0 gets the conclusion.
 pub(crate) fn run(
     job: &dyn Job,
-    request: &Request,
+    request: &Study,
     axes: &[Axis],
     replications: usize,
 ) -> Result<Option<Conclusion<Findings>>, Error> {
-    signals::listen();
     let mut journal = None;
     let plan = job.broadcast(|| {
-        let plan = Plan::new(request, axes, replications)?;
+        let plan = Agenda::new(request, axes, replications)?;
         journal = Some(Journal::open(request, "sweep", &plan.inputs)?);
         Ok(plan)
     })?;
-    let kinds = request.kinds;
+    let (kinds, stop) = (request.kinds, request.stop);
     let work = |index: usize| {
         let threads = Some(plan.threads[index / replications]);
-        let trial = plan.inputs.run(&Solo, kinds, &plan.orders[index], threads)?;
+        let trial = plan.inputs.run(&Solo, kinds, &plan.orders[index], threads, stop)?;
         Ok(trial.expect("a lone process is rank 0"))
     };
     job.set_network_timeout(plan.network_timeout);
-    let pool = Pool::new(job, &work)?;
+    let pool = Dispatcher::new(job, &work)?;
     let Some(mut journal) = journal else { return pool.serve().map(|()| None) };
 
     let total = plan.orders.len();
@@ -118,11 +124,11 @@ pub(crate) fn run(
         (findings, written)
     };
     let (mut ended, mut failures, mut due) = (total - todo.len(), Vec::new(), Instant::now());
-    pool.lead(&todo, slots, &mut |(index, result)| {
+    let led = pool.lead(&todo, slots, stop, &mut |(index, result)| {
         let verb = if result.is_ok() { "finished" } else { "failed" };
         match result {
             Ok(trial) => journal.add(trial),
-            Err(Error::Stopped(_)) => return signals::STOP.store(true, Relaxed),
+            Err(Error::Stopped(_)) => return request.stop.store(true, Relaxed),
             Err(error) => failures.push((index, error)),
         }
         ended += 1;
@@ -137,7 +143,7 @@ pub(crate) fn run(
 
     let ((findings, written), folder) = (write(&journal), journal.folder().to_owned());
     let failure = match failures.iter().min_by_key(|(index, _)| index) {
-        _ if ended < total => Some(journal.stopped()),
+        _ if ended < total => led.err().or_else(|| Some(journal.stopped())),
         Some((index, error)) => {
             let (count, first) = (failures.len(), &plan.orders[*index]);
             Some(Error::Run(format!("{count} of {total} runs failed, first {first}: {error}")))

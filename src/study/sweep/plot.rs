@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     Seconds,
-    profile::html::{self, escape},
+    report::html::{self, escape},
 };
 
 const STYLE: &str = "<style>

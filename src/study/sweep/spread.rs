@@ -3,7 +3,7 @@
 
 use std::{
     sync::{
-        atomic::{AtomicUsize, Ordering::Relaxed},
+        atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed},
         mpsc::{self, RecvTimeoutError},
     },
     thread,
@@ -13,9 +13,10 @@ use std::{
 use super::Trial;
 use crate::{
     Error,
-    checkpoint::signals::STOP,
+    base::codec,
     engine::guard,
-    net::{self, Job, Transport, codec},
+    net::{Job, Transport},
+    sys,
 };
 
 /// How long rank 0 sleeps between looks at the other ranks.
@@ -28,13 +29,13 @@ type Work<'a> = dyn Fn(usize) -> Result<Trial, Error> + Sync + 'a;
 
 /// Rank 0 sends each rank a run's number, or none to dismiss it. A rank answers over the workers'
 /// link, on which rank 0 can listen to all at once.
-pub(super) struct Pool<'a> {
+pub(super) struct Dispatcher<'a> {
     job: &'a dyn Job,
     link: Box<dyn Transport + Send + 'a>,
     work: &'a Work<'a>,
 }
 
-impl<'a> Pool<'a> {
+impl<'a> Dispatcher<'a> {
     pub(super) fn new(job: &'a dyn Job, work: &'a Work<'a>) -> Result<Self, Error> {
         Ok(Self { job, link: job.agree(job.connect(1))?.remove(0), work })
     }
@@ -52,10 +53,16 @@ impl<'a> Pool<'a> {
 
     /// Rank 0's part: hands out `todo` until a stop is asked for, `slots` at a time to its own
     /// threads. `hear` gets each run as it ends.
-    pub(super) fn lead(mut self, todo: &[usize], slots: usize, hear: &mut dyn FnMut(News)) {
+    pub(super) fn lead(
+        mut self,
+        todo: &[usize],
+        slots: usize,
+        stop: &AtomicBool,
+        hear: &mut dyn FnMut(News),
+    ) -> Result<(), Error> {
         let (job, work, taken) = (self.job, self.work, AtomicUsize::new(0));
         let next =
-            || todo.get(taken.fetch_add(1, Relaxed)).copied().filter(|_| !STOP.load(Relaxed));
+            || todo.get(taken.fetch_add(1, Relaxed)).copied().filter(|_| !stop.load(Relaxed));
         let employ = |rank: usize| {
             let (index, mut bytes) = (next(), Vec::new());
             codec::encode(&index, &mut bytes);
@@ -66,21 +73,22 @@ impl<'a> Pool<'a> {
 
         let (sender, local) = mpsc::channel();
         thread::scope(|scope| {
+            let mut started = Ok(());
             for sender in vec![sender; slots.min(todo.len())] {
                 let slot = move || {
                     while let Some(index) = next() {
                         let _ = sender.send(attempt(work, index));
                     }
                 };
-                let thread = thread::Builder::new().stack_size(8 << 20);
-                if let Err(cause) = thread.spawn_scoped(scope, slot) {
-                    net::abort(&Error::Run(format!("cannot start a thread for runs: {cause}")));
+                if let Err(cause) = sys::model_thread().spawn_scoped(scope, slot) {
+                    stop.store(true, Relaxed);
+                    started = Err(Error::Run(format!("cannot start a thread for runs: {cause}")));
                 }
             }
             let mut packet = Vec::new();
             loop {
                 match local.recv_timeout(POLL) {
-                    Err(RecvTimeoutError::Disconnected) if busy == 0 => break,
+                    Err(RecvTimeoutError::Disconnected) if busy == 0 => break started,
                     Err(RecvTimeoutError::Disconnected) => thread::sleep(POLL),
                     Err(RecvTimeoutError::Timeout) => {}
                     Ok(news) => hear(news),
@@ -93,7 +101,7 @@ impl<'a> Pool<'a> {
                     busy -= usize::from(!employ(rank));
                 }
             }
-        });
+        })
     }
 }
 

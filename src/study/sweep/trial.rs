@@ -1,6 +1,11 @@
 //! One run of a study: what to run, and what it gave.
 
-use std::{fmt, path::Path, sync::atomic::Ordering::Relaxed, time::Instant};
+use std::{
+    fmt,
+    path::Path,
+    sync::atomic::{AtomicBool, Ordering::Relaxed},
+    time::Instant,
+};
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Json};
@@ -8,13 +13,14 @@ use serde_json::{Map, Value as Json};
 use super::grid::{Set, typed};
 use crate::{
     Error, Keys,
-    checkpoint::signals::STOP,
+    base::fingerprint,
     engine::guard,
+    input::Source,
     model::Value,
-    net::{Job, Solo, codec},
-    profile::CsvWriter,
-    scenario::{Scenario, Settings, Source},
-    study::{Kind, Run},
+    net::{Job, Solo},
+    run::{Kind, Run},
+    scenario::{Scenario, Settings},
+    store::CsvWriter,
 };
 
 pub(super) const RUNS_CSV: &str = "runs.csv";
@@ -73,12 +79,14 @@ impl Inputs {
     pub(in crate::study) fn admit(&mut self, kinds: &[Kind], set: &Set) -> Result<Settings, Error> {
         let common = self.source.overrides.len();
         self.source.overrides.extend(assignments(set));
+        self.source.varied = set.len();
         let settings = guard::shield(|| {
             let build = |keys: &mut Keys| Kind::build(kinds, keys).map(|m| (m.ends_itself(), ()));
             Ok(Scenario::read(&mut self.source, build)?.settings)
         });
         self.source.overrides.truncate(common);
-        let settings = settings.map_err(|error| as_varied(error, set))?;
+        self.source.varied = 0;
+        let settings = settings?;
         self.wall_limit = settings.wall_limit;
         Ok(settings)
     }
@@ -101,26 +109,27 @@ impl Inputs {
         kinds: &[Kind],
         order: &Order,
         threads: Option<usize>,
+        stop: &AtomicBool,
     ) -> Result<Option<Trial>, Error> {
         let run = Run::prepare(job, kinds, || Ok(self.source(order, threads)))?;
         let mut watch = |_| {
             if self.began.elapsed().as_secs_f64() > self.wall_limit {
-                STOP.store(true, Relaxed);
+                stop.store(true, Relaxed);
             }
         };
-        let report = run.execute(job, None, &mut watch)?;
+        let ended = run.execute(job, None, stop, &mut watch)?;
         // A run without a folder does not say that it was cut short, and any rank can do that.
-        let stops = job.gather(STOP.load(Relaxed))?;
-        let Some(report) = report else { return Ok(None) };
+        let stops = job.gather(stop.load(Relaxed))?;
+        let Some(ended) = ended else { return Ok(None) };
         if stops.contains(&true) {
             return Err(Error::Stopped(String::new()));
         }
-        let outcome = report.outcome?;
+        let outcome = ended.outcome?;
         let results = outcome.results().iter();
         Ok(Some(Trial {
             order: order.clone(),
-            digest: report.summary.digest.unwrap_or_default(),
-            wall_seconds: report.summary.engine.wall_seconds,
+            digest: ended.summary.digest.unwrap_or_default(),
+            wall_seconds: ended.summary.engine.wall_seconds,
             results: results.map(|(name, value)| (name.into(), serde_json::json!(value))).collect(),
         }))
     }
@@ -139,20 +148,12 @@ impl Inputs {
         source.name = env!("CARGO_PKG_VERSION").to_owned();
         let idle = ["engine.", "run.wall_limit", "run.checkpoint_every"];
         source.overrides.retain(|set| !idle.iter().any(|key| set.starts_with(key)));
-        codec::fingerprint(0, &source)
+        fingerprint(0, &source)
     }
 }
 
 fn assignments(set: &Set) -> impl Iterator<Item = String> {
     set.iter().map(|(key, value)| format!("{key}={value}"))
-}
-
-/// The values reach the scenario as overrides, but the user typed them after `--vary`.
-fn as_varied(error: Error, set: &Set) -> Error {
-    let Error::Input(text) = error else { return error };
-    let rename =
-        |text: String, key: &str| text.replace(&format!("--set {key}"), &format!("--vary {key}"));
-    Error::Input(set.iter().fold(text, |text, (key, _)| rename(text, key)))
 }
 
 /// The names of the results of any of `trials`, in the order in which they were written.

@@ -2,22 +2,19 @@
 
 use std::mem;
 
-use super::{figure, relay::Relay, settings};
+use super::{figure, options, relay::Relay};
 use crate::{
     Model, Outcome, Output, Rng, Size, Time,
     engine::{
         conservative::Promises,
-        cut::{Keeper, Request},
+        options::{Conservative, Deadlock, EngineKind, Nulls, Options},
+        snapshot::{Request, SnapshotStore},
         tests::{
             Setup,
             equivalence::{pick, random_setup, seeds},
         },
     },
     placement::Placement,
-    scenario::{
-        EngineKind, Settings,
-        conservative::{Conservative, Deadlock, Nulls},
-    },
 };
 
 fn random_variant(rng: &mut Rng, model: &Relay, seed: u64, end_time: Time) -> Setup {
@@ -29,24 +26,24 @@ fn random_variant(rng: &mut Rng, model: &Relay, seed: u64, end_time: Time) -> Se
         time_acceleration: rng.chance(0.5),
         buffer: Size(pick(rng, &[0, 500, 1 << 20, 1 << 20])),
     };
-    let settings = Settings { seed, ..settings(variant, end_time) };
-    let mut setup = random_setup(rng, &settings, model.lps());
-    if let Some(auto) = model.place(&settings, setup.workers).filter(|_| rng.chance(0.5)) {
+    let options = Options { seed, ..options(variant, end_time) };
+    let mut setup = random_setup(rng, &options, model.lps());
+    if let Some(auto) = model.place(&options, setup.workers).filter(|_| rng.chance(0.5)) {
         setup.parts = auto.homes().iter().map(|home| home.worker).collect();
     }
     if !is_admitted(model, &setup) {
-        setup.settings.conservative.deadlock = Deadlock::Recovery;
+        setup.options.conservative.deadlock = Deadlock::Recovery;
     }
     setup
 }
 
 fn is_admitted(model: &Relay, setup: &Setup) -> bool {
     let placement = Placement::from_parts(setup.parts.clone(), setup.workers);
-    Promises::admit(model, &setup.settings, &placement).is_ok()
+    Promises::admit(model, &setup.options, &placement).is_ok()
 }
 
 fn sequential(model: &Relay, seed: u64, end_time: Time) -> Setup {
-    Setup::round_robin(&Settings { seed, end_time, ..Settings::default() }, model.lps(), 1)
+    Setup::round_robin(&Options { seed, end_time, ..Options::default() }, model.lps(), 1)
 }
 
 fn take_records(model: &Relay) -> Vec<u64> {
@@ -80,7 +77,7 @@ fn compare(seed: u64) -> Option<Outcome> {
     );
     assert_eq!(actual.total(|lp| lp.processed), expected.committed(), "{context}");
     // A presampled lookahead may turn out to be zero.
-    let idle = match setup.settings.conservative.deadlock {
+    let idle = match setup.options.conservative.deadlock {
         Deadlock::Recovery => "null_messages",
         Deadlock::Avoidance if model.stations.iter().any(|s| s.presamples) => return Some(actual),
         Deadlock::Avoidance => "deadlocks",
@@ -100,7 +97,7 @@ fn random_models_over_a_slow_network_equal_the_sequential_run() {
     }
 }
 
-/// Asks for a cut at every so many votes, and keeps the last, with the records up to it.
+/// Asks for a snapshot at every so many votes, and keeps the last, with the records up to it.
 struct Periodic<'a> {
     model: &'a Relay,
     requests: &'a mut dyn Iterator<Item = Request>,
@@ -109,7 +106,7 @@ struct Periodic<'a> {
     stopped: bool,
 }
 
-impl Keeper for Periodic<'_> {
+impl SnapshotStore for Periodic<'_> {
     fn request(&mut self) -> Request {
         self.requests.next().unwrap_or(Request::AtEnd)
     }
@@ -134,12 +131,12 @@ fn stop_and_resume(seed: u64) -> u64 {
     let (model, end_time) = (Relay::new(rng), pick(rng, &[15.0, Time::INFINITY]));
     let expected = sequential(&model, seed, end_time).run(&model).unwrap();
     let expected_records = take_records(&model);
-    let (mut cut, mut records, mut stops) = (None::<Vec<Vec<u8>>>, Vec::new(), 0);
+    let (mut saved, mut records, mut stops) = (None::<Vec<Vec<u8>>>, Vec::new(), 0);
     loop {
-        let reach = if cut.is_none() { pick(rng, &[3.0, end_time]) } else { end_time };
+        let reach = if saved.is_none() { pick(rng, &[3.0, end_time]) } else { end_time };
         let mut setup = random_variant(rng, &model, seed, reach);
         if rng.chance(0.2) {
-            setup.settings.kind = EngineKind::TimeWarp;
+            setup.options.kind = EngineKind::TimeWarp;
         }
         let context = format!("seed {seed}, after {stops} stops: {setup:?}");
         let request = |_| match rng.below(30) {
@@ -148,19 +145,19 @@ fn stop_and_resume(seed: u64) -> u64 {
             _ => Request::AtEnd,
         };
         let requests = &mut (0..100).map(request);
-        let mut keeper =
+        let mut store =
             Periodic { model: &model, requests, blocks: Vec::new(), records, stopped: false };
-        let actual = setup.run_from(&model, cut.as_deref(), Some(&mut keeper)).expect(&context);
-        assert!(take_records(&model).is_empty(), "records after the last cut, {context}");
-        assert!(expected_records.starts_with(&keeper.records), "other records, {context}");
-        if !keeper.stopped && reach == end_time {
-            assert_eq!(keeper.records.len(), expected_records.len(), "{context}");
+        let actual = setup.run_from(&model, saved.as_deref(), Some(&mut store)).expect(&context);
+        assert!(take_records(&model).is_empty(), "records after the last snapshot, {context}");
+        assert!(expected_records.starts_with(&store.records), "other records, {context}");
+        if !store.stopped && reach == end_time {
+            assert_eq!(store.records.len(), expected_records.len(), "{context}");
             assert_eq!(actual.digest(), expected.digest(), "{context}");
             assert_eq!(actual.table(), expected.table(), "{context}");
             assert_eq!(actual.committed(), expected.committed(), "{context}");
             return stops;
         }
-        (cut, records, stops) = (Some(keeper.blocks), keeper.records, stops + 1);
+        (saved, records, stops) = (Some(store.blocks), store.records, stops + 1);
     }
 }
 
@@ -182,20 +179,20 @@ fn a_failure_ahead_of_a_stop_is_met_then_or_after_resuming() {
         model.fatal = Some(pick(rng, &events[..events.len().min(40)]));
         let expected = reference.run(&model).err();
 
-        let mut cut = None::<Vec<Vec<u8>>>;
+        let mut saved = None::<Vec<Vec<u8>>>;
         let actual = loop {
             let requests = &mut [Request::None; 8]
                 .into_iter()
                 .take(1 + rng.below(8) as usize)
                 .chain([Request::Stop; 4]);
             let (blocks, records) = (Vec::new(), Vec::new());
-            let mut keeper = Periodic { model: &model, requests, blocks, records, stopped: false };
+            let mut store = Periodic { model: &model, requests, blocks, records, stopped: false };
             match random_variant(rng, &model, seed, 15.0).run_from(
                 &model,
-                cut.as_deref(),
-                Some(&mut keeper),
+                saved.as_deref(),
+                Some(&mut store),
             ) {
-                Ok(_) if keeper.stopped => cut = Some(keeper.blocks),
+                Ok(_) if store.stopped => saved = Some(store.blocks),
                 ended => break ended.err(),
             }
         };

@@ -6,11 +6,11 @@ mod relay;
 
 use crate::{
     Outcome,
-    scenario::{EngineKind, Settings, conservative::Conservative},
+    engine::options::{Conservative, EngineKind, Options},
 };
 
-fn settings(conservative: Conservative, end_time: f64) -> Settings {
-    Settings { kind: EngineKind::Conservative, conservative, end_time, ..Settings::default() }
+fn options(conservative: Conservative, end_time: f64) -> Options {
+    Options { kind: EngineKind::Conservative, conservative, end_time, ..Options::default() }
 }
 
 fn figure(outcome: &Outcome, name: &str) -> f64 {

@@ -2,16 +2,16 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::{figure, settings};
+use super::{figure, options};
 use crate::{
     Context, Error, LpId, Model, Outcome, Output, Size, Time,
     engine::{
         conservative::Promises,
-        cut::{Keeper, Request},
+        options::{Conservative, Deadlock, Nulls},
+        snapshot::{Request, SnapshotStore},
         tests::Setup,
     },
     placement::Placement,
-    scenario::conservative::{Conservative, Deadlock, Nulls},
 };
 
 /// LPs that pass tokens along fixed channels. Each token rests at an LP, then leaves in no time.
@@ -93,8 +93,8 @@ fn ring(rest: Time, lookahead: Time) -> Tokens {
 
 /// One LP to a worker, with no window.
 fn setup(model: &Tokens, variant: Conservative, end_time: Time) -> Setup {
-    let mut setup = Setup::round_robin(&settings(variant, end_time), model.lps(), model.next.len());
-    setup.settings.window = Some(Time::INFINITY);
+    let mut setup = Setup::round_robin(&options(variant, end_time), model.lps(), model.next.len());
+    setup.options.window = Some(Time::INFINITY);
     setup
 }
 
@@ -109,7 +109,7 @@ fn creeping() -> Conservative {
 fn admit(model: &Tokens, parts: &[u32]) -> Result<(), String> {
     let workers = parts.iter().max().unwrap() + 1;
     let placement = Placement::from_parts(parts.to_vec(), workers as usize);
-    model.admit(&settings(Conservative::default(), 1.0), &placement)
+    model.admit(&options(Conservative::default(), 1.0), &placement)
 }
 
 #[test]
@@ -185,7 +185,7 @@ fn a_source_fills_its_buffer_and_no_more() {
 #[test]
 fn a_worker_with_few_events_does_not_put_a_checkpoint_out_of_reach() {
     struct StopSoon(u32);
-    impl Keeper for StopSoon {
+    impl SnapshotStore for StopSoon {
         fn request(&mut self) -> Request {
             self.0 += 1;
             if self.0 > 8 { Request::Stop } else { Request::None }
@@ -198,7 +198,7 @@ fn a_worker_with_few_events_does_not_put_a_checkpoint_out_of_reach() {
     }
     let sources = vec![(0, 1.0), (1, 1e6)];
     let model = Tokens { next: vec![None; 2], rest: 0.5, sources, ..Tokens::default() };
-    let setup = Setup::round_robin(&settings(Conservative::default(), 2e6), 2, 2);
+    let setup = Setup::round_robin(&options(Conservative::default(), 2e6), 2, 2);
     assert!(setup.run_from(&model, None, Some(&mut StopSoon(0))).unwrap().committed() < 200_000);
 }
 

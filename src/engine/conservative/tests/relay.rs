@@ -5,8 +5,8 @@ use std::{io, sync::Mutex};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Context, LpId, Model, Output, Remaining, Rng, Row, Time, engine::tests::equivalence::pick,
-    model::mix,
+    Context, LpId, Model, Output, Remaining, Rng, Row, Time, base::mix,
+    engine::tests::equivalence::pick,
 };
 
 #[derive(Debug)]

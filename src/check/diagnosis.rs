@@ -1,0 +1,82 @@
+//! Telling the causes of a divergence apart, by how it behaves when tried again.
+
+use serde::{Serialize, de::DeserializeOwned};
+
+use super::{
+    finding::{Cause, Flaw},
+    trace::{Execution, Imprint},
+};
+use crate::{
+    Model,
+    base::{codec, fingerprint},
+};
+
+/// Enough that a map of two entries all but surely shows both of its orders.
+const REPEATS: usize = 32;
+
+const LONGEST_CYCLE: usize = 8;
+
+/// A state above this size is decoded without the limit on messages.
+const LARGE_STATE_BYTES: usize = 16 << 20;
+
+fn encoded(value: &impl Serialize) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    codec::encode(value, &mut bytes);
+    bytes
+}
+
+fn sorted(mut bytes: Vec<u8>) -> Vec<u8> {
+    bytes.sort_unstable();
+    bytes
+}
+
+/// `value` as another rank would get it. `what` is `state`, `event` or `record`.
+pub(super) fn round_trip<T: Serialize + DeserializeOwned>(
+    what: &str,
+    value: &T,
+) -> Result<T, Flaw> {
+    let bytes = encoded(value);
+    let decoded = match what {
+        "state" if bytes.len() > LARGE_STATE_BYTES => codec::decode_bulk(&bytes),
+        _ => codec::decode(&mut &bytes[..]),
+    };
+    let undecodable = |_| Flaw(Cause::Undecodable, format!("the {what} cannot be deserialized"));
+    let copy: T = decoded.map_err(undecodable)?;
+    let again = encoded(&copy);
+    if again == bytes {
+        return Ok(copy);
+    }
+    let (cause, change) = match again.len() == bytes.len() {
+        true if sorted(again) == sorted(bytes) => (Cause::HashOrder, "in another order"),
+        true => (Cause::SkippedField, "with other values"),
+        false => (Cause::Undecodable, "with another size"),
+    };
+    Err(Flaw(cause, format!("the {what} comes back from serialization {change}")))
+}
+
+/// Why an execution has differed from the first. If `repeat` shows nothing, it is `otherwise`.
+pub(super) fn blame<M: Model>(repeat: impl Fn() -> Execution<M>, otherwise: Cause) -> Cause {
+    let (mut imprints, mut contents) = (Vec::new(), Vec::new());
+    for _ in 0..REPEATS {
+        let Ok((state, effects)) = repeat() else { return otherwise };
+        let reordered = |flaw: Option<Flaw>| flaw.is_some_and(|flaw| flaw.0 == Cause::HashOrder);
+        if reordered(round_trip("state", &state).err()) {
+            return Cause::HashOrder;
+        }
+        imprints.push(Imprint::of(&state, &effects));
+        // Without the ids, which number the sends in their order.
+        let sends: Vec<_> =
+            effects.sends.iter().map(|send| (send.key.lp, send.key.time(), &send.event)).collect();
+        contents.push(fingerprint(0, &sorted(encoded(&(state, sends, &effects.records)))));
+    }
+    let cycles = |length: usize| imprints[length..] == imprints[..REPEATS - length];
+    if cycles(1) {
+        return otherwise;
+    }
+    let permuted = contents.iter().all(|content| *content == contents[0]);
+    // A counter never returns to a value, or does so in a cycle. Chance returns irregularly.
+    let returns = (2..REPEATS)
+        .any(|at| imprints[at] != imprints[at - 1] && imprints[..at - 1].contains(&imprints[at]));
+    let random = returns && !(2..=LONGEST_CYCLE).any(cycles);
+    if permuted || random { Cause::HashOrder } else { Cause::HiddenState }
+}

@@ -1,0 +1,163 @@
+//! Real Time Warp workers over the seeded network, against the sequential engine.
+
+use std::time::Duration;
+
+use super::{
+    Bound, Build, Speculated,
+    finding::{Cause, Flaw, Stop},
+    trace::{self, Trace},
+};
+use crate::{
+    Error, LpId, Model, Outcome, Output, Results, Time,
+    base::fingerprint,
+    engine::{
+        self, Ending, Memory, Plan, Sink,
+        options::{Cancellation, Gvt, Options},
+        simulated,
+    },
+    net::{Job, Solo, simulated::Network},
+    placement::Placement,
+    stats::Counters,
+};
+
+/// Workers, cancellation, GVT and state interval: between them, every path through the kernel.
+const VARIANTS: [(usize, Cancellation, Gvt, u32); 2] =
+    [(3, Cancellation::Aggressive, Gvt::Freeze, 1), (4, Cancellation::Lazy, Gvt::Async, 4)];
+
+/// A packet's mean delay in nanoseconds, which is some thirty turns of each worker.
+const LATENCY: f64 = 30e3;
+
+#[derive(Clone)]
+struct Setup {
+    options: Options,
+    workers: usize,
+}
+
+/// How a run has left each LP: its committed events, its state and its row.
+struct Signature {
+    lps: Vec<u64>,
+    rollbacks: u64,
+    rolled_back: u64,
+}
+
+impl Setup {
+    fn until(&self, end_time: Time) -> Self {
+        Self { options: Options { end_time, ..self.options.clone() }, workers: self.workers }
+    }
+
+    fn run<M: Model>(&self, model: &M) -> Result<Signature, Error> {
+        let Self { options, workers } = self;
+        // Neighbours go to different workers, so that most events can be stragglers.
+        let parts = (0..model.lps()).map(|lp| lp % *workers as u32).collect();
+        let placement = Placement::from_parts(parts, *workers);
+        let plan = Plan::new(options, &placement, Memory::new(options, 1, *workers));
+        let (mut output, mut progress) = (Output::new(None), |_| {});
+        let sink = Sink::new(&mut output, &mut progress);
+        let endings = if *workers == 1 {
+            engine::run(model, &plan, Solo.connect(1)?, Some(sink))
+        } else {
+            let network = Network::new(*workers, options.seed, LATENCY);
+            simulated::run(model, &plan, &network, sink, u64::MAX)?
+        };
+        let results = Ending::collect(endings.into_iter())?;
+        let mut lps = vec![0; model.lps() as usize];
+        for (lp, digest) in results.iter().flat_map(|h| h.lps.iter().zip(&h.digests)) {
+            lps[lp.index()] = *digest;
+        }
+        let outcome = Outcome::merge(results, |_| Results::default());
+        for (row, hash) in lps.iter_mut().enumerate() {
+            *hash = outcome.table().values(row).fold(*hash, |hash, cell| fingerprint(hash, &cell));
+        }
+        let rolled_back = outcome.total(|lp| lp.rolled_back);
+        Ok(Signature { lps, rollbacks: outcome.total(Counters::rollbacks), rolled_back })
+    }
+}
+
+pub(super) fn compare(
+    build: Build<impl Model>,
+    options: &Options,
+    trace: &Trace,
+    tally: &mut Speculated,
+) -> Result<(), Stop> {
+    let end = trace.next.as_ref().map_or(options.end_time, |(key, _)| key.time());
+    let sequential = Setup { options: options.clone(), workers: 1 };
+    let expected = sequential.until(end).run(&build()?)?;
+    let window = Some(window(trace));
+    for (workers, cancellation, gvt, interval) in VARIANTS {
+        let state_interval = Some(interval);
+        let varied = Options { cancellation, gvt, state_interval, window, ..options.clone() };
+        let parallel = Setup { options: varied, workers };
+        let actual = speculate(build, &parallel.until(end))?;
+        tally.runs += 1;
+        tally.rollbacks += actual.rollbacks;
+        tally.rolled_back += actual.rolled_back;
+        if actual.lps != expected.lps {
+            let differing = differing(&expected, &actual);
+            return Err(locate(build, [&sequential, &parallel], trace, differing)?);
+        }
+    }
+    Ok(())
+}
+
+/// The time in which each LP has a few events. Left to the throttle, a model of a few LPs would
+/// undo each event hundreds of times over so slow a network.
+fn window(trace: &Trace) -> Time {
+    let (Some(first), Some(last)) = (trace.steps.first(), trace.steps.last()) else { return 0.0 };
+    let events = (8 * trace.inits.len()).clamp(32, 4096);
+    (last.0.time() - first.0.time()) * events as f64 / trace.steps.len() as f64
+}
+
+/// The sequential run has not failed, so a failure of the model here is a divergence.
+fn speculate(build: Build<impl Model>, setup: &Setup) -> Result<Signature, Stop> {
+    setup.run(&build()?).map_err(|error| match error {
+        Error::Model { lp, time, event, cause } => {
+            let symptom = format!("under Time Warp the handler fails ({cause})");
+            Flaw(Cause::Speculation, symptom).at(lp, time, &event)
+        }
+        error => Stop::Failed(error),
+    })
+}
+
+fn differing(expected: &Signature, actual: &Signature) -> Vec<LpId> {
+    let pairs = (0..).map(LpId).zip(expected.lps.iter().zip(&actual.lps));
+    pairs.filter(|(_, (expected, actual))| expected != actual).map(|(lp, _)| lp).collect()
+}
+
+/// Halves the end time down to an instant before which the runs agree, and after which they do not.
+/// `lps` are those that differ at the end of the trace.
+fn locate(
+    build: Build<impl Model>,
+    [sequential, parallel]: [&Setup; 2],
+    trace: &Trace,
+    mut lps: Vec<LpId>,
+) -> Result<Stop, Stop> {
+    let differing_at = |end: Time| -> Result<_, Stop> {
+        let expected = sequential.until(end).run(&build()?)?;
+        Ok(differing(&expected, &speculate(build, &parallel.until(end))?))
+    };
+    let flaw = |symptom: &str| Flaw(Cause::Speculation, format!("under Time Warp {symptom}"));
+    let mut times: Vec<Time> = trace.steps.iter().map(|(key, _)| key.time()).collect();
+    times.dedup();
+    let (mut agrees, mut differs) = (0, times.len());
+    while differs - agrees > 1 {
+        let middle = agrees.midpoint(differs);
+        match differing_at(times[middle])? {
+            found if found.is_empty() => agrees = middle,
+            found => (differs, lps) = (middle, found),
+        }
+    }
+    let suspect = trace
+        .steps
+        .iter()
+        .position(|(key, _)| key.time() == times[agrees] && lps.binary_search(&key.lp).is_ok());
+    let Some(index) = suspect else {
+        let time = times.get(agrees).copied().unwrap_or(0.0);
+        return Ok(flaw("the LP ends with other events or figures").at(lps[0], time, "report"));
+    };
+    // The trace keeps no events, so the run is repeated up to this one.
+    let bound = Bound { events: index as u64, wall: Duration::MAX };
+    let (key, next) =
+        (trace.steps[index].0, trace::record(&build()?, &sequential.options, bound)?.next);
+    let event = next.map(|(_, text)| text).unwrap_or_default();
+    Ok(flaw("the LP differs from here on").at(key.lp, key.time(), &event))
+}

@@ -1,0 +1,302 @@
+//! The one parallel worker. It receives, executes and takes part in global rounds, and leaves to
+//! its [`Protocol`] only what is safe to execute.
+//!
+//! A worker never blocks. It is stepped, so the simulated network can run many on one thread.
+
+mod commits;
+mod outbox;
+mod phase;
+mod protocol;
+mod rounds;
+mod stopwatch;
+#[cfg(test)]
+mod tests;
+
+pub(super) use outbox::Outbox;
+pub(super) use phase::Phase;
+pub(super) use protocol::{Protocol, WorkerState};
+pub(super) use stopwatch::{Activity, Load, Stopwatch, Totals};
+
+use super::{
+    Ending, Plan, Progress, Sink, guard,
+    host::{Host, Runtime},
+    snapshot::{self, Cursor, Saver},
+};
+use crate::{
+    Error, Model, Time,
+    base::{EventKey, codec},
+    net::Transport,
+};
+use commits::CommitQueue;
+use outbox::{Message, Packet};
+use rounds::{Rounds, Vote};
+
+/// What a step came to.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Step {
+    Worked,
+    Waiting,
+    Done,
+}
+
+/// A worker of any protocol.
+pub(super) trait Stepped {
+    /// Does a bounded amount of work. An error means that the worker cannot even vote.
+    fn step(&mut self) -> Result<Step, Error>;
+
+    /// Call after [`Step::Done`].
+    fn finish(self: Box<Self>) -> Ending;
+}
+
+pub(super) struct Worker<'a, M: Model, P: Protocol<'a, M>> {
+    protocol: P,
+    state: WorkerState<M>,
+    plan: &'a Plan<'a>,
+    rounds: Rounds<P::Ballot>,
+    saver: Saver,
+    /// This worker's own error. From then on it only votes, and leaves the protocol alone.
+    error: Option<Error>,
+    /// The failed event that this worker last voted for. It is kept from the vote on, because a
+    /// later antimessage can clear it from the protocol before the round ends.
+    failure: Option<(EventKey, Error)>,
+    packet: Vec<u8>,
+    /// Worker 0 only.
+    sink: Option<Sink<'a>>,
+    progress: Progress,
+}
+
+impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
+    pub(super) fn start(
+        runtime: Runtime<'a, M>,
+        plan: &'a Plan<'a>,
+        link: Box<dyn Transport + 'a>,
+        sink: Option<Sink<'a>>,
+    ) -> Box<Self> {
+        let mut worker = Box::new(Self {
+            state: WorkerState {
+                phase: Phase::Running,
+                gvt: EventKey::FIRST,
+                in_round: false,
+                stopwatch: Stopwatch::start(0),
+                commits: CommitQueue::new(&*link),
+            },
+            rounds: Rounds::new(&*link),
+            protocol: P::new(Host::new(runtime, plan, link.worker()), Outbox::new(link), plan),
+            plan,
+            saver: Saver::default(),
+            error: None,
+            failure: None,
+            packet: Vec::new(),
+            sink,
+            progress: Progress::default(),
+        });
+        worker.attempt(|Self { protocol, state, .. }| {
+            let (host, outbox) = protocol.parts();
+            let remote = |to, from, event| outbox.send_event::<M>(to, from, event);
+            host.start(plan, |_, _, _| Ok::<_, Error>(()), remote)?;
+            state.commits.release(host.effects.records.drain(..), outbox);
+            protocol.wire(plan);
+            Ok(())
+        });
+        worker.state.stopwatch = Stopwatch::start(worker.protocol.parts().1.link.clock());
+        worker
+    }
+
+    /// Runs work that involves the model, unless this worker has failed. A failure here is kept
+    /// for the next vote, so that all workers stop together.
+    fn attempt<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T, Error>) -> Option<T> {
+        if self.error.is_some() {
+            return None;
+        }
+        let result = guard::catch(|| work(self)).unwrap_or_else(|cause| Err(Error::Run(cause)));
+        self.protocol.parts().0.runtime.status.leave();
+        result.map_err(|error| self.error = Some(error)).ok()
+    }
+
+    /// Handles the packets that have arrived, and returns whether the run is any further for them.
+    fn receive(&mut self) -> Result<bool, Error> {
+        let (mut buffer, mut worked) = (std::mem::take(&mut self.packet), false);
+        while let Some(packet) = self.protocol.parts().1.receive(&mut buffer)? {
+            match packet {
+                Packet::Batch(batch) => worked |= self.attempt(|it| it.unpack(batch)) == Some(true),
+                Packet::Snapshot(packet) => self.saver.accept(packet),
+                Packet::Vote(share) => {
+                    self.rounds.accept(share);
+                    worked = true;
+                    // Others wait for the answer, so it goes before another look at the network.
+                    break;
+                }
+            }
+        }
+        self.packet = buffer;
+        Ok(worked)
+    }
+
+    /// Returns whether the batch had more than control messages. Those do not count as work, since
+    /// null messages may go round for ever while a silent host holds up the run.
+    fn unpack(&mut self, mut batch: &[u8]) -> Result<bool, Error> {
+        let (failed, mut worked) = (self.state.phase == Phase::Closing { failed: true }, false);
+        while !batch.is_empty() {
+            match codec::decode::<Message<M, P::Control>>(&mut batch)? {
+                Message::Record { worker, record } => self.state.commits.add(worker, record)?,
+                // Their rollbacks would send more, which nobody would stay to receive.
+                _ if failed => {}
+                Message::Event { from, event } => self.protocol.receive(from, event)?,
+                Message::Control(control) => {
+                    self.protocol.receive_control(control);
+                    continue;
+                }
+            }
+            worked = true;
+        }
+        Ok(worked)
+    }
+
+    /// Executes a batch and sends what comes of it. Returns whether there was one.
+    fn execute(&mut self) -> bool {
+        let execute = |Self { protocol, state, .. }: &mut Self| protocol.execute(state);
+        let executed = if self.state.phase.executes() { self.attempt(execute) } else { None };
+        let outbox = self.protocol.parts().1;
+        outbox.flush();
+        if executed.is_none() {
+            self.state.stopwatch.switch(Activity::Waiting, &*outbox.link);
+        }
+        executed == Some(true)
+    }
+
+    /// Moves a block of a snapshot, and returns whether there was one to move.
+    fn save(&mut self) -> bool {
+        let (host, outbox) = self.protocol.parts();
+        let fill = |cursor: &mut Cursor, block: &mut Vec<u8>| {
+            let filled = self.error.is_none().then(|| guard::catch(|| cursor.fill(block, host)))?;
+            filled.map_err(|cause| self.error = Some(Error::Run(cause))).ok()
+        };
+        self.saver.step(Some(&mut *outbox.link), self.sink.as_mut(), fill)
+    }
+
+    fn wants_round(&mut self) -> bool {
+        !(self.state.in_round || self.state.phase.is_closed())
+            && (self.error.is_some()
+                || !self.state.phase.executes()
+                || self.protocol.wants_round(&self.state))
+    }
+
+    fn join_round(&mut self) {
+        let load = self.state.stopwatch.lap(self.protocol.totals());
+        self.rounds.join(self.protocol.parts().1, load);
+        self.state.in_round = true;
+    }
+
+    /// Votes and passes votes on, and returns whether a round has ended.
+    fn advance_round(&mut self) -> bool {
+        while self.state.in_round {
+            if !self.rounds.has_voted() {
+                self.vote();
+            }
+            if let Some(result) = self.rounds.advance(self.protocol.parts().1) {
+                self.end_round(&result);
+                return true;
+            }
+            if self.rounds.has_voted() {
+                break;
+            }
+        }
+        false
+    }
+
+    fn vote(&mut self) {
+        let mut earliest = (self.state.gvt, false);
+        let ballot = self.attempt(|worker| {
+            let (key, failure, ballot) = worker.protocol.vote(&worker.state);
+            if worker.state.phase.executes() {
+                earliest = (key, failure.is_some());
+                worker.failure = failure.map(|error| (key, error));
+            }
+            Ok(ballot)
+        });
+        let request = snapshot::request(self.plan, self.sink.as_mut());
+        self.rounds.vote(self.protocol.parts().1, earliest, request, ballot);
+    }
+
+    fn end_round(&mut self, result: &Vote<P::Ballot>) {
+        self.state.in_round = false;
+        self.protocol.parts().0.recorder.round();
+        self.attempt(Self::commit);
+        // A round has measured GVT if events may have run, and no worker has halted.
+        let ballot = result.ballot.as_ref().filter(|_| self.state.phase.executes());
+        if ballot.is_some() {
+            self.state.gvt = result.earliest.0;
+            self.protocol.parts().0.runtime.status.advance(&self.state.gvt);
+        }
+        let (gvt, before) = (self.state.gvt, self.state.phase);
+        let finished = gvt.time() >= self.plan.options.end_time;
+        let quiesce = || ballot.is_some_and(|ballot| self.protocol.quiesce(&gvt, ballot));
+        self.state.phase = before.next(result, finished, quiesce);
+        if let Some(ballot) = ballot {
+            self.attempt(|it| it.protocol.end_round(ballot, &result.load, &mut it.state));
+            if !finished {
+                self.report_progress(&result.load);
+            }
+        }
+        if let Phase::Saving(request) = self.state.phase {
+            let cursor = Cursor::new(self.protocol.parts().0);
+            self.saver.begin(cursor, self.reached(), request, self.sink.as_mut());
+        }
+    }
+
+    /// Commits the records from before the previous round's GVT. They were all sent before this
+    /// round began, so they have arrived.
+    fn commit(&mut self) -> Result<(), Error> {
+        let Some(sink) = &mut self.sink else { return Ok(()) };
+        let model = self.protocol.parts().0.runtime.model;
+        self.state.commits.commit(&self.state.gvt, model, sink.output)
+    }
+
+    fn report_progress(&mut self, load: &Load) {
+        let tick = self.state.stopwatch.tick(self.protocol.totals(), self.state.gvt.time());
+        self.protocol.parts().0.recorder.tick(&tick);
+        if let Some(sink) = &mut self.sink {
+            self.progress.gvt = tick.gvt;
+            self.progress.processed += load.executed;
+            self.progress.rolled_back += load.undone;
+            (sink.progress)(self.progress);
+        }
+    }
+
+    /// The time up to which the results stand.
+    fn reached(&self) -> Time {
+        self.state.gvt.time().min(self.plan.options.end_time)
+    }
+}
+
+impl<'a, M: Model + 'a, P: Protocol<'a, M>> Stepped for Worker<'a, M, P> {
+    fn step(&mut self) -> Result<Step, Error> {
+        if self.state.phase.is_closed() {
+            return Ok(Step::Done);
+        }
+        let mut worked = self.receive()? | self.advance_round();
+        if self.saver.is_busy() {
+            worked |= self.save();
+        } else {
+            worked |= self.execute();
+            if self.wants_round() {
+                self.join_round();
+                self.advance_round();
+                worked = true;
+            }
+        }
+        Ok(if worked { Step::Worked } else { Step::Waiting })
+    }
+
+    fn finish(self: Box<Self>) -> Ending {
+        let (reached, failed) =
+            (self.reached(), self.state.phase == Phase::Closed { failed: true });
+        let Self { protocol, state, error, failure, .. } = *self;
+        let failure = failure.filter(|(key, _)| failed && *key == state.gvt);
+        match error.or(failure.map(|(_, error)| error)) {
+            Some(error) => Ending::Failed(error),
+            None if failed => Ending::Halted,
+            None => guard::shield(|| Ok(protocol.finish(reached, &state))).into(),
+        }
+    }
+}

@@ -1,0 +1,190 @@
+//! Messages between workers: batched for each destination, and counted for GVT.
+
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+
+use crate::{
+    Error, LpId, Model,
+    base::{Envelope, EventKey, codec},
+    engine::snapshot,
+    model::Recorded,
+    net::{Share, Transport},
+};
+
+/// A batch leaves at this size, which keeps it within MPI's eager limit on shared memory.
+const BATCH_BYTES: usize = 3600;
+
+/// A packet's first byte is this, a snapshot's tag, or else the colour of a batch: 0 or 1.
+const VOTE: u8 = 2;
+
+/// `C` is the protocol's own kind of message.
+#[derive(Serialize, Deserialize)]
+#[serde(bound(serialize = "C: Serialize", deserialize = "C: DeserializeOwned"))]
+pub(super) enum Message<M: Model, C> {
+    Event {
+        from: LpId,
+        event: Envelope<M::Event>,
+    },
+    Control(C),
+    /// On its way to worker 0 and the commit hook.
+    Record {
+        worker: u32,
+        record: Recorded<M::Record>,
+    },
+}
+
+pub(super) enum Packet<'p, V> {
+    /// Encoded messages.
+    Batch(&'p [u8]),
+    Vote(Share<V>),
+    /// For the saver.
+    Snapshot(&'p [u8]),
+}
+
+pub(in crate::engine) struct Outbox<'a> {
+    pub(in crate::engine) link: Box<dyn Transport + 'a>,
+    batches: Vec<Vec<u8>>,
+    /// The workers whose batches were begun, so that a flush need not visit them all.
+    begun: Vec<u32>,
+    /// It changes with each round. A round ends only when the old colour has all arrived, so two suffice.
+    colour: u8,
+    /// Batches sent less batches received, for each colour.
+    balance: [i64; 2],
+    /// The earliest message of the present colour.
+    earliest: EventKey,
+    bytes_sent: u64,
+    /// The same when the colour last changed.
+    bytes_before_round: u64,
+    pub(in crate::engine) events_sent: u64,
+    vote: Vec<u8>,
+}
+
+impl<'a> Outbox<'a> {
+    pub(in crate::engine) fn new(link: Box<dyn Transport + 'a>) -> Self {
+        let (batches, earliest) = (vec![Vec::new(); link.workers()], EventKey::LAST);
+        Self {
+            link,
+            batches,
+            begun: Vec::new(),
+            colour: 0,
+            balance: [0; 2],
+            earliest,
+            bytes_sent: 0,
+            bytes_before_round: 0,
+            events_sent: 0,
+            vote: Vec::new(),
+        }
+    }
+
+    #[inline(never)]
+    pub(in crate::engine) fn send_event<M: Model>(
+        &mut self,
+        to: u32,
+        from: LpId,
+        event: Envelope<M::Event>,
+    ) {
+        self.events_sent += 1;
+        self.send(to, event.key, &Message::<M, ()>::Event { from, event });
+    }
+
+    /// `key` is the earliest that the message can affect.
+    #[inline]
+    pub(in crate::engine) fn send_control<M: Model>(
+        &mut self,
+        to: u32,
+        key: EventKey,
+        control: impl Serialize,
+    ) {
+        self.send(to, key, &Message::<M, _>::Control(control));
+    }
+
+    pub(super) fn send_record<M: Model>(&mut self, record: Recorded<M::Record>) {
+        let worker = self.link.worker() as u32;
+        self.send(0, EventKey::LAST, &Message::<M, ()>::Record { worker, record });
+    }
+
+    #[inline]
+    fn send(&mut self, to: u32, key: EventKey, message: &impl Serialize) {
+        self.earliest = self.earliest.min(key);
+        let batch = &mut self.batches[to as usize];
+        if batch.is_empty() {
+            batch.push(self.colour);
+            self.begun.push(to);
+        }
+        codec::encode(message, batch);
+        if batch.len() >= BATCH_BYTES {
+            self.dispatch(to);
+        }
+    }
+
+    #[inline]
+    pub(in crate::engine) fn flush(&mut self) {
+        while let Some(to) = self.begun.pop() {
+            self.dispatch(to);
+        }
+    }
+
+    fn dispatch(&mut self, to: u32) {
+        let batch = &mut self.batches[to as usize];
+        if !batch.is_empty() {
+            self.balance[usize::from(self.colour)] += 1;
+            self.bytes_sent += batch.len() as u64;
+            self.link.send(to as usize, batch);
+            batch.clear();
+        }
+    }
+
+    /// Starts a round: what is sent from now on has the other colour.
+    pub(super) fn change_colour(&mut self) {
+        self.flush();
+        self.colour ^= 1;
+        (self.earliest, self.bytes_before_round) = (EventKey::LAST, self.bytes_sent);
+    }
+
+    /// This worker's part of the count of batches of the old colour that are still in transit.
+    pub(super) fn in_transit(&self) -> i64 {
+        self.balance[usize::from(self.colour ^ 1)]
+    }
+
+    pub(in crate::engine) fn has_sent_in_round(&self) -> bool {
+        self.bytes_sent != self.bytes_before_round
+    }
+
+    pub(in crate::engine) fn earliest_in_round(&self) -> EventKey {
+        self.earliest
+    }
+
+    /// In all the batches that have left.
+    pub(in crate::engine) fn bytes_sent(&self) -> u64 {
+        self.bytes_sent
+    }
+
+    pub(super) fn send_vote(&mut self, to: usize, share: &Share<impl Serialize>) {
+        self.vote.clear();
+        self.vote.push(VOTE);
+        codec::encode(share, &mut self.vote);
+        self.link.send(to, &self.vote);
+    }
+
+    /// The next packet, if one has arrived. A batch counts as received from here on.
+    pub(super) fn receive<'p, V: DeserializeOwned>(
+        &mut self,
+        buffer: &'p mut Vec<u8>,
+    ) -> Result<Option<Packet<'p, V>>, Error> {
+        if !self.link.receive(buffer) {
+            return Ok(None);
+        }
+        match buffer.split_first() {
+            Some((&colour @ (0 | 1), batch)) => {
+                self.balance[usize::from(colour)] -= 1;
+                Ok(Some(Packet::Batch(batch)))
+            }
+            Some((&VOTE, mut share)) => Ok(Some(Packet::Vote(codec::decode(&mut share)?))),
+            Some((&snapshot::TAG, _)) => Ok(Some(Packet::Snapshot(buffer))),
+            _ => Err(Self::damaged()),
+        }
+    }
+
+    pub(super) fn damaged() -> Error {
+        Error::Run("a packet from another worker is damaged".to_owned())
+    }
+}

@@ -1,0 +1,71 @@
+//! What a synchronization protocol supplies to the driver, and what it sees of it.
+
+use serde::{Serialize, de::DeserializeOwned};
+
+use super::{CommitQueue, Load, Outbox, Phase, Stopwatch, Totals};
+use crate::{
+    Error, LpId, Model, Time,
+    base::{Envelope, EventKey},
+    engine::{Plan, host::Host},
+    net::Combine,
+    stats::WorkerResult,
+};
+
+/// The part of a worker that the driver keeps and its protocol uses.
+pub(in crate::engine) struct WorkerState<M: Model> {
+    pub(in crate::engine) phase: Phase,
+    pub(in crate::engine) gvt: EventKey,
+    /// The worker has joined a round that has not ended.
+    pub(in crate::engine) in_round: bool,
+    pub(in crate::engine) stopwatch: Stopwatch,
+    pub(in crate::engine) commits: CommitQueue<M>,
+}
+
+/// Decides which of a worker's events may run. The driver is generic over it, so that the inner
+/// loops stay inlined.
+pub(in crate::engine) trait Protocol<'a, M: Model> {
+    /// What it keeps with each LP.
+    type Sync: Default;
+    /// What its workers tell each other besides events.
+    type Control: Serialize + DeserializeOwned;
+    /// What it adds to a vote.
+    type Ballot: Combine + Serialize + DeserializeOwned;
+
+    fn new(host: Host<'a, M, Self::Sync>, outbox: Outbox<'a>, plan: &Plan<'a>) -> Self;
+
+    /// What [`Protocol::new`] was given.
+    fn parts(&mut self) -> (&mut Host<'a, M, Self::Sync>, &mut Outbox<'a>);
+
+    fn totals(&self) -> Totals;
+
+    /// Adapts to the host's LPs, once they have started.
+    fn wire(&mut self, plan: &Plan);
+
+    fn receive(&mut self, from: LpId, event: Envelope<M::Event>) -> Result<(), Error>;
+
+    fn receive_control(&mut self, control: Self::Control);
+
+    /// Executes a bounded batch of events, and returns whether there were any.
+    fn execute(&mut self, state: &mut WorkerState<M>) -> Result<bool, Error>;
+
+    /// Whether to join the next round now. A round ends only when all workers have joined it.
+    fn wants_round(&mut self, state: &WorkerState<M>) -> bool;
+
+    /// The earliest event not yet executed here, its error if it has failed, and the ballot.
+    fn vote(&mut self, state: &WorkerState<M>) -> (EventKey, Option<Error>, Self::Ballot);
+
+    /// Is called after each round while a snapshot is due. Returns whether [`Protocol::end_round`]
+    /// can leave the worker with no event from `gvt` on executed. All workers must answer alike.
+    fn quiesce(&mut self, gvt: &EventKey, all: &Self::Ballot) -> bool;
+
+    /// Acts on a new GVT. Every record from before it must have been released by the end of this.
+    fn end_round(
+        &mut self,
+        all: &Self::Ballot,
+        load: &Load,
+        state: &mut WorkerState<M>,
+    ) -> Result<(), Error>;
+
+    /// As [`Host::finish`].
+    fn finish(self, reached: Time, state: &WorkerState<M>) -> WorkerResult;
+}

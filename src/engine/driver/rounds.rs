@@ -1,0 +1,88 @@
+//! The global rounds, which find global virtual time (GVT): a key before which every event has run
+//! for good.
+//!
+//! A worker joins a round by changing the colour of its messages. The workers then reduce their
+//! votes in waves, until no message of the old colour is in transit; that wave's earliest event is
+//! GVT. A message of the new colour is covered by its sender's vote, as in Mattern's "Efficient
+//! Algorithms for Distributed Snapshots and Global Virtual Time Approximation". So a worker may go
+//! on executing during a round, or freeze.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Load, Outbox};
+use crate::{
+    base::EventKey,
+    engine::snapshot::Request,
+    net::{AllReduce, Combine, Share, Transport},
+};
+
+/// One worker's report, or the reduction of them all.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Vote<B> {
+    /// The earliest unexecuted event, and whether it has failed. Anything else with the same key
+    /// sorts first, such as the antimessage that will clear the failure.
+    pub(super) earliest: (EventKey, bool),
+    pub(super) request: Request,
+    pub(super) load: Load,
+    /// None if a worker has halted, on an error that no rollback can clear.
+    pub(super) ballot: Option<B>,
+    in_transit: i64,
+}
+
+impl<B: Combine> Combine for Vote<B> {
+    fn combine(&mut self, other: &Self) {
+        self.earliest = self.earliest.min(other.earliest);
+        self.request = self.request.max(other.request);
+        self.load.combine(&other.load);
+        match (&mut self.ballot, &other.ballot) {
+            (Some(own), Some(other)) => own.combine(other),
+            _ => self.ballot = None,
+        }
+        self.in_transit += other.in_transit;
+    }
+}
+
+pub(super) struct Rounds<B> {
+    waves: AllReduce<Vote<B>>,
+    /// What this worker did before it joined the present round.
+    load: Load,
+}
+
+impl<B: Combine + Serialize> Rounds<B> {
+    pub(super) fn new(link: &dyn Transport) -> Self {
+        Self { waves: AllReduce::new(link.worker(), link.workers()), load: Load::default() }
+    }
+
+    pub(super) fn join(&mut self, outbox: &mut Outbox, load: Load) {
+        outbox.change_colour();
+        self.load = load;
+    }
+
+    /// Whether this worker has started a wave that has not ended.
+    pub(super) fn has_voted(&self) -> bool {
+        self.waves.is_running()
+    }
+
+    /// Starts a wave. `earliest` must reflect every batch that has been received.
+    pub(super) fn vote(
+        &mut self,
+        outbox: &Outbox,
+        earliest: (EventKey, bool),
+        request: Request,
+        ballot: Option<B>,
+    ) {
+        let earliest = earliest.min((outbox.earliest_in_round(), false));
+        let (load, in_transit) = (self.load, outbox.in_transit());
+        self.waves.start(Vote { earliest, request, load, ballot, in_transit });
+    }
+
+    pub(super) fn accept(&mut self, share: Share<Vote<B>>) {
+        self.waves.accept(share);
+    }
+
+    /// Moves the wave on, and returns the round's result once there is one.
+    pub(super) fn advance(&mut self, outbox: &mut Outbox) -> Option<Vote<B>> {
+        let wave = self.waves.advance(|to, share| outbox.send_vote(to, &share));
+        wave.filter(|result| result.in_transit == 0)
+    }
+}

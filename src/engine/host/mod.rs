@@ -1,0 +1,185 @@
+//! One worker's LPs and pending set. Every engine starts, restores and ends its LPs here.
+
+mod runtime;
+mod tombstones;
+
+use std::{borrow::Borrow, iter};
+
+pub(crate) use runtime::{Runtime, event_text, failure, with_runtime};
+
+use super::Plan;
+use crate::{
+    Error, LpId, Model, Remaining, Table, Time,
+    base::{Digest, Envelope, EventKey},
+    model::{Effects, Visitor},
+    placement::Home,
+    queue::{PendingSet, Timed},
+    stats::{Recorder, WorkerResult},
+    sys::cache,
+};
+use tombstones::Tombstones;
+
+/// The most events that run before their sends are delivered together. Delivered one by one, each
+/// send would wait for its own cache misses; together, the misses overlap.
+pub(super) const BURST: u64 = 64;
+
+/// How many events ahead an LP's state is asked for.
+pub(super) const PREFETCH_DISTANCE: usize = 6;
+
+/// An LP's state and running totals, and in `sync` what its engine keeps beside them.
+pub(crate) struct Lp<S, X = ()> {
+    pub(crate) state: S,
+    pub(super) digest: Digest,
+    /// Executions, undone ones too.
+    pub(super) processed: u64,
+    pub(super) sync: X,
+}
+
+impl<S, X: Default> Lp<S, X> {
+    pub(super) fn new(state: S, digest: Digest) -> Self {
+        Self { state, digest, processed: 0, sync: X::default() }
+    }
+}
+
+/// What a pending set holds: an event, perhaps with an observer's note on it.
+pub(crate) trait Queued<E>: Timed + From<Envelope<E>> + Borrow<Envelope<E>> {}
+
+impl<E, Q: Timed + From<Envelope<E>> + Borrow<Envelope<E>>> Queued<E> for Q {}
+
+pub(crate) struct Host<'a, M: Model, X = (), Q = Envelope<<M as Model>::Event>> {
+    pub(super) runtime: Runtime<'a, M>,
+    pub(super) homes: &'a [Home],
+    pub(super) worker: u32,
+    pub(super) end_time: Time,
+    /// By slot.
+    pub(crate) lps: Vec<Lp<M::State, X>>,
+    pub(super) pending: PendingSet<Q>,
+    pub(super) tombstones: Tombstones,
+    /// What handlers have produced, and the engine has not yet taken.
+    pub(crate) effects: Effects<M>,
+    pub(super) recorder: Recorder,
+}
+
+impl<'a, M: Model, X: Default, Q: Queued<M::Event>> Host<'a, M, X, Q> {
+    /// A host that has no LP until it is started.
+    pub(crate) fn new(runtime: Runtime<'a, M>, plan: &Plan<'a>, worker: usize) -> Self {
+        let (detail, end_time) = (plan.options.profile, plan.options.end_time);
+        Self {
+            runtime,
+            homes: plan.placement.homes(),
+            worker: worker as u32,
+            end_time,
+            lps: Vec::new(),
+            pending: PendingSet::new(),
+            tombstones: Tombstones::default(),
+            effects: Effects::default(),
+            recorder: Recorder::new(plan.placement.lps_of(worker), detail, end_time),
+        }
+    }
+
+    /// Starts every LP, from the plan's snapshot or else from `init`, whose records are left in
+    /// `effects`, in order. `inspect` sees each `init`, and `remote` is as in [`Host::deliver`].
+    pub(super) fn start<E: From<Error>>(
+        &mut self,
+        plan: &Plan,
+        mut inspect: impl FnMut(LpId, Result<&M::State, &Error>, &Effects<M>) -> Result<(), E>,
+        mut remote: impl FnMut(u32, LpId, Envelope<M::Event>),
+    ) -> Result<(), E> {
+        self.lps.reserve_exact(self.recorder.lps().len());
+        cache::ask_for_huge_pages(&mut self.lps);
+        if let Some(snapshot) = plan.snapshot {
+            return Ok(snapshot.restore(self)?);
+        }
+        let mut effects = Effects::default();
+        for slot in 0..self.recorder.lps().len() {
+            let lp = self.recorder.lps()[slot];
+            let state = self.runtime.init(lp, &mut effects);
+            inspect(lp, state.as_ref(), &effects)?;
+            self.lps.push(Lp::new(state?, Digest::default()));
+            effects.sends.drain(..).for_each(|send| self.deliver(lp, send, &mut remote));
+            self.effects.records.append(&mut effects.records);
+        }
+        self.effects.records.sort_by_key(|record| record.key);
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub(super) fn slot(&self, lp: LpId) -> usize {
+        self.homes[lp.index()].slot as usize
+    }
+
+    /// Counts a send that is no straggler, and queues it, or gives it to `remote` after its worker.
+    #[inline(always)]
+    pub(super) fn deliver(
+        &mut self,
+        from: LpId,
+        event: Envelope<M::Event>,
+        remote: impl FnOnce(u32, LpId, Envelope<M::Event>),
+    ) {
+        match self.route(from, &event.key, 1) {
+            None => self.pending.push(event.into()),
+            Some(worker) => remote(worker, from, event),
+        }
+    }
+
+    /// Counts a send (+1) or its cancellation (-1), and returns its worker if that is another.
+    #[inline(always)]
+    pub(super) fn route(&mut self, from: LpId, to: &EventKey, change: i64) -> Option<u32> {
+        self.recorder.traffic(from, to, change);
+        let worker = self.homes[to.lp.index()].worker;
+        (worker != self.worker).then(|| {
+            self.recorder.crossed(to.time() < self.end_time, change);
+            worker
+        })
+    }
+
+    /// Asks for the LPs of the next events. An LP is found through its home, so that comes first.
+    #[inline(always)]
+    pub(super) fn prefetch(&self) {
+        let lp_at = |distance| Some(self.pending.upcoming(distance)?.borrow().key.lp);
+        if let Some(later) = lp_at(2 * PREFETCH_DISTANCE) {
+            cache::prefetch(self.homes.as_ptr().wrapping_add(later.index()));
+        }
+        if let Some(soon) = lp_at(PREFETCH_DISTANCE) {
+            cache::prefetch_item(&self.lps, self.slot(soon));
+        }
+    }
+
+    /// Ends a run in which every event before `reached` has committed, and no later one.
+    pub(super) fn finish(mut self, reached: Time) -> WorkerResult {
+        self.runtime.status.leave();
+        let totals = self.lps.iter().map(|lp| (lp.processed, lp.digest.sealed(&lp.state)));
+        let totals: Vec<_> = totals.collect();
+        let model = self.runtime.model;
+        model.census(Remaining(&mut |visit| self.visit_remaining(visit)));
+        let mut result = self.recorder.finish(totals.into_iter());
+        result.table = Table::new(self.lps.len());
+        for (slot, (lp, &id)) in self.lps.iter().zip(&result.lps).enumerate() {
+            model.report(&lp.state, &mut result.table.row(slot, id, reached));
+        }
+        result
+    }
+
+    /// Empties the pending set, and shows each event that would have run, with its LP's state.
+    fn visit_remaining(&mut self, visit: &mut Visitor<M>) {
+        let mut burst = Vec::new();
+        loop {
+            let events = iter::from_fn(|| self.pending.pop_until(Time::INFINITY));
+            let live = events.filter(|event| !self.tombstones.bury(event.borrow()));
+            burst.extend(live.take(BURST as usize));
+            if burst.is_empty() {
+                return;
+            }
+            for event in &burst {
+                cache::prefetch_item(&self.lps, self.slot(event.borrow().key.lp));
+            }
+            for event in burst.drain(..) {
+                let Envelope { key, event } = event.borrow();
+                let slot = self.slot(key.lp);
+                if !runtime::is_cancelled::<M>(&mut self.lps[slot].state, key) {
+                    visit(&mut self.lps[slot].state, event);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! Calling a model's `init` and handler: with a context, under the watchdog's eye, and with a panic
+//! turned into an error.
+
+use std::fmt::Debug;
+
+use super::Lp;
+use crate::{
+    Context, Error, LpId, Model,
+    base::{Digest, Envelope, EventKey},
+    engine::{
+        Memory, Plan, guard,
+        options::Options,
+        watchdog::{self, WorkerStatus},
+    },
+    model::{Effects, Rules},
+};
+
+/// A worker's way into the model.
+pub(crate) struct Runtime<'a, M> {
+    pub(crate) model: &'a M,
+    pub(in crate::engine) status: &'a WorkerStatus,
+    rules: Rules,
+}
+
+impl<M> Clone for Runtime<'_, M> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<M> Copy for Runtime<'_, M> {}
+
+/// Gives `work` a runtime for one thread, under the watchdog.
+pub(crate) fn with_runtime<M: Model, T>(
+    model: &M,
+    plan: &Plan,
+    work: impl FnOnce(Runtime<M>) -> Result<T, Error>,
+) -> Result<T, Error> {
+    watchdog::watch(1, plan.options.watchdog, true, |statuses| {
+        work(Runtime::new(model, plan.options, plan.memory, &statuses[0]))
+    })
+}
+
+impl<'a, M: Model> Runtime<'a, M> {
+    pub(in crate::engine) fn new(
+        model: &'a M,
+        options: &Options,
+        memory: Memory,
+        status: &'a WorkerStatus,
+    ) -> Self {
+        let rules = Rules {
+            lps: model.lps(),
+            seed: options.seed,
+            max_depth: options.max_zero_delay_chain,
+            // A send is held twice: in the handler's list and in the pending set.
+            max_sends: memory.limit() / 2 / size_of::<Envelope<M::Event>>(),
+            trace: options.trace,
+        };
+        Self { model, status, rules }
+    }
+
+    pub(crate) fn init(&self, lp: LpId, effects: &mut Effects<M>) -> Result<M::State, Error> {
+        let key = EventKey::origin(self.rules.seed, lp);
+        self.status.enter(&key);
+        let init = || {
+            let mut cx = Context::new(key, &self.rules, effects);
+            let mut state = self.model.init(&mut cx);
+            cx.finish(&mut state);
+            state
+        };
+        guard::catch(init).map_err(|cause| failure(&key, &format_args!("init"), cause))
+    }
+
+    /// Runs the handler, and appends to `effects`. A failure leaves both half changed.
+    #[inline(never)]
+    pub(crate) fn handle(
+        &self,
+        state: &mut M::State,
+        event: &Envelope<M::Event>,
+        effects: &mut Effects<M>,
+    ) -> Result<(), Box<Error>> {
+        self.handle_inline::<Self>(state, event, effects)
+    }
+
+    /// Runs the handler in an engine's inner loop, and counts the event in the LP's totals.
+    #[inline(always)]
+    pub(crate) fn execute<Caller>(
+        &self,
+        lp: &mut Lp<M::State, impl Sized>,
+        event: &Envelope<M::Event>,
+        effects: &mut Effects<M>,
+    ) -> Result<(), Box<Error>> {
+        // Taken first, so that the compiler hashes the key once for both this and the context.
+        let entry = Digest::entry(event);
+        self.handle_inline::<Caller>(&mut lp.state, event, effects)?;
+        lp.digest.add(entry);
+        lp.processed += 1;
+        Ok(())
+    }
+
+    /// The compiler inlines the handler into `catch_unwind` only if that has a single caller. The
+    /// unused parameter makes a separate copy of this function for each `Caller`.
+    #[inline(always)]
+    #[expect(clippy::extra_unused_type_parameters)]
+    fn handle_inline<Caller>(
+        &self,
+        state: &mut M::State,
+        event: &Envelope<M::Event>,
+        effects: &mut Effects<M>,
+    ) -> Result<(), Box<Error>> {
+        let key = event.key;
+        self.status.enter(&key);
+        guard::catch(|| {
+            let mut cx = Context::new(key, &self.rules, effects);
+            if !is_cancelled::<M>(state, &key) {
+                self.model.handle(state, &event.event, &mut cx);
+            }
+            cx.trace();
+            cx.finish(state);
+        })
+        .map_err(|cause| Box::new(failure(&event.key, &event.event, cause)))
+    }
+}
+
+#[inline(always)]
+pub(super) fn is_cancelled<M: Model>(state: &mut M::State, key: &EventKey) -> bool {
+    M::cancelled(state).is_some_and(|cancelled| cancelled.skips(key))
+}
+
+#[cold]
+pub(crate) fn failure(key: &EventKey, event: &dyn Debug, cause: String) -> Error {
+    Error::Model { lp: key.lp, time: key.time(), event: event_text(event), cause }
+}
+
+/// An event as `Debug` prints it, shortened for a message.
+pub(crate) fn event_text(event: &dyn Debug) -> String {
+    const LONGEST: usize = 400;
+    let mut text = format!("{event:?}");
+    if let Some((end, _)) = text.char_indices().nth(LONGEST) {
+        text.replace_range(end.., "...");
+    }
+    text
+}

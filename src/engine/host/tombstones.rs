@@ -1,0 +1,66 @@
+//! The pending events that antimessages have annihilated.
+//!
+//! Such an event stays in the pending set, where finding it would be dear, and is dropped when it
+//! comes out beside its tombstone.
+
+use std::{cmp::Reverse, collections::BinaryHeap};
+
+use serde::Serialize;
+
+use crate::{
+    Time,
+    base::{Envelope, EventKey, fingerprint},
+};
+
+pub(in crate::engine) struct Tombstones {
+    /// A cancelled event and its replacement can share a key, so the fingerprint tells them apart.
+    heap: BinaryHeap<Reverse<(EventKey, u64)>>,
+    /// The earliest one's time; NaN, which no time reaches, if there is none.
+    earliest: Time,
+}
+
+impl Default for Tombstones {
+    fn default() -> Self {
+        Self { heap: BinaryHeap::new(), earliest: Time::NAN }
+    }
+}
+
+impl Tombstones {
+    /// Annihilates an event that is in the pending set.
+    pub(in crate::engine) fn add(&mut self, key: EventKey, fingerprint: u64) {
+        self.heap.push(Reverse((key, fingerprint)));
+        self.earliest = self.earliest.min(key.time());
+    }
+
+    pub(in crate::engine) fn each(&self) -> impl Iterator<Item = (EventKey, u64)> {
+        self.heap.iter().map(|tombstone| tombstone.0)
+    }
+
+    /// Removes the tombstone of the event that is next to run, and returns whether it had one.
+    #[inline(always)]
+    pub(in crate::engine) fn bury<E: Serialize>(&mut self, event: &Envelope<E>) -> bool {
+        event.key.time() >= self.earliest && self.search(event)
+    }
+
+    #[inline(never)]
+    fn search<E: Serialize>(&mut self, event: &Envelope<E>) -> bool {
+        let (mut others, mut found) = (Vec::new(), false);
+        while !found
+            && let Some(&Reverse((key, payload))) = self.heap.peek()
+            && key <= event.key
+        {
+            assert!(
+                key == event.key,
+                "an antimessage for LP {}, time {} matched no event: an event must serialize the \
+                 same way each time, so it cannot hold a HashMap",
+                key.lp,
+                key.time()
+            );
+            found = payload == fingerprint(0, &event.event);
+            others.extend(self.heap.pop().filter(|_| !found));
+        }
+        self.heap.extend(others);
+        self.earliest = self.heap.peek().map_or(f64::NAN, |first| first.0.0.time());
+        found
+    }
+}

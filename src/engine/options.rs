@@ -1,0 +1,115 @@
+//! What a user can choose about an engine. `docs/scenario.md` describes each option.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Size, Time, stats::Detail};
+
+/// `None` stands for `auto`.
+#[derive(Clone, Debug)]
+pub(crate) struct Options {
+    pub(crate) end_time: Time,
+    pub(crate) seed: u64,
+    pub(crate) max_zero_delay_chain: u32,
+    pub(crate) trace: bool,
+    pub(crate) kind: EngineKind,
+    pub(crate) cancellation: Cancellation,
+    pub(crate) jump_forward: bool,
+    pub(crate) gvt: Gvt,
+    pub(crate) window: Option<Time>,
+    pub(crate) state_interval: Option<u32>,
+    pub(crate) memory_limit: Option<Size>,
+    /// Wall seconds without progress after which the watchdog speaks.
+    pub(crate) watchdog: f64,
+    pub(crate) profile: Detail,
+    pub(crate) conservative: Conservative,
+    /// The most gates that the speculative engine tries in one cycle.
+    pub(crate) max_gates: usize,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            end_time: f64::INFINITY,
+            seed: 1,
+            max_zero_delay_chain: 100_000,
+            trace: false,
+            kind: EngineKind::TimeWarp,
+            cancellation: Cancellation::Lazy,
+            jump_forward: true,
+            gvt: Gvt::Freeze,
+            window: None,
+            state_interval: None,
+            memory_limit: None,
+            watchdog: 30.0,
+            profile: Detail::Standard,
+            conservative: Conservative::default(),
+            max_gates: 10,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum EngineKind {
+    Sequential,
+    #[default]
+    TimeWarp,
+    Conservative,
+    /// The parallel engine of rendezvous models.
+    Speculative,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Cancellation {
+    Aggressive,
+    Lazy,
+    Adaptive,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Gvt {
+    Freeze,
+    Async,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Deadlock {
+    Avoidance,
+    Recovery,
+}
+
+/// When a worker sends null messages.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Nulls {
+    /// Whenever it blocks.
+    Standard,
+    /// Also after every `null_events` events.
+    Stimulus,
+    /// When it is blocked, and `null_timeout` has passed since the last ones.
+    Timeout,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Conservative {
+    pub(crate) deadlock: Deadlock,
+    pub(crate) nulls: Nulls,
+    pub(crate) null_events: u64,
+    /// In wall seconds.
+    pub(crate) null_timeout: f64,
+    pub(crate) time_acceleration: bool,
+    /// The messages and records that a worker may produce ahead of GVT.
+    pub(crate) buffer: Size,
+}
+
+impl Default for Conservative {
+    fn default() -> Self {
+        Self {
+            deadlock: Deadlock::Avoidance,
+            nulls: Nulls::Standard,
+            null_events: 100,
+            null_timeout: 20e-6,
+            time_acceleration: true,
+            buffer: Size(4 << 20),
+        }
+    }
+}

@@ -1,0 +1,60 @@
+//! A snapshot: every LP's state and every pending event, when all events before one key have run and
+//! none after it. It does not depend on the engine or the placement, so any of them can continue.
+//!
+//! The driver's phases bring the workers to such a point, where each steps its [`Saver`]. A host
+//! starts from a [`Snapshot`] if its plan has one.
+
+mod entries;
+mod restore;
+mod saver;
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use serde::{Deserialize, Serialize};
+
+pub(super) use entries::Cursor;
+pub(crate) use entries::entries;
+pub(crate) use restore::Snapshot;
+pub(super) use saver::{Saver, TAG};
+
+use super::{Plan, Sink};
+use crate::{Output, Time};
+
+/// Whether to take a snapshot. The greatest of all workers' requests counts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) enum Request {
+    None,
+    /// Only if the run has finished, so that it can be extended.
+    AtEnd,
+    Now,
+    /// Now, and then end the run with the results so far.
+    Stop,
+}
+
+impl Request {
+    pub(super) fn is_due(self, finished: bool) -> bool {
+        self >= if finished { Self::AtEnd } else { Self::Now }
+    }
+}
+
+/// Says when to take a snapshot, and stores it. Its failures are its own: the run goes on.
+pub(crate) trait SnapshotStore {
+    fn request(&mut self) -> Request;
+
+    /// `time` is that of the snapshot, or `end_time` if that is earlier.
+    fn begin(&mut self, time: Time, stopping: bool, output: &mut Output);
+
+    /// Takes whole entries.
+    fn block(&mut self, entries: &[u8]);
+
+    /// A snapshot that is not `whole` is worthless.
+    fn end(&mut self, whole: bool);
+}
+
+/// One worker's request. Only worker 0 has a sink.
+pub(super) fn request(plan: &Plan, sink: Option<&mut Sink>) -> Request {
+    if plan.stop.load(Relaxed) {
+        return Request::Stop;
+    }
+    sink.and_then(|sink| sink.store.as_mut()).map_or(Request::None, |store| store.request())
+}

@@ -1,0 +1,103 @@
+//! Streaming a snapshot to worker 0, which asks for one block at a time and so never holds more.
+
+use super::{Cursor, Request};
+use crate::{Time, engine::Sink, net::Transport};
+
+/// The first byte of the packets for [`Saver::accept`].
+pub(in crate::engine) const TAG: u8 = 0xc0;
+
+/// A packet's second byte.
+const ASK: u8 = 0;
+const MORE: u8 = 1;
+const LAST: u8 = 2;
+const FAILED: u8 = 3;
+
+/// One worker's part in saving snapshots. It outlives them, since worker 0 may ask before this worker
+/// has begun.
+#[derive(Default)]
+pub(in crate::engine) struct Saver {
+    /// There is one while this worker has more to do.
+    cursor: Option<Cursor>,
+    /// What has come from the other end.
+    inbox: Option<Vec<u8>>,
+    /// Worker 0 only: whose turn it is, and whether any worker has failed.
+    turn: usize,
+    failed: bool,
+}
+
+impl Saver {
+    /// `time` is that of the snapshot, or `end_time` if that is earlier.
+    pub(in crate::engine) fn begin(
+        &mut self,
+        cursor: Cursor,
+        time: Time,
+        request: Request,
+        sink: Option<&mut Sink>,
+    ) {
+        (self.cursor, self.turn, self.failed) = (Some(cursor), 0, false);
+        if let Some(Sink { store: Some(store), output, .. }) = sink {
+            store.begin(time, request == Request::Stop, output);
+        }
+    }
+
+    pub(in crate::engine) fn is_busy(&self) -> bool {
+        self.cursor.is_some()
+    }
+
+    /// Takes a whole packet that starts with [`TAG`].
+    pub(in crate::engine) fn accept(&mut self, packet: &[u8]) {
+        self.inbox = Some(packet.to_vec());
+    }
+
+    /// Returns the packet to send, if any, after its destination.
+    fn advance(
+        &mut self,
+        workers: usize,
+        sink: Option<&mut Sink>,
+        fill: impl FnOnce(&mut Cursor, &mut Vec<u8>) -> Option<bool>,
+    ) -> Option<(usize, Vec<u8>)> {
+        let cursor = self.cursor.as_mut()?;
+        let own = || {
+            let mut packet = vec![TAG, FAILED];
+            match fill(cursor, &mut packet) {
+                Some(last) => packet[1] = if last { LAST } else { MORE },
+                None => packet.truncate(2),
+            }
+            packet
+        };
+        let Some(sink) = sink else {
+            let packet = self.inbox.take().map(|_| own())?;
+            self.cursor.take_if(|_| packet[1] != MORE);
+            return Some((0, packet));
+        };
+        let packet = if self.turn == 0 { own() } else { self.inbox.take()? };
+        let (status, block) =
+            packet.split_at_checked(2).map_or((FAILED, &[][..]), |(head, block)| (head[1], block));
+        self.failed |= !matches!(status, MORE | LAST);
+        self.turn += usize::from(status != MORE);
+        if let Some(store) = &mut sink.store {
+            store.block(block);
+            if self.turn == workers {
+                store.end(!self.failed);
+            }
+        }
+        self.cursor.take_if(|_| self.turn == workers);
+        (1..workers).contains(&self.turn).then(|| (self.turn, vec![TAG, ASK]))
+    }
+
+    /// Moves one block, and returns whether it could. `fill` calls [`Cursor::fill`], or returns
+    /// None if this worker has failed. A lone worker has no link.
+    pub(in crate::engine) fn step(
+        &mut self,
+        link: Option<&mut (dyn Transport + '_)>,
+        sink: Option<&mut Sink>,
+        fill: impl FnOnce(&mut Cursor, &mut Vec<u8>) -> Option<bool>,
+    ) -> bool {
+        let ready = self.is_busy() && (self.inbox.is_some() || sink.is_some() && self.turn == 0);
+        let workers = link.as_ref().map_or(1, |link| link.workers());
+        if let (Some((to, packet)), Some(link)) = (self.advance(workers, sink, fill), link) {
+            link.send(to, &packet);
+        }
+        ready
+    }
+}

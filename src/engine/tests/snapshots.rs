@@ -1,0 +1,146 @@
+//! Any snapshot of any run continues, anywhere, to the results of the unbroken sequential run.
+
+use std::mem;
+
+use proptest::prelude::*;
+
+use super::{
+    Setup,
+    equivalence::{pick, random_setup, seeds},
+    tangle::Tangle,
+};
+use crate::{
+    Error, Model, Output, Rng, Time,
+    engine::{
+        options::Options,
+        snapshot::{Request, SnapshotStore},
+    },
+};
+
+struct Saved {
+    /// How many records had reached the commit hook.
+    records: usize,
+    stopping: bool,
+    blocks: Vec<Vec<u8>>,
+}
+
+/// Asks at random, and keeps every snapshot.
+struct Collector<'a> {
+    model: &'a Tangle,
+    rng: Rng,
+    chance: f64,
+    snapshots: Vec<Saved>,
+}
+
+impl SnapshotStore for Collector<'_> {
+    fn request(&mut self) -> Request {
+        match self.rng.chance(self.chance) {
+            true if self.rng.chance(0.1) => Request::Stop,
+            true => Request::Now,
+            false => Request::AtEnd,
+        }
+    }
+
+    fn begin(&mut self, _: Time, stopping: bool, _: &mut Output) {
+        let records = self.model.committed.lock().unwrap().len();
+        self.snapshots.push(Saved { records, stopping, blocks: Vec::new() });
+    }
+
+    fn block(&mut self, entries: &[u8]) {
+        self.snapshots.last_mut().unwrap().blocks.push(entries.to_vec());
+    }
+
+    fn end(&mut self, whole: bool) {
+        assert!(whole);
+    }
+}
+
+/// Goes from snapshot to snapshot, each leg on another set-up. Returns the events that the legs undid.
+fn relay(seed: u64) -> u64 {
+    let rng = &mut Rng::new(seed);
+    let mut model = Tangle::new(rng);
+    let end_time = pick(rng, &[6.0, 15.0, f64::INFINITY]);
+    let (options, lps) = (Options { seed, end_time, ..Options::default() }, model.lps());
+    let expected = Setup::round_robin(&options, lps, 1).run(&model).unwrap();
+    let records = mem::take(model.committed.get_mut().unwrap());
+    model.reachable = rng.chance(0.7).then(|| records.iter().copied().collect());
+
+    let (mut saved, mut undone): (Option<Saved>, _) = (None, 0);
+    for leg in 0.. {
+        let options = Options {
+            end_time: if leg == 0 { pick(rng, &[3.0, end_time]) } else { end_time },
+            ..options.clone()
+        };
+        let setup = match rng.chance(0.25) {
+            true => Setup::round_robin(&options, lps, 1),
+            false => random_setup(rng, &options, lps),
+        };
+        let context = format!("seed {seed}, leg {leg}: {setup:?}");
+        let chance = pick(rng, &[0.02, 0.3]);
+        let mut store =
+            Collector { model: &model, rng: Rng::new(rng.bits()), chance, snapshots: Vec::new() };
+        let blocks = saved.as_ref().map(|saved| &saved.blocks[..]);
+        let actual = setup.run_from(&model, blocks, Some(&mut store)).expect(&context);
+        undone += actual.total(|lp| lp.rolled_back);
+        let mut committed = model.committed.lock().unwrap();
+        assert!(records.starts_with(&committed), "other records, {context}");
+        if !store.snapshots.last().expect(&context).stopping && options.end_time == end_time {
+            assert_eq!(committed.len(), records.len(), "{context}");
+            assert_eq!(actual.digest(), expected.digest(), "{context}");
+            assert_eq!(actual.table(), expected.table(), "{context}");
+            assert_eq!(actual.committed(), expected.committed(), "{context}");
+            if leg >= 2 {
+                break;
+            }
+        }
+        let next = store.snapshots.swap_remove(rng.below(store.snapshots.len() as u32) as usize);
+        committed.truncate(next.records);
+        saved = Some(next);
+    }
+    undone
+}
+
+#[test]
+fn a_run_continues_from_any_snapshot_on_any_workers() {
+    let seeds = seeds(120);
+    assert!((0..seeds).filter(|&seed| relay(seed) > 0).count() as u64 > seeds / 3);
+}
+
+fn a_snapshot() -> (Tangle, Options, Vec<Vec<u8>>) {
+    let model = (0..).map(|seed| Tangle::new(&mut Rng::new(seed))).find(|m| m.lps() == 3).unwrap();
+    let options = Options { end_time: 0.0, ..Options::default() };
+    let mut store =
+        Collector { model: &model, rng: Rng::new(1), chance: 0.0, snapshots: Vec::new() };
+    Setup::round_robin(&options, 3, 1).run_from(&model, None, Some(&mut store)).unwrap();
+    let blocks = store.snapshots.remove(0).blocks;
+    (model, options, blocks)
+}
+
+#[test]
+fn a_snapshot_with_a_state_missing_or_twice_is_refused() {
+    let (model, options, blocks) = a_snapshot();
+    let twice = [blocks.clone(), blocks].concat();
+    for (saved, cause) in [(&[][..], "no state for LP 0"), (&twice[..], "an entry of LP 0")] {
+        let error =
+            Setup::round_robin(&options, 3, 1).run_from(&model, Some(saved), None).unwrap_err();
+        assert!(matches!(&error, Error::Input(text) if text.contains(cause)), "{error}");
+    }
+}
+
+proptest! {
+    #[test]
+    fn damaged_entries_are_refused_or_read_and_never_panic(
+        changes in prop::collection::vec((any::<prop::sample::Index>(), any::<u8>()), 1..6),
+        extra in prop::collection::vec(any::<u8>(), 0..40),
+    ) {
+        let (model, options, blocks) = a_snapshot();
+        let mut bytes = blocks.concat();
+        for (place, byte) in changes {
+            *place.get_mut(&mut bytes) = byte;
+        }
+        for saved in [vec![bytes], [blocks, vec![extra]].concat()] {
+            let result = Setup::round_robin(&options, 3, 1).run_from(&model, Some(&saved), None);
+            prop_assert!(matches!(result, Ok(_) | Err(Error::Input(_))), "{result:?}");
+        }
+    }
+}

@@ -1,0 +1,12 @@
+//! Files as people save them: encodings, gzip, CSV, numbers and units. There is one reader of each.
+
+mod source;
+pub(crate) mod stream;
+mod table;
+pub(crate) mod text;
+pub(crate) mod units;
+mod words;
+
+pub use source::InputFile;
+pub(crate) use source::{Source, error_at};
+pub(crate) use words::{nearest, suggest};

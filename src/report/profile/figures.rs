@@ -1,0 +1,148 @@
+//! The few figures that the advice rests on.
+
+use serde::Serialize;
+
+use super::excerpt::label;
+use crate::{
+    engine::options::EngineKind,
+    report::text::worker_noun,
+    store::{EngineSummary, files::Profile, tables::ACTIVITIES},
+};
+
+/// One worker's totals.
+#[derive(Clone, Default, Serialize)]
+pub(super) struct Worker {
+    pub(super) lps: u64,
+    /// Events that it executed and kept.
+    pub(super) load: f64,
+    pub(super) rolled_back: f64,
+    pub(super) originated: f64,
+    /// Executing, rolling back, communicating and waiting.
+    pub(super) seconds: [f64; 4],
+}
+
+/// The LP with the most of something.
+#[derive(Clone, Default)]
+pub(super) struct Leader {
+    pub(super) label: String,
+    pub(super) share: f64,
+}
+
+#[derive(Default)]
+pub(super) struct Figures {
+    pub(super) engine: EngineSummary,
+    /// The scenario's `[engine]` section.
+    pub(super) settings: serde_json::Value,
+    pub(super) stopped_at: Option<f64>,
+    pub(super) lps: usize,
+    pub(super) workers: Vec<Worker>,
+    pub(super) busiest_lp: Leader,
+    pub(super) worst_lp: Leader,
+    /// The receivers of an average LP, if the sample has seen them often enough to tell.
+    pub(super) partners: Option<f64>,
+    /// The share of cancelled sends that were sent again, if enough were sampled.
+    pub(super) resent: Option<f64>,
+}
+
+impl Figures {
+    pub(super) fn new(summary: &serde_json::Value, engine: &EngineSummary, run: &Profile) -> Self {
+        let mut workers = vec![Worker::default(); engine.workers()];
+        let [host, processed, rolled_back, originated] =
+            ["worker", "processed", "rolled_back", "originated"].map(|name| run.lps.getter(name));
+        let (mut busiest, mut worst) = ((0, 0.0), (0, 0.0));
+        for lp in 0..run.lps.rows {
+            let (undone, began) = (rolled_back(lp), originated(lp));
+            let (worker, load) = (&mut workers[host(lp) as usize], processed(lp) - undone);
+            worker.lps += 1;
+            worker.load += load;
+            worker.rolled_back += undone;
+            worker.originated += began;
+            busiest = if load > busiest.1 { (lp, load) } else { busiest };
+            worst = if began > worst.1 { (lp, began) } else { worst };
+        }
+        if let Some(timeline) = run.details.as_ref().map(|details| &details.timeline) {
+            let seconds = ACTIVITIES.map(|name| timeline.getter(name));
+            for (row, worker) in timeline.column("worker").enumerate() {
+                let (known, now) =
+                    (&mut workers[worker as usize].seconds, seconds.each_ref().map(|get| get(row)));
+                if now.iter().sum::<f64>() > known.iter().sum() {
+                    *known = now;
+                }
+            }
+        }
+
+        // The speculative engine's threads share all LPs.
+        if engine.kind == EngineKind::Speculative {
+            workers.truncate(workers.iter().rposition(|w| w.lps > 0).map_or(1, |last| last + 1));
+        }
+
+        let leader = |(lp, amount): (usize, f64), total: f64| {
+            let name = label(&run.lps.name(lp));
+            let name = if name == lp.to_string() { String::new() } else { format!(" ({name})") };
+            Leader { label: format!("LP {lp}{name}"), share: amount / total.max(1.0) }
+        };
+        let quality = run.about.attribution.as_ref();
+        Self {
+            engine: engine.clone(),
+            settings: summary["scenario"]["engine"].clone(),
+            stopped_at: summary["stopped_at"].as_f64(),
+            lps: run.lps.rows,
+            busiest_lp: leader(busiest, workers.iter().map(|worker| worker.load).sum()),
+            worst_lp: leader(worst, engine.rolled_back as f64),
+            workers,
+            partners: quality
+                .filter(|q| !q.traffic_thinned && q.traffic_samples / 2 >= q.traffic_pairs)
+                .map(|q| q.traffic_pairs as f64 / run.lps.rows as f64),
+            resent: quality
+                .filter(|q| q.sampled_cancellations >= 100)
+                .map(|q| q.sampled_resends as f64 / q.sampled_cancellations as f64),
+        }
+    }
+
+    pub(super) fn noun(&self) -> &'static str {
+        worker_noun(&self.engine)
+    }
+
+    pub(super) fn count(&self) -> f64 {
+        self.workers.len() as f64
+    }
+
+    pub(super) fn load(&self) -> f64 {
+        self.workers.iter().map(|worker| worker.load).sum()
+    }
+
+    /// All workers' time, or 0 without a timeline.
+    pub(super) fn seconds(&self) -> f64 {
+        self.workers.iter().flat_map(|worker| worker.seconds).sum()
+    }
+
+    /// The share of executed events that were undone.
+    pub(super) fn waste(&self) -> f64 {
+        self.engine.rolled_back as f64 / self.engine.processed.max(1) as f64
+    }
+
+    /// The worker with the most of something, and its share of the total.
+    pub(super) fn most(&self, amount: fn(&Worker) -> f64) -> (usize, f64) {
+        let amounts = || self.workers.iter().map(amount);
+        let most = amounts().enumerate().max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default();
+        (most.0, most.1 / amounts().sum::<f64>().max(f64::MIN_POSITIVE))
+    }
+
+    /// The shares of all workers' time that went on each activity, and on events that were kept.
+    /// None if the run was too short for its timings to mean much.
+    pub(super) fn time(&self) -> Option<Time> {
+        let total = self.seconds();
+        let share = |part: fn(&Worker) -> f64| self.workers.iter().map(part).sum::<f64>() / total;
+        (total / self.count() >= 0.02).then(|| Time {
+            useful: share(|w| w.seconds[0] * w.load / (w.load + w.rolled_back).max(1.0)),
+            communicating: share(|worker| worker.seconds[2]),
+            waiting: share(|worker| worker.seconds[3]),
+        })
+    }
+}
+
+pub(super) struct Time {
+    pub(super) useful: f64,
+    pub(super) communicating: f64,
+    pub(super) waiting: f64,
+}

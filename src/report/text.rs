@@ -1,0 +1,138 @@
+//! The summary that a person reads when a run ends.
+
+use std::cmp::Ordering;
+
+use indicatif::HumanCount;
+
+use crate::{
+    LpId, Outcome, Size,
+    engine::options::EngineKind,
+    model::Value,
+    stats::LpProfile,
+    store::{EngineSummary, Subject, Summary},
+};
+
+/// How many LPs each ranking names.
+const TOP: usize = 5;
+
+pub(crate) fn grouped(count: u64) -> String {
+    HumanCount(count).to_string()
+}
+
+pub(crate) fn readable(summary: &Summary, outcome: &Outcome, subject: &Subject) -> String {
+    let engine = &summary.engine;
+    let kind = summary.scenario["model"]["kind"].as_str().unwrap_or_default();
+    let lps = grouped(outcome.lps.len() as u64);
+    let mut text =
+        format!("{kind}: {lps} LPs, {}, {:.2} s\n", workers(engine), engine.wall_seconds);
+    if let Some(time) = summary.stopped_at {
+        text += &format!(
+            "Interrupted at time {}: the figures cover the run up to then.\n",
+            figure(Value::Real(time))
+        );
+    }
+    let results = summary.results.iter().map(|(name, value)| (name.to_owned(), figure(value)));
+    text += &section("Results", results.collect());
+    let mut rows = engine_rows(engine);
+    rows.push(("digest".to_owned(), summary.digest.clone().unwrap_or_default()));
+    text += &section("Engine", rows);
+
+    let label = |index: usize| {
+        let (name, rank) = ((subject.name)(LpId(index as u32)), outcome.lps[index].worker as usize);
+        let name = if name == index.to_string() { String::new() } else { format!(" {name:?}") };
+        format!("LP {index}{name} on {} {rank}", worker_noun(engine))
+    };
+    let victims = top(outcome, |lp| lp.counters.rollback_rate()).map(|(index, lp)| {
+        let (rate, undone) =
+            (100.0 * lp.counters.rollback_rate(), grouped(lp.counters.rolled_back));
+        (label(index), format!("{rate:.2}% of its events ({undone})"))
+    });
+    text += &section("LPs that roll back most", victims.collect());
+    let culprits = top(outcome, |lp| lp.caused as f64).map(|(index, lp)| {
+        let share = 100.0 * lp.caused as f64 / engine.rolled_back as f64;
+        (label(index), format!("{share:.2}% of all undone events ({})", grouped(lp.caused)))
+    });
+    text + &section("LPs that cause most", culprits.collect())
+}
+
+pub(super) fn workers(engine: &EngineSummary) -> String {
+    let name = match engine.is_optimistic() {
+        true => "Time Warp".to_owned(),
+        false => format!("{:?}", engine.kind).to_lowercase(),
+    };
+    match (engine.ranks, engine.threads) {
+        (1, 1) => name,
+        (1, threads) => format!("{name} on {threads} threads"),
+        (ranks, 1) => format!("{name} on {ranks} ranks"),
+        (ranks, threads) => format!("{name} on {ranks} ranks of {threads} threads"),
+    }
+}
+
+/// What to call a worker: with one thread in each process, it is a rank.
+pub(super) fn worker_noun(engine: &EngineSummary) -> &'static str {
+    if engine.threads > 1 { "worker" } else { "rank" }
+}
+
+pub(super) fn engine_rows(engine: &EngineSummary) -> Vec<(String, String)> {
+    let own = engine.committed.saturating_sub(engine.inherited);
+    let rate = grouped((own as f64 / engine.wall_seconds) as u64);
+    let efficiency = 100.0 * (1.0 - engine.rolled_back as f64 / engine.processed.max(1) as f64);
+    let mut rows = vec![("committed events", grouped(engine.committed))];
+    rows.extend((engine.inherited > 0).then(|| ("from the checkpoint", grouped(engine.inherited))));
+    rows.push(("event rate", format!("{rate} a second")));
+    if engine.is_optimistic() {
+        let (undone, rollbacks) = (grouped(engine.rolled_back), grouped(engine.rollbacks));
+        rows.extend([
+            ("efficiency", format!("{efficiency:.2}% of executed events committed")),
+            ("rolled back", format!("{undone} events in {rollbacks} rollbacks")),
+            ("antimessages", grouped(engine.antimessages)),
+            ("lazy hits", grouped(engine.lazy_hits)),
+            ("jumps forward", grouped(engine.jumps)),
+        ]);
+    }
+    if engine.workers() > 1 && engine.kind != EngineKind::Speculative {
+        rows.push(("remote events", grouped(engine.remote_events)));
+        rows.extend((engine.gvt_rounds > 0).then(|| ("GVT rounds", grouped(engine.gvt_rounds))));
+    }
+    rows.extend(engine.extras.iter().map(|(name, value)| {
+        let real = || Value::Real(value.as_f64().unwrap_or(f64::NAN));
+        (name.as_str(), figure(value.as_u64().map_or_else(real, Value::Count)))
+    }));
+    rows.push(("peak memory", format!("{} a process", Size(engine.peak_rss_bytes))));
+    rows.into_iter().map(|(name, value)| (name.replace('_', " "), value)).collect()
+}
+
+/// The LPs with the highest scores above zero, highest first.
+fn top(
+    outcome: &Outcome,
+    score: fn(&LpProfile) -> f64,
+) -> impl Iterator<Item = (usize, &LpProfile)> {
+    let mut ranked: Vec<_> =
+        outcome.lps.iter().enumerate().filter(|lp| score(lp.1) > 0.0).collect();
+    let order = |a: &(usize, &LpProfile), b: &(usize, &LpProfile)| -> Ordering {
+        score(b.1).total_cmp(&score(a.1)).then(a.0.cmp(&b.0))
+    };
+    if ranked.len() > TOP {
+        ranked.select_nth_unstable_by(TOP, order);
+        ranked.truncate(TOP);
+    }
+    ranked.sort_unstable_by(order);
+    ranked.into_iter()
+}
+
+/// A count in groups of three digits, or a real to six significant ones.
+pub(crate) fn figure(value: Value) -> String {
+    match value {
+        Value::Count(count) => grouped(count),
+        Value::Real(real) => format!("{:?}", format!("{real:.5e}").parse().unwrap_or(real)),
+    }
+}
+
+pub(crate) fn section(title: &str, rows: Vec<(String, String)>) -> String {
+    let Some(width) = rows.iter().map(|(name, _)| name.chars().count()).max() else {
+        return String::new();
+    };
+    let lines: String =
+        rows.iter().map(|(name, value)| format!("  {name:width$}  {value}\n")).collect();
+    format!("\n{title}\n{lines}")
+}

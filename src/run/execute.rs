@@ -1,0 +1,139 @@
+//! Running what has been prepared, and gathering its results on rank 0.
+
+use std::{
+    path::Path,
+    sync::atomic::AtomicBool,
+    time::{Duration, Instant},
+};
+
+use super::Run;
+use crate::{
+    Error, Outcome, Output,
+    engine::{Ending, Plan, Progress, Sink, guard, options::EngineKind},
+    net::{Job, Solo},
+    scenario::Scenario,
+    store::{
+        EngineSummary, Folder, Summary,
+        checkpoint::{Checkpointer, Schedule},
+    },
+    sys::{self, memory::peak_resident_bytes},
+};
+
+/// What rank 0 knows after a run, finished or failed.
+pub(crate) struct Ended {
+    pub(crate) summary: Summary,
+    pub(crate) outcome: Result<Outcome, Error>,
+    /// What the disk did not take: the model's output, or the checkpoint of a stop.
+    pub(crate) unwritten: Option<Error>,
+}
+
+impl Run {
+    /// Simulates, with the model's files and checkpoints going to rank 0's `folder`. Only rank 0
+    /// gets the results. Once `stop` is set on any rank, the run ends early with a checkpoint.
+    pub(crate) fn execute(
+        &self,
+        job: &dyn Job,
+        folder: Option<&Path>,
+        stop: &AtomicBool,
+        progress: &mut dyn FnMut(Progress),
+    ) -> Result<Option<Ended>, Error> {
+        let Scenario { settings, model, resolved } = &self.scenario;
+        if job.rank() == 0 && self.ranks < job.ranks() {
+            let what = if model.events().is_some() {
+                "the sequential engine"
+            } else {
+                "a rendezvous model"
+            };
+            log::warn!(
+                "{what} runs in one process, so only one of the {} ranks works",
+                job.ranks()
+            );
+        }
+        let links = match job.rank() {
+            _ if self.ranks > 1 => job.connect(self.threads),
+            0 => Solo.connect(self.threads),
+            _ => Ok(Vec::new()),
+        };
+        let links = job.agree(links)?;
+        job.set_network_timeout(settings.network_timeout);
+        warn_if_pinned(job, self.threads);
+
+        let start = Instant::now();
+        let checkpoint = self.resumed.as_ref().and_then(|resumed| resumed.checkpoint.as_ref());
+        let written = checkpoint.map(|checkpoint| checkpoint.written().clone());
+        let mut output =
+            Output::continuing(folder, written.unwrap_or_default(), Folder::is_reserved);
+        let stored = folder.zip(self.source.as_ref()).filter(|_| model.events().is_some());
+        let schedule = Schedule {
+            end_time: self.end_time(),
+            every: settings.checkpoint_every,
+            wall_limit: settings.wall_limit,
+            began: self.began,
+        };
+        let mut checkpointer =
+            stored.map(|(folder, source)| Checkpointer::new(folder, source, schedule, checkpoint));
+        let sink = (job.rank() == 0).then_some(Sink {
+            store: checkpointer.as_mut().map(|it| it as _),
+            ..Sink::new(&mut output, progress)
+        });
+        let snapshot = self.resumed.as_ref().and_then(|resumed| resumed.snapshot.as_ref());
+        let mut plan = Plan { stop, snapshot, on_fatal: job.fatal_hook(), ..self.plan() };
+        if self.ranks > 1 {
+            plan.patience =
+                Duration::try_from_secs_f64(settings.network_timeout).unwrap_or(Duration::MAX);
+        }
+        job.set_patience(plan.patience);
+        let endings = model.run(&plan, links, sink);
+        let gathered = job.gather((endings, peak_resident_bytes()))?;
+        job.set_patience(Duration::MAX);
+        if job.rank() > 0 {
+            return Ok(None);
+        }
+
+        let others_peak = gathered.iter().map(|(_, peak)| *peak).max().unwrap_or(0);
+        let outcome = guard::shield(|| {
+            let results = Ending::collect(gathered.into_iter().flat_map(|(endings, _)| endings))?;
+            Ok(Outcome::merge(results, |table| model.results(table)))
+        });
+        // A checkpoint that does not fit must leave the folder as it was.
+        if let (Err(error @ Error::Input(_)), Some(_)) = (&outcome, checkpoint) {
+            return Err(error.clone());
+        }
+        let engine = EngineSummary {
+            kind: if self.placement.workers() == 1
+                && settings.options.kind != EngineKind::Speculative
+            {
+                EngineKind::Sequential
+            } else {
+                settings.options.kind
+            },
+            ranks: self.ranks,
+            threads: self.threads,
+            wall_seconds: start.elapsed().as_secs_f64(),
+            peak_rss_bytes: others_peak.max(peak_resident_bytes()),
+            ..EngineSummary::default()
+        };
+        let mut summary = Summary::new(resolved.clone(), engine, outcome.as_ref());
+        let mut unwritten = output.flush().err();
+        summary.files = output.names();
+        if let (Some(Checkpointer { stopped_at: Some(time), failure, .. }), Ok(_)) =
+            (checkpointer, &outcome)
+        {
+            summary.mark_interrupted(time);
+            unwritten = unwritten.or(failure);
+        }
+        Ok(Some(Ended { summary, outcome, unwritten }))
+    }
+}
+
+/// Open MPI binds each rank to one core by default, and the rank's threads then share it.
+fn warn_if_pinned(job: &dyn Job, threads: usize) {
+    let cores = sys::cores();
+    if job.rank() == 0 && job.is_launched() && threads > cores {
+        log::warn!(
+            "each rank has {threads} threads but may use only {cores} of the host's cores; \
+             give mpirun `--bind-to none` or `--map-by slot:PE={threads}`, \
+             or srun `--cpus-per-task={threads}`"
+        );
+    }
+}

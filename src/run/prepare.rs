@@ -1,0 +1,138 @@
+//! Building the model and placing its LPs, on every rank of a job together.
+
+use std::time::Instant;
+
+use super::{Kind, Simulation, resume::Resumed};
+use crate::{
+    Error, Time,
+    engine::{Memory, Plan, guard, options::EngineKind},
+    input::Source,
+    net::Job,
+    placement::{Mapping, Placement},
+    scenario::Scenario,
+    store::Subject,
+};
+
+/// A run that every rank has checked and is ready to start.
+pub(crate) struct Run {
+    pub(super) scenario: Scenario<Box<dyn Simulation>>,
+    /// The ranks that work, and the threads of each. A sequential run has rank 0 alone.
+    pub(super) ranks: usize,
+    pub(super) threads: usize,
+    memory: Memory,
+    pub(super) placement: Placement,
+    /// Rank 0 keeps the inputs for its checkpoints.
+    pub(super) source: Option<Source>,
+    pub(crate) resumed: Option<Resumed>,
+    /// The wall limit counts from here.
+    pub(super) began: Instant,
+}
+
+impl Run {
+    /// Only rank 0 calls `read` and touches files. Any rank's error is every rank's.
+    pub(crate) fn prepare(
+        job: &dyn Job,
+        kinds: &[Kind],
+        read: impl FnOnce() -> Result<Source, Error>,
+    ) -> Result<Self, Error> {
+        let mut built = None;
+        let (mut source, parts) = job.broadcast(|| {
+            let mut source = read()?;
+            let run = built.insert(Self::build(job, kinds, &mut source, None)?);
+            Ok((source, run.placement.homes().iter().map(|home| home.worker).collect()))
+        })?;
+        let run =
+            job.agree(built.map_or_else(|| Self::build(job, kinds, &mut source, Some(parts)), Ok))?;
+        Ok(Self { source: (job.rank() == 0).then_some(source), ..run })
+    }
+
+    /// Rank 0 places the LPs, and the others take its `parts`.
+    fn build(
+        job: &dyn Job,
+        kinds: &[Kind],
+        source: &mut Source,
+        parts: Option<Vec<u32>>,
+    ) -> Result<Self, Error> {
+        let began = Instant::now();
+        guard::shield(|| {
+            let scenario = Scenario::read(source, |keys| {
+                Kind::build(kinds, keys).map(|model| (model.ends_itself(), model))
+            })?;
+            let Scenario { settings, model, .. } = &scenario;
+            let options = &settings.options;
+            let default_threads = job.default_threads().min(model.lps() as usize);
+            let threads = settings.threads.unwrap_or(default_threads);
+            let refuse = |key, cause| Error::Input(format!("{}: {key}: {cause}", source.name));
+            let (ranks, threads) = workers(options.kind, &**model, job.ranks(), threads)
+                .map_err(|cause| refuse("engine.kind", cause.to_owned()))?;
+            let memory = Memory::new(options, ranks, threads);
+            model.admit(memory, settings, ranks).map_err(|cause| refuse("[model]", cause))?;
+            let workers = ranks * threads;
+            let run = |scenario, placement| {
+                Ok(Self {
+                    scenario,
+                    ranks,
+                    threads,
+                    memory,
+                    placement,
+                    source: None,
+                    resumed: None,
+                    began,
+                })
+            };
+            if let Some(parts) = parts {
+                return run(scenario, Placement::from_parts(parts, workers));
+            }
+            let promises = model.events().filter(|_| options.kind == EngineKind::Conservative);
+            let auto = promises.filter(|_| settings.mapping == Mapping::Auto);
+            let placement = match auto.and_then(|model| model.place(options, workers)) {
+                Some(placement) => placement,
+                None => {
+                    let (layout, links) = (model.layout(), || model.links());
+                    Placement::new(&settings.mapping, &layout, &links, model.lps(), workers)?
+                }
+            };
+            if let Some(model) = promises {
+                model
+                    .admit(options, &placement)
+                    .map_err(|cause| refuse("engine.deadlock", cause))?;
+            }
+            run(scenario, placement)
+        })
+    }
+
+    pub(crate) fn end_time(&self) -> Time {
+        self.scenario.settings.options.end_time
+    }
+
+    pub(crate) fn scenario(&self) -> &Scenario<Box<dyn Simulation>> {
+        &self.scenario
+    }
+
+    pub(crate) fn plan(&self) -> Plan<'_> {
+        Plan::new(&self.scenario.settings.options, &self.placement, self.memory)
+    }
+
+    /// Shows the profile what it needs to know of the model.
+    pub(crate) fn describe<T>(&self, look: impl FnOnce(&Subject) -> T) -> T {
+        let model = &self.scenario.model;
+        look(&Subject { name: &|lp| model.name(lp), layout: model.layout() })
+    }
+}
+
+/// The ranks that work under an engine, and the threads of each.
+fn workers(
+    engine: EngineKind,
+    model: &dyn Simulation,
+    ranks: usize,
+    threads: usize,
+) -> Result<(usize, usize), &'static str> {
+    use EngineKind::{Conservative, Sequential, Speculative, TimeWarp};
+    match (engine, model.events().is_some()) {
+        (Sequential, _) | (TimeWarp, false) => Ok((1, 1)),
+        (TimeWarp | Conservative, true) => Ok((ranks, threads)),
+        (Speculative, false) => Ok((1, threads)),
+        (Speculative, true) => Err("`speculative` is for rendezvous models; use `timewarp`"),
+        (Conservative, false) => Err("a rendezvous model runs `sequential` or `speculative`"),
+    }
+}

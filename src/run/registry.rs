@@ -1,0 +1,106 @@
+//! A model with its type erased, so that everything above the engines is compiled once.
+
+use crate::{
+    Configure, Error, Keys, Layout, LpId, Model, Results, Table,
+    engine::{
+        self, Ending, Memory, Plan, Sink, conservative::Promises, sequential::observed::Observable,
+    },
+    net::Transport,
+    scenario::Settings,
+};
+
+/// What only a model that is built on events can do.
+pub(crate) trait EventModel: Observable + Promises {}
+
+impl<M: Model> EventModel for M {}
+
+pub(crate) trait Simulation {
+    /// None for a rendezvous model.
+    fn events(&self) -> Option<&dyn EventModel>;
+    fn lps(&self) -> u32;
+    fn name(&self, lp: LpId) -> String;
+    fn layout(&self) -> Layout;
+    fn links(&self) -> Vec<(LpId, LpId)>;
+    fn results(&self, table: &Table) -> Results;
+    fn ends_itself(&self) -> bool;
+    fn admit(&self, memory: Memory, settings: &Settings, ranks: usize) -> Result<(), String>;
+    fn run(
+        &self,
+        plan: &Plan,
+        links: Vec<Box<dyn Transport + Send + '_>>,
+        sink: Option<Sink>,
+    ) -> Vec<Ending>;
+}
+
+struct Erased<M>(M);
+
+impl<M: Configure> Simulation for Erased<M> {
+    fn events(&self) -> Option<&dyn EventModel> {
+        Some(&self.0)
+    }
+
+    fn lps(&self) -> u32 {
+        self.0.lps()
+    }
+
+    fn name(&self, lp: LpId) -> String {
+        self.0.name(lp)
+    }
+
+    fn layout(&self) -> Layout {
+        self.0.layout()
+    }
+
+    fn links(&self) -> Vec<(LpId, LpId)> {
+        self.0.links()
+    }
+
+    fn results(&self, table: &Table) -> Results {
+        self.0.results(table)
+    }
+
+    fn ends_itself(&self) -> bool {
+        self.0.ends_itself()
+    }
+
+    fn admit(&self, memory: Memory, settings: &Settings, ranks: usize) -> Result<(), String> {
+        memory.admit(&self.0, &settings.options, ranks)
+    }
+
+    fn run(
+        &self,
+        plan: &Plan,
+        links: Vec<Box<dyn Transport + Send + '_>>,
+        sink: Option<Sink>,
+    ) -> Vec<Ending> {
+        engine::run(&self.0, plan, links, sink)
+    }
+}
+
+/// A model that a program offers: a value of `[model] kind`.
+#[derive(Clone, Copy)]
+pub(crate) struct Kind {
+    pub(crate) name: &'static str,
+    pub(crate) template: &'static str,
+    pub(crate) configure: fn(&mut Keys) -> Result<Box<dyn Simulation>, Error>,
+}
+
+impl Kind {
+    pub(crate) fn of<M: Configure>() -> Self {
+        let configure = |keys: &mut Keys| Ok(Box::new(Erased(M::configure(keys)?)) as _);
+        Self { name: M::KIND, template: M::TEMPLATE, configure }
+    }
+
+    /// Builds the model that the `[model]` keys describe. With one kind, `kind` may be left out.
+    pub(crate) fn build(kinds: &[Kind], keys: &mut Keys) -> Result<Box<dyn Simulation>, Error> {
+        if kinds.len() != 1 {
+            keys.require::<toml::Value>("kind")?;
+        }
+        let choices: Vec<_> = kinds.iter().map(|kind| (kind.name, kind.configure)).collect();
+        let model = keys.choice("kind", &choices)?(keys)?;
+        if model.lps() == 0 {
+            return Err(keys.error("kind", "these keys give a model without any LP"));
+        }
+        Ok(model)
+    }
+}

@@ -1,0 +1,107 @@
+//! Continuing a run from its checkpoint, on any number of ranks.
+
+use std::path::Path;
+
+use super::{Kind, Run};
+use crate::{
+    Error,
+    engine::snapshot::{self, Snapshot},
+    net::Job,
+    store::checkpoint::Checkpoint,
+};
+
+/// The `[run]` keys that change nothing that has already happened. No `[engine]` key does.
+const FREE_KEYS: [&str; 4] = ["end_time", "checkpoint_every", "wall_limit", "max_zero_delay_chain"];
+
+/// What a resumed run starts from.
+pub(crate) struct Resumed {
+    /// Only rank 0 has it.
+    pub(crate) checkpoint: Option<Checkpoint>,
+    /// None if the run had only begun.
+    pub(super) snapshot: Option<Snapshot>,
+}
+
+impl Run {
+    /// Prepares the rest of the run in `folder`, and changes nothing there.
+    pub(crate) fn resume(
+        job: &dyn Job,
+        kinds: &[Kind],
+        folder: &Path,
+        overrides: &[String],
+    ) -> Result<Self, Error> {
+        overrides.iter().try_for_each(|set| check_override(set))?;
+        let checkpoint =
+            job.agree((job.rank() == 0).then(|| Checkpoint::newest(folder)).transpose())?;
+        let prepare = |overrides: &[String]| {
+            Run::prepare(job, kinds, || {
+                let mut source = checkpoint.as_ref().expect("only rank 0 reads").source().clone();
+                source.amend(overrides);
+                Ok(source)
+            })
+        };
+        let mut run = prepare(overrides).or_else(|error| {
+            // A stored mapping file suits only the number of workers that it was made for.
+            let run = prepare(&[&["engine.mapping=auto".to_owned()], overrides].concat());
+            run.map_err(|_| error.clone())
+                .inspect(|_| log::warn!("{error}; using the auto mapping"))
+        })?;
+        let has_snapshot = job.broadcast(|| match &checkpoint {
+            Some(checkpoint) if !checkpoint.can_end_at(run.end_time()) => {
+                Err(Error::Input(format!(
+                    "{}: run.end_time: must be later than the checkpoint, at {} s",
+                    folder.display(),
+                    checkpoint.time().unwrap_or(0.0)
+                )))
+            }
+            _ => Ok(checkpoint.as_ref().is_some_and(|checkpoint| checkpoint.time().is_some())),
+        })?;
+        let snapshot = has_snapshot.then(|| job.agree(run.distribute(job, checkpoint.as_ref())));
+        run.resumed = Some(Resumed { snapshot: snapshot.transpose()?, checkpoint });
+        Ok(run)
+    }
+
+    /// Rank 0 streams each rank its entries. An empty message ends them, after an error too.
+    fn distribute(
+        &self,
+        job: &dyn Job,
+        checkpoint: Option<&Checkpoint>,
+    ) -> Result<Snapshot, Error> {
+        let (mut snapshot, placement) = (Snapshot::default(), &self.placement);
+        let Some(checkpoint) = checkpoint else {
+            let blocks =
+                std::iter::repeat_with(|| job.receive(0)).take_while(|block| !block.is_empty());
+            let added: Vec<_> = blocks.map(|block| snapshot.add(&block, placement)).collect();
+            return added.into_iter().collect::<Result<(), Error>>().map(|()| snapshot);
+        };
+        let mut parts = vec![Vec::new(); job.ranks()];
+        let read = checkpoint.read(|block| {
+            parts.iter_mut().for_each(Vec::clear);
+            for entry in snapshot::entries(block, placement.homes().len()) {
+                let entry = entry?;
+                let rank = placement.homes()[entry.lp.index()].worker as usize / self.threads;
+                parts[rank].extend_from_slice(entry.bytes);
+            }
+            let others = parts.iter().enumerate().skip(1).filter(|(_, part)| !part.is_empty());
+            others.for_each(|(rank, part)| job.send(rank, part));
+            snapshot.add(&parts[0], placement)
+        });
+        (1..job.ranks()).for_each(|rank| job.send(rank, &[]));
+        read.map(|()| snapshot)
+    }
+}
+
+fn check_override(set: &str) -> Result<(), Error> {
+    // The scenario's reader explains what is malformed.
+    let Some((section, key)) = set.split_once('=').and_then(|(path, _)| path.split_once('.'))
+    else {
+        return Ok(());
+    };
+    match section.trim() {
+        "engine" => Ok(()),
+        "run" if FREE_KEYS.contains(&key.trim()) => Ok(()),
+        _ => Err(Error::Input(format!(
+            "--set {set}: a resumed run keeps its model; it can change the [engine] keys and run.{}",
+            FREE_KEYS.join(", run.")
+        ))),
+    }
+}

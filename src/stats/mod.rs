@@ -1,0 +1,24 @@
+//! What the workers count during a run, and its merger at the end. Nothing here knows a file.
+
+pub(crate) mod blame;
+mod extras;
+mod outcome;
+mod recorder;
+mod timeline;
+pub(crate) mod traffic;
+
+pub(crate) use blame::{Blame, Cause};
+pub(crate) use outcome::LpProfile;
+pub use outcome::Outcome;
+pub(crate) use recorder::{Counters, Recorder, WorkerResult};
+pub(crate) use timeline::Tick;
+
+/// How much the profile records.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Detail {
+    /// Only what `lps.csv` needs.
+    Counters,
+    Standard,
+    /// Also what costs more than a few percent.
+    Full,
+}

@@ -1,0 +1,140 @@
+//! Deciding when a run takes a checkpoint, and writing it.
+
+use std::{
+    borrow::Cow,
+    fs::{self, File},
+    io,
+    path::{Path, PathBuf},
+    time::Instant,
+};
+
+use super::{
+    Checkpoint, files,
+    format::{FORMAT, Header, Writer},
+};
+use crate::{
+    Error, Output, Seconds, Time,
+    engine::snapshot::{Request, SnapshotStore},
+    input::Source,
+    model::Written,
+};
+
+/// A finished run saves its end only if this part of `checkpoint_every` has passed since its last
+/// checkpoint. Extending it otherwise repeats that little, and a short run pays nothing.
+const WORTH_SAVING: f64 = 0.1;
+
+/// When a run saves itself. The periods are in wall seconds.
+pub(crate) struct Schedule {
+    pub(crate) end_time: Time,
+    pub(crate) every: f64,
+    pub(crate) wall_limit: f64,
+    /// The wall limit counts from here.
+    pub(crate) began: Instant,
+}
+
+pub(crate) struct Checkpointer<'a> {
+    run: &'a Path,
+    source: &'a Source,
+    schedule: Schedule,
+    /// When the last checkpoint ended.
+    last: Instant,
+    /// The newest whole checkpoint.
+    newest: Option<PathBuf>,
+    /// It has another `end_time` than this run, which a plain `resume` would go back to.
+    outdated: bool,
+    /// The checkpoint in progress.
+    writer: Option<Result<Writer<File>, Error>>,
+    /// Where the run stopped early, and why its checkpoint is missing if it is.
+    pub(crate) stopped_at: Option<Time>,
+    pub(crate) failure: Option<Error>,
+}
+
+impl<'a> Checkpointer<'a> {
+    /// A new run stores its inputs at once, so that it can be resumed however early it dies.
+    pub(crate) fn new(
+        run: &'a Path,
+        source: &'a Source,
+        schedule: Schedule,
+        resumed: Option<&Checkpoint>,
+    ) -> Self {
+        let (last, newest) = (Instant::now(), resumed.map(|checkpoint| checkpoint.path.clone()));
+        let outdated = resumed.is_some_and(|checkpoint| checkpoint.end_time() != schedule.end_time);
+        let (writer, stopped_at, failure) = (None, None, None);
+        let mut checkpointer =
+            Self { run, source, schedule, last, newest, outdated, writer, stopped_at, failure };
+        if resumed.is_none() {
+            checkpointer.writer = Some(checkpointer.open(None, &Written::default()));
+            checkpointer.end(true);
+        }
+        checkpointer
+    }
+
+    fn open(&self, time: Option<Time>, output: &Written) -> Result<Writer<File>, Error> {
+        let header = Header {
+            time: time.map(Seconds),
+            end_time: Seconds(self.schedule.end_time),
+            source: Cow::Borrowed(self.source),
+            output: Cow::Borrowed(output),
+        };
+        let writer =
+            files::create_partial(self.run).and_then(|file| Writer::new(file, FORMAT, &header));
+        writer.map_err(|cause| unwritable(self.run, &cause))
+    }
+}
+
+fn unwritable(run: &Path, cause: &io::Error) -> Error {
+    Error::Run(format!("{}: cannot write a checkpoint: {cause}", run.join(files::FOLDER).display()))
+}
+
+impl SnapshotStore for Checkpointer<'_> {
+    fn request(&mut self) -> Request {
+        let now = Instant::now();
+        let due = (now - self.last).as_secs_f64() / self.schedule.every;
+        match due {
+            _ if (now - self.schedule.began).as_secs_f64() >= self.schedule.wall_limit => {
+                Request::Stop
+            }
+            _ if self.outdated => Request::Now,
+            1.0.. => Request::Now,
+            WORTH_SAVING.. => Request::AtEnd,
+            _ => Request::None,
+        }
+    }
+
+    fn begin(&mut self, time: Time, stopping: bool, output: &mut Output) {
+        self.stopped_at = (stopping && time < self.schedule.end_time).then_some(time);
+        self.writer = Some(output.sync().and_then(|written| self.open(Some(time), written)));
+    }
+
+    fn block(&mut self, entries: &[u8]) {
+        if let Some(Ok(writer)) = &mut self.writer
+            && let Err(cause) = writer.block(entries)
+        {
+            self.writer = Some(Err(unwritable(self.run, &cause)));
+        }
+    }
+
+    fn end(&mut self, whole: bool) {
+        let install = |writer: Writer<File>| {
+            let file = writer.finish();
+            file.and_then(|file| files::install(self.run, &file, self.newest.as_deref()))
+                .map_err(|cause| unwritable(self.run, &cause))
+        };
+        match self.writer.take().filter(|_| whole).map(|writer| writer.and_then(install)) {
+            Some(Ok(path)) => {
+                log::info!("wrote {}", path.display());
+                (self.newest, self.failure) = (Some(path), None);
+            }
+            Some(Err(error)) => {
+                // Said once for a series of failures. A stop reports its own as the run's error.
+                if self.failure.is_none() && self.stopped_at.is_none() {
+                    log::warn!("{error}; the run goes on, and earlier checkpoints stay");
+                }
+                self.failure = Some(error);
+            }
+            None => {}
+        }
+        let _ = fs::remove_file(self.run.join(files::FOLDER).join(files::PARTIAL));
+        (self.last, self.outdated) = (Instant::now(), false);
+    }
+}

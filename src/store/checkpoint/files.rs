@@ -1,0 +1,160 @@
+//! The numbered checkpoints in a run's folder.
+
+use std::{
+    fs::{self, File},
+    io::{self, ErrorKind, Read},
+    path::{Path, PathBuf},
+};
+
+use super::format::{Header, Reader};
+use crate::{Error, Output, Time, input::Source, model::Written};
+
+pub(crate) const FOLDER: &str = "checkpoints";
+const EXTENSION: &str = "ckpt";
+
+/// The name of a checkpoint while it is being written.
+pub(super) const PARTIAL: &str = "partial";
+
+/// A run's checkpoints, oldest first.
+pub(super) fn list(run: &Path) -> Vec<(u64, PathBuf)> {
+    let numbered = |path: PathBuf| {
+        let number = path.file_stem()?.to_str()?.parse().ok()?;
+        (path.extension()? == EXTENSION).then_some((number, path))
+    };
+    let entries = fs::read_dir(run.join(FOLDER)).into_iter().flatten().flatten();
+    let mut found: Vec<_> = entries.filter_map(|entry| numbered(entry.path())).collect();
+    found.sort();
+    found
+}
+
+/// Gives a whole file its name, durably, and then removes all others but `previous`.
+pub(super) fn install(run: &Path, file: &File, previous: Option<&Path>) -> io::Result<PathBuf> {
+    let (folder, older) = (run.join(FOLDER), list(run));
+    let number = older.last().map_or(0, |(number, _)| number.saturating_add(1));
+    let path = folder.join(format!("{number:06}.{EXTENSION}"));
+    file.sync_all()?;
+    fs::rename(folder.join(PARTIAL), &path)?;
+    // Not every file system can sync a folder.
+    let _ = File::open(&folder).and_then(|folder| folder.sync_all());
+    for (_, old) in older.iter().filter(|(_, old)| *old != path && Some(&**old) != previous) {
+        let _ = fs::remove_file(old);
+    }
+    Ok(path)
+}
+
+pub(super) fn create_partial(run: &Path) -> io::Result<File> {
+    fs::create_dir_all(run.join(FOLDER))?;
+    File::create(run.join(FOLDER).join(PARTIAL))
+}
+
+/// Removes an earlier run's checkpoints from a folder that is being overwritten.
+pub(crate) fn clear(run: &Path) -> io::Result<()> {
+    list(run).iter().try_for_each(|(_, path)| fs::remove_file(path))
+}
+
+/// A checkpoint that has been read through and found whole.
+pub(crate) struct Checkpoint {
+    run: PathBuf,
+    pub(super) path: PathBuf,
+    header: Header<'static>,
+}
+
+impl Checkpoint {
+    /// The newest whole checkpoint in a run's folder. Each one that is passed over gets a warning.
+    pub(crate) fn newest(run: &Path) -> Result<Self, Error> {
+        fs::read_dir(run).map_err(|cause| Error::reading(run, &cause))?;
+        let mut damaged = Vec::new();
+        for (_, path) in list(run).into_iter().rev() {
+            match verify(run, &path) {
+                Ok(header) => {
+                    for damage in damaged {
+                        log::warn!("{damage}; falling back to {}", path.display());
+                    }
+                    return Ok(Self { run: run.to_owned(), path, header });
+                }
+                Err(cause) if cause.kind() == ErrorKind::Unsupported => {
+                    return Err(Error::reading(&path, &cause));
+                }
+                Err(cause) => damaged.push(format!("{} is damaged: {cause}", path.display())),
+            }
+        }
+        Err(Error::Input(match &damaged[..] {
+            [] => format!(
+                "{}: it holds no checkpoint; give the output folder of a run (a sweep or calibration goes on when its command is repeated with --out)",
+                run.display()
+            ),
+            _ => format!("no checkpoint can be used: {}", damaged.join("; ")),
+        }))
+    }
+
+    pub(crate) fn source(&self) -> &Source {
+        &self.header.source
+    }
+
+    pub(crate) fn written(&self) -> &Written {
+        &self.header.output
+    }
+
+    /// The time of the snapshot; None if the run had only begun.
+    pub(crate) fn time(&self) -> Option<Time> {
+        self.header.time.map(|time| time.0)
+    }
+
+    /// Whether no event at `end_time` or later has run.
+    pub(crate) fn can_end_at(&self, end_time: Time) -> bool {
+        self.time().is_none_or(|time| end_time > time || end_time == self.end_time())
+    }
+
+    /// That of the run that wrote it.
+    pub(super) fn end_time(&self) -> Time {
+        self.header.end_time.0
+    }
+
+    /// Reads the snapshot, a block at a time.
+    pub(crate) fn read(
+        &self,
+        mut take: impl FnMut(&[u8]) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let unreadable = |cause| Error::reading(&self.path, &cause);
+        let (mut reader, _) = open(&self.path).map_err(unreadable)?;
+        while let Some(block) = reader.block().map_err(unreadable)? {
+            take(&block)?;
+        }
+        Ok(())
+    }
+
+    /// Copies the checkpoint, and the model's output up to it, to another run's folder.
+    pub(crate) fn copy_to(self, run: &Path) -> Result<Self, Error> {
+        let copy = || {
+            for (name, &length) in &self.written().files {
+                let mut from = File::open(self.run.join(name))?.take(length);
+                let mut to = File::create(run.join(name))?;
+                io::copy(&mut from, &mut to).and_then(|_| to.sync_data())?;
+            }
+            let mut file = create_partial(run)?;
+            io::copy(&mut File::open(&self.path)?, &mut file)?;
+            install(run, &file, None)
+        };
+        let path = copy().map_err(|cause| Error::writing(run, cause))?;
+        Ok(Self { run: run.to_owned(), path, ..self })
+    }
+}
+
+fn open(path: &Path) -> io::Result<(Reader<File>, Header<'static>)> {
+    let file = File::open(path)?;
+    let length = file.metadata()?.len();
+    Reader::open(file, length)
+}
+
+fn verify(run: &Path, path: &Path) -> io::Result<Header<'static>> {
+    let (mut reader, header) = open(path)?;
+    while reader.block()?.is_some() {}
+    for (name, &length) in &header.output.files {
+        let stored = || fs::metadata(run.join(name)).is_ok_and(|file| file.len() >= length);
+        if !(Output::is_plain(name) && stored()) {
+            let cause = format!("it continues the first {length} bytes of {name}, which are gone");
+            return Err(io::Error::other(cause));
+        }
+    }
+    Ok(header)
+}

@@ -1,0 +1,155 @@
+//! The files that a run leaves in its folder.
+
+use std::{
+    fs,
+    path::{Path, PathBuf},
+};
+
+use serde::{Deserialize, Serialize};
+
+use super::{
+    sheet::{Format, Sheet},
+    tables,
+};
+use crate::{Error, Layout, LpId, Outcome, stats::traffic::Traffic};
+
+pub(crate) const SUMMARY: &str = "summary.json";
+pub(crate) const ABOUT: &str = "profile.json";
+pub(crate) const REPORT: &str = "report.html";
+
+/// Every file that a run may write when it ends.
+pub(crate) const FILES: [&str; 12] = [
+    SUMMARY,
+    ABOUT,
+    REPORT,
+    tables::LPS.file,
+    tables::POINTS.file,
+    tables::TRAFFIC.file,
+    tables::LP_PAIRS.file,
+    tables::WORKER_PAIRS.file,
+    tables::DEPTHS.file,
+    tables::GENERATIONS.file,
+    tables::CASCADES.file,
+    tables::TIMELINE.file,
+];
+
+/// What the profile shows of the model.
+pub(crate) struct Subject<'a> {
+    pub(crate) name: &'a dyn Fn(LpId) -> String,
+    pub(crate) layout: Layout,
+}
+
+/// `profile.json`: what a reader of the CSV files must know besides.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct About {
+    pub(crate) lps: usize,
+    pub(crate) layout: Shape,
+    /// None if the run kept only counters.
+    pub(crate) attribution: Option<Quality>,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "lowercase")]
+pub(crate) enum Shape {
+    Unknown,
+    Squares { width: u32 },
+    Hexagons { width: u32 },
+    Points,
+}
+
+/// How far the bounded tables can be trusted. The reference of output files defines each field.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Quality {
+    pub(crate) traffic_estimated: bool,
+    pub(crate) traffic_thinned: bool,
+    pub(crate) traffic_samples: u64,
+    pub(crate) traffic_pairs: u64,
+    pub(crate) sampled_cancellations: u64,
+    pub(crate) sampled_resends: u64,
+    pub(crate) lp_pairs_pruned: bool,
+}
+
+/// All that the report shows besides the summary.
+pub(crate) struct Profile<'a> {
+    pub(crate) about: About,
+    pub(crate) lps: Sheet<'a>,
+    pub(crate) points: Option<Sheet<'a>>,
+    pub(crate) details: Option<Details<'a>>,
+}
+
+pub(crate) struct Details<'a> {
+    pub(crate) lp_pairs: Sheet<'a>,
+    pub(crate) worker_pairs: Sheet<'a>,
+    pub(crate) depths: Sheet<'a>,
+    pub(crate) generations: Sheet<'a>,
+    pub(crate) cascades: Sheet<'a>,
+    pub(crate) timeline: Sheet<'a>,
+}
+
+pub(crate) fn write_text(folder: &Path, name: &str, text: &str) -> Result<PathBuf, Error> {
+    let path = folder.join(name);
+    fs::write(&path, text).map_err(|cause| Error::writing(&path, cause))?;
+    Ok(path)
+}
+
+impl<'a> Profile<'a> {
+    pub(crate) fn new(outcome: &'a Outcome, threads: usize, subject: &'a Subject) -> Self {
+        let lps = outcome.lps.len();
+        let (layout, points) = match &subject.layout {
+            &Layout::Squares { width } => (Shape::Squares { width }, None),
+            &Layout::Hexagons { width } => (Shape::Hexagons { width }, None),
+            Layout::Points(points)
+                if points.len() == lps && points.as_flattened().iter().all(|v| v.is_finite()) =>
+            {
+                (Shape::Points, Some(tables::points(points)))
+            }
+            _ => (Shape::Unknown, None),
+        };
+        let detailed = outcome.attribution.iter().all(|worker| worker.detailed);
+        Self {
+            about: About { lps, layout, attribution: detailed.then(|| Quality::of(outcome)) },
+            lps: tables::lps(outcome, threads, subject),
+            points,
+            details: detailed.then(|| Details {
+                lp_pairs: tables::lp_pairs(outcome),
+                worker_pairs: tables::worker_pairs(outcome, threads),
+                depths: tables::histogram(outcome, |worker| &worker.depths),
+                generations: tables::histogram(outcome, |worker| &worker.generations),
+                cascades: tables::cascades(outcome),
+                timeline: tables::timeline(outcome, threads),
+            }),
+        }
+    }
+
+    pub(crate) fn write(&self, folder: &Path, outcome: &Outcome) -> Result<(), Error> {
+        let write = |format: Format, sheet: &Sheet| sheet.write_csv(&folder.join(format.file));
+        write(tables::LPS, &self.lps)?;
+        let about = serde_json::to_string_pretty(&self.about).expect("its keys are all strings");
+        write_text(folder, ABOUT, &(about + "\n"))?;
+        self.points.iter().try_for_each(|points| write(tables::POINTS, points))?;
+        let Some(details) = &self.details else { return Ok(()) };
+        write(tables::TRAFFIC, &tables::traffic(outcome))?;
+        write(tables::LP_PAIRS, &details.lp_pairs)?;
+        write(tables::WORKER_PAIRS, &details.worker_pairs)?;
+        write(tables::DEPTHS, &details.depths)?;
+        write(tables::GENERATIONS, &details.generations)?;
+        write(tables::CASCADES, &details.cascades)?;
+        write(tables::TIMELINE, &details.timeline)
+    }
+}
+
+impl Quality {
+    fn of(outcome: &Outcome) -> Self {
+        let workers = || outcome.attribution.iter();
+        let sum = |part: fn(&Traffic) -> u64| workers().map(|w| part(&w.traffic)).sum();
+        Self {
+            traffic_estimated: workers().any(|worker| worker.traffic.estimated),
+            traffic_thinned: workers().any(|worker| worker.traffic.thinned),
+            traffic_samples: sum(|traffic| traffic.samples),
+            traffic_pairs: sum(|traffic| traffic.pairs.len() as u64),
+            sampled_cancellations: sum(|traffic| traffic.cancelled),
+            sampled_resends: sum(|traffic| traffic.resent),
+            lp_pairs_pruned: workers().any(|worker| worker.rollbacks.pruned),
+        }
+    }
+}

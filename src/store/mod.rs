@@ -1,0 +1,17 @@
+//! The run folder: checkpoints, the summary and the profile's tables, written and read back.
+
+pub(crate) mod checkpoint;
+pub(crate) mod files;
+mod folder;
+mod reader;
+pub(crate) mod sheet;
+mod stored;
+mod summary;
+pub(crate) mod tables;
+mod writer;
+
+pub(crate) use files::Subject;
+pub(crate) use folder::Folder;
+pub(crate) use stored::{Measured, Stored};
+pub(crate) use summary::{EngineSummary, Summary};
+pub(crate) use writer::CsvWriter;

@@ -1,0 +1,75 @@
+//! A table of numbers, whether a run has just produced it or it was read from a CSV file.
+
+use std::path::Path;
+
+use super::CsvWriter;
+use crate::{Error, model::Value};
+
+/// A CSV file of a run's folder.
+pub(crate) struct Format {
+    pub(crate) file: &'static str,
+    pub(crate) columns: &'static [&'static str],
+    /// Those of the columns that are not whole numbers.
+    pub(crate) reals: &'static [&'static str],
+}
+
+/// The one column of text. It is written second, and is not among a sheet's `columns`.
+pub(crate) const NAME: &str = "name";
+
+/// Its cells are worked out when asked for, so a million LPs are not copied.
+pub(crate) struct Sheet<'a> {
+    pub(crate) columns: Vec<String>,
+    pub(crate) rows: usize,
+    /// By row and column.
+    pub(crate) cell: Box<dyn Fn(usize, usize) -> Value + 'a>,
+    pub(crate) names: Option<Box<dyn Fn(usize) -> String + 'a>>,
+}
+
+impl<'a> Sheet<'a> {
+    /// A row for each item.
+    pub(crate) fn new<T: 'a, const N: usize>(
+        format: &Format,
+        items: Vec<T>,
+        row: impl Fn(&T) -> [Value; N] + 'a,
+    ) -> Self {
+        assert_eq!(format.columns.len(), N);
+        Self {
+            columns: format.columns.iter().map(|&name| name.to_owned()).collect(),
+            rows: items.len(),
+            cell: Box::new(move |index, column| row(&items[index])[column]),
+            names: None,
+        }
+    }
+
+    /// A function from a row to its figure in a column, which the sheet's format must have.
+    pub(crate) fn getter(&self, name: &str) -> impl Fn(usize) -> f64 + use<'_, 'a> {
+        let column = self.columns.iter().position(|known| known == name);
+        let column = column.unwrap_or_else(|| panic!("no column is called {name}"));
+        move |row| (self.cell)(row, column).as_f64()
+    }
+
+    pub(crate) fn column(&self, name: &str) -> impl Iterator<Item = f64> + use<'_, 'a> {
+        (0..self.rows).map(self.getter(name))
+    }
+
+    pub(crate) fn name(&self, row: usize) -> String {
+        self.names.as_ref().map_or_else(|| row.to_string(), |name| name(row))
+    }
+
+    pub(crate) fn write_csv(&self, path: &Path) -> Result<(), Error> {
+        CsvWriter::write(path, |csv| {
+            let mut header: Vec<&str> = self.columns.iter().map(String::as_str).collect();
+            if self.names.is_some() {
+                header.insert(1, NAME);
+            }
+            header.iter().for_each(|name| csv.text(name));
+            csv.end_row()?;
+            (0..self.rows).try_for_each(|row| {
+                csv.value((self.cell)(row, 0));
+                self.names.iter().for_each(|name| csv.text(&name(row)));
+                (1..self.columns.len()).for_each(|column| csv.value((self.cell)(row, column)));
+                csv.end_row()
+            })
+        })
+    }
+}

@@ -1,0 +1,132 @@
+//! `summary.json`.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Error, Outcome, Results, engine::options::EngineKind, stats::Counters};
+
+/// The version of the output folder's layout.
+pub(crate) const FORMAT: u32 = 1;
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Status {
+    Finished,
+    /// Stopped early, with the results up to then.
+    Interrupted,
+    Failed,
+}
+
+#[derive(Debug, Serialize)]
+pub(crate) struct Summary {
+    format: u32,
+    pub(crate) status: Status,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    error: Option<String>,
+    /// In an interrupted run, the simulated time that the results reach.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) stopped_at: Option<f64>,
+    pub(crate) scenario: serde_json::Value,
+    pub(crate) digest: Option<String>,
+    pub(crate) results: Results,
+    /// What the model and the trace have written in the folder.
+    pub(crate) files: Vec<String>,
+    pub(crate) engine: EngineSummary,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct EngineSummary {
+    /// The engine that ran, which for one worker is the sequential one.
+    pub(crate) kind: EngineKind,
+    pub(crate) ranks: usize,
+    pub(crate) threads: usize,
+    pub(crate) committed: u64,
+    /// The part of `committed` that came from a checkpoint.
+    pub(crate) inherited: u64,
+    pub(crate) processed: u64,
+    pub(crate) rolled_back: u64,
+    pub(crate) rollbacks: u64,
+    pub(crate) antimessages: u64,
+    pub(crate) lazy_hits: u64,
+    pub(crate) jumps: u64,
+    pub(crate) replayed: u64,
+    pub(crate) cancelbacks: u64,
+    pub(crate) suspensions: u64,
+    pub(crate) remote_events: u64,
+    pub(crate) gvt_rounds: u64,
+    pub(crate) wall_seconds: f64,
+    pub(crate) peak_rss_bytes: u64,
+    /// The engine's own figures.
+    #[serde(flatten)]
+    pub(crate) extras: serde_json::Map<String, serde_json::Value>,
+}
+
+impl EngineSummary {
+    pub(crate) fn workers(&self) -> usize {
+        self.ranks.saturating_mul(self.threads)
+    }
+
+    /// Whether the engine is one that rolls back.
+    pub(crate) fn is_optimistic(&self) -> bool {
+        self.kind == EngineKind::TimeWarp
+    }
+
+    pub(crate) fn extra(&self, name: &str) -> Option<f64> {
+        self.extras.get(name)?.as_f64()
+    }
+}
+
+impl Summary {
+    /// `engine` brings what the outcome does not know: the workers, the time and the memory.
+    pub(crate) fn new(
+        scenario: serde_json::Value,
+        engine: EngineSummary,
+        outcome: Result<&Outcome, &Error>,
+    ) -> Self {
+        let failed = Self {
+            format: FORMAT,
+            status: Status::Failed,
+            error: outcome.err().map(Error::to_string),
+            stopped_at: None,
+            scenario,
+            digest: None,
+            results: Results::default(),
+            files: Vec::new(),
+            engine,
+        };
+        let Ok(outcome) = outcome else { return failed };
+        let engine = EngineSummary {
+            committed: outcome.committed(),
+            inherited: outcome.total(|lp| lp.inherited),
+            processed: outcome.total(|lp| lp.processed),
+            rolled_back: outcome.total(|lp| lp.rolled_back),
+            rollbacks: outcome.total(Counters::rollbacks),
+            antimessages: outcome.total(|lp| lp.antimessages_sent),
+            lazy_hits: outcome.total(|lp| lp.lazy_hits),
+            jumps: outcome.total(|lp| lp.jumps),
+            replayed: outcome.total(|lp| lp.replayed),
+            cancelbacks: outcome.total(|lp| lp.cancelbacks),
+            suspensions: outcome.total(|lp| lp.suspensions),
+            remote_events: outcome.remote_events,
+            gvt_rounds: outcome.gvt_rounds,
+            extras: outcome.extras.to_json(),
+            ..failed.engine
+        };
+        let digest = Some(format!("{:016x}", outcome.digest()));
+        Self {
+            status: Status::Finished,
+            digest,
+            results: outcome.results().clone(),
+            engine,
+            ..failed
+        }
+    }
+
+    pub(crate) fn mark_interrupted(&mut self, time: f64) {
+        (self.status, self.stopped_at) = (Status::Interrupted, Some(time));
+    }
+
+    pub(crate) fn to_json(&self) -> String {
+        serde_json::to_string_pretty(self).expect("a summary's keys are all strings") + "\n"
+    }
+}

@@ -1,0 +1,255 @@
+//! The columns of every CSV file, and their rows from the workers' results.
+
+use std::collections::BTreeMap;
+
+use super::{
+    Subject,
+    sheet::{Format, NAME, Sheet},
+};
+use crate::{
+    LpId, Outcome,
+    model::Value::{self, Count, Real},
+    stats::{
+        LpProfile, Tick,
+        blame::{Cascade, Rollbacks, Tally},
+    },
+};
+
+pub(crate) const LPS: Format = Format {
+    file: "lps.csv",
+    columns: &[
+        "lp",
+        "rank",
+        "committed",
+        "processed",
+        "rolled_back",
+        "rollback_rate",
+        "primary_rollbacks",
+        "secondary_rollbacks",
+        "max_rollback_depth",
+        "antimessages_sent",
+        "antimessages_received",
+        "lazy_hits",
+        "caused",
+        "originated",
+        "worker",
+        "jumps",
+        "replayed",
+        "cancelbacks",
+        "suspensions",
+        "inherited",
+    ],
+    reals: &["rollback_rate"],
+};
+
+fn lp_cell(index: usize, lp: &LpProfile, threads: usize, column: usize) -> Value {
+    let counters = &lp.counters;
+    Count(match column {
+        0 => index as u64,
+        1 => u64::from(lp.worker / threads as u32),
+        2 => counters.committed(),
+        3 => counters.processed,
+        4 => counters.rolled_back,
+        5 => return Real(counters.rollback_rate()),
+        6 => counters.primary_rollbacks,
+        7 => counters.secondary_rollbacks,
+        8 => counters.max_rollback_depth,
+        9 => counters.antimessages_sent,
+        10 => counters.antimessages_received,
+        11 => counters.lazy_hits,
+        12 => lp.caused,
+        13 => lp.originated,
+        14 => lp.worker.into(),
+        15 => counters.jumps,
+        16 => counters.replayed,
+        17 => counters.cancelbacks,
+        18 => counters.suspensions,
+        _ => counters.inherited,
+    })
+}
+
+pub(crate) fn lps<'a>(outcome: &'a Outcome, threads: usize, subject: &'a Subject) -> Sheet<'a> {
+    let mut columns: Vec<String> = LPS.columns.iter().map(|&name| name.to_owned()).collect();
+    for name in outcome.table().names() {
+        let mut name = name.to_owned();
+        while name == NAME || columns.contains(&name) {
+            name.insert_str(0, "model_");
+        }
+        columns.push(name);
+    }
+    let cell = move |row: usize, column: usize| match column.checked_sub(LPS.columns.len()) {
+        None => lp_cell(row, &outcome.lps[row], threads, column),
+        Some(column) => outcome.table().values(row).nth(column).unwrap_or(Count(0)),
+    };
+    let names = Box::new(|row| (subject.name)(LpId(row as u32)));
+    Sheet { columns, rows: outcome.lps.len(), cell: Box::new(cell), names: Some(names) }
+}
+
+pub(crate) const POINTS: Format =
+    Format { file: "points.csv", columns: &["lp", "x", "y"], reals: &["x", "y"] };
+
+pub(crate) fn points(points: &[[f64; 2]]) -> Sheet<'_> {
+    let rows = (0..).zip(points).collect();
+    Sheet::new(&POINTS, rows, |&(lp, &[x, y])| [Count(lp), Real(x), Real(y)])
+}
+
+pub(crate) const TRAFFIC: Format =
+    Format { file: "traffic.csv", columns: &["from_lp", "to_lp", "events"], reals: &[] };
+
+pub(crate) fn traffic(outcome: &Outcome) -> Sheet<'static> {
+    let pairs = outcome.attribution.iter().flat_map(|worker| &worker.traffic.pairs);
+    let mut pairs: Vec<_> = pairs.copied().collect();
+    // Each worker's are in order, and a stable sort merges such runs.
+    pairs.sort_by_key(|(from, ..)| *from);
+    Sheet::new(&TRAFFIC, pairs, |&(from, to, n)| [from.0.into(), to.0.into(), n].map(Count))
+}
+
+pub(crate) const LP_PAIRS: Format = Format {
+    file: "lp_pairs.csv",
+    columns: &["from_lp", "to_lp", "rollbacks", "rolled_back"],
+    reals: &[],
+};
+
+pub(crate) fn lp_pairs(outcome: &Outcome) -> Sheet<'static> {
+    let mut pairs: Vec<_> = rollbacks(outcome).flat_map(|worker| &worker.pairs).copied().collect();
+    pairs.sort_unstable_by_key(|((from, to), _)| u64::from(from.0) << 32 | u64::from(to.0));
+    Sheet::new(&LP_PAIRS, pairs, |((from, to), tally)| {
+        [from.0.into(), to.0.into(), tally.rollbacks, tally.undone].map(Count)
+    })
+}
+
+pub(crate) const WORKER_PAIRS: Format = Format {
+    file: "worker_pairs.csv",
+    columns: &[
+        "from_worker",
+        "to_worker",
+        "from_rank",
+        "to_rank",
+        "rollbacks",
+        "rolled_back",
+        "events",
+    ],
+    reals: &[],
+};
+
+pub(crate) fn worker_pairs(outcome: &Outcome, threads: usize) -> Sheet<'static> {
+    let host = |lp: &LpId| u64::from(outcome.lps[lp.index()].worker);
+    let mut pairs: BTreeMap<(u64, u64), (Tally, u64)> = BTreeMap::new();
+    for (worker, seen) in (0..).zip(&outcome.attribution) {
+        for (culprit, charge) in seen.rollbacks.charges.iter().filter(|c| c.1.caused.rollbacks > 0)
+        {
+            pairs.entry((host(culprit), worker)).or_default().0.add(charge.caused);
+        }
+        for (_, to, events) in &seen.traffic.pairs {
+            pairs.entry((worker, host(to))).or_default().1 += events;
+        }
+    }
+    let rank = move |worker| worker / threads as u64;
+    Sheet::new(&WORKER_PAIRS, pairs.into_iter().collect(), move |&((from, to), (tally, events))| {
+        [from, to, rank(from), rank(to), tally.rollbacks, tally.undone, events].map(Count)
+    })
+}
+
+const BINS: &[&str] = &["min", "max", "rollbacks", "rolled_back"];
+pub(crate) const DEPTHS: Format = Format { file: "depths.csv", columns: BINS, reals: &[] };
+pub(crate) const GENERATIONS: Format = Format { file: "generations.csv", ..DEPTHS };
+
+/// The rows run from the first bin that has any rollbacks to the last.
+pub(crate) fn histogram(outcome: &Outcome, bins: fn(&Rollbacks) -> &[Tally]) -> Sheet<'static> {
+    let mut sums = [Tally::default(); u64::BITS as usize];
+    for worker in rollbacks(outcome) {
+        sums.iter_mut().zip(bins(worker)).for_each(|(sum, tally)| sum.add(*tally));
+    }
+    let end = sums.iter().rposition(|sum| sum.rollbacks > 0).map_or(0, |last| last + 1);
+    let rows = (0u32..).zip(sums).take(end).skip_while(|(_, sum)| sum.rollbacks == 0).collect();
+    Sheet::new(&DEPTHS, rows, |(bin, tally)| {
+        [(1 << bin) / 2, (1 << bin) - 1, tally.rollbacks, tally.undone].map(Count)
+    })
+}
+
+pub(crate) const CASCADES: Format = Format {
+    file: "cascades.csv",
+    columns: &["origin_lp", "first_lp", "rollbacks", "rolled_back", "generations", "weight"],
+    reals: &[],
+};
+
+pub(crate) fn cascades(outcome: &Outcome) -> Sheet<'static> {
+    // Every worker has kept all its parts of the cascades that pass the strictest mask.
+    let mask = rollbacks(outcome).map(|worker| worker.cascade_mask).max().unwrap_or(0);
+    let mut wholes: hashbrown::HashMap<u64, Cascade> = hashbrown::HashMap::new();
+    let parts = rollbacks(outcome).flat_map(|worker| &worker.cascades);
+    for (id, part) in parts.filter(|(id, _)| id & mask == 0) {
+        wholes.entry(*id).or_default().add(part);
+    }
+    let mut wholes: Vec<_> = wholes.into_iter().collect();
+    wholes.sort_unstable_by_key(|(id, cascade)| (u64::MAX - cascade.tally.undone, *id));
+    Sheet::new(&CASCADES, wholes, move |&(_, Cascade { origin, first, tally, generations })| {
+        let [origin, first] = [origin, first.unwrap_or(origin)].map(|lp| lp.0.into());
+        [origin, first, tally.rollbacks, tally.undone, generations, mask + 1].map(Count)
+    })
+}
+
+pub(crate) const TIMELINE: Format = Format {
+    file: "timeline.csv",
+    columns: &[
+        "worker",
+        "rank",
+        "wall_seconds",
+        "gvt",
+        "processed",
+        "rolled_back",
+        "efficiency",
+        "history_bytes",
+        "rss_bytes",
+        ACTIVITIES[0],
+        ACTIVITIES[1],
+        ACTIVITIES[2],
+        ACTIVITIES[3],
+    ],
+    reals: &[
+        "wall_seconds",
+        "gvt",
+        "efficiency",
+        ACTIVITIES[0],
+        ACTIVITIES[1],
+        ACTIVITIES[2],
+        ACTIVITIES[3],
+    ],
+};
+
+pub(crate) const ACTIVITIES: [&str; 4] =
+    ["executing_seconds", "rolling_back_seconds", "communicating_seconds", "waiting_seconds"];
+
+pub(crate) fn timeline(outcome: &Outcome, threads: usize) -> Sheet<'static> {
+    let mut rows = Vec::new();
+    for (worker, seen) in (0..).zip(&outcome.attribution) {
+        let mut before = Tick::default();
+        for moment in &seen.timeline {
+            let tick = moment.tick;
+            let undone = tick.rolled_back.saturating_sub(before.rolled_back) as f64;
+            let waste = undone / tick.processed.saturating_sub(before.processed).max(1) as f64;
+            let seconds = |nanos: u64| Real((nanos / 1000) as f64 / 1e6);
+            rows.push([
+                Count(worker),
+                Count(worker / threads as u64),
+                seconds(tick.wall_nanos()),
+                Real(tick.gvt),
+                Count(tick.processed),
+                Count(tick.rolled_back),
+                Real((1.0 - waste).max(0.0)),
+                Count(tick.history_bytes),
+                Count(moment.resident_bytes),
+                seconds(tick.executing_nanos),
+                seconds(tick.rolling_back_nanos),
+                seconds(tick.communicating_nanos),
+                seconds(tick.waiting_nanos),
+            ]);
+            before = tick;
+        }
+    }
+    Sheet::new(&TIMELINE, rows, |row| *row)
+}
+
+fn rollbacks(outcome: &Outcome) -> impl Iterator<Item = &Rollbacks> {
+    outcome.attribution.iter().map(|worker| &worker.rollbacks)
+}

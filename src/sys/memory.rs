@@ -1,0 +1,45 @@
+//! The memory that this process uses, and how much the system would give it.
+
+use std::{fs, path::Path};
+
+/// Hands freed memory back to the system. The allocator would keep it, and it would count as used.
+pub(crate) fn release_freed() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: it touches only memory that is free, under the allocator's own locks.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}
+
+/// A field of a Linux status file, in bytes. Other systems have none, so limits are not enforced.
+fn status_field(file: &str, field: &str) -> Option<usize> {
+    let status = fs::read_to_string(file).ok()?;
+    let line = status.lines().find_map(|line| line.strip_prefix(field))?;
+    Some(line.trim().strip_suffix(" kB")?.parse::<usize>().ok()? << 10)
+}
+
+pub(crate) fn resident_bytes() -> usize {
+    status_field("/proc/self/status", "VmRSS:").unwrap_or(0)
+}
+
+pub(crate) fn peak_resident_bytes() -> u64 {
+    status_field("/proc/self/status", "VmHWM:").unwrap_or(0) as u64
+}
+
+/// The least of the host's memory and the limits of every cgroup around this process.
+pub(crate) fn available_bytes() -> usize {
+    let groups = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
+    let limits = groups.lines().filter_map(|line| {
+        let (controllers, path) = line.split_once(':')?.1.split_once(":/")?;
+        let (root, file) = match controllers {
+            "" => ("/sys/fs/cgroup", "memory.max"),
+            "memory" => ("/sys/fs/cgroup/memory", "memory.limit_in_bytes"),
+            _ => return None,
+        };
+        let limit = |group: &Path| {
+            fs::read_to_string(Path::new(root).join(group).join(file)).ok()?.trim().parse().ok()
+        };
+        Path::new(path).ancestors().filter_map(limit).min()
+    });
+    limits.chain(status_field("/proc/meminfo", "MemTotal:")).min().unwrap_or(8 << 30)
+}

@@ -18,16 +18,20 @@ fn run(scratch: &Scratch, launch: Launch, overrides: &[&str]) -> common::Ran {
 
 #[test]
 fn unbounded_optimism_finishes_within_a_small_limit() {
+    const LIMIT: u64 = 64 << 20;
     let scratch = Scratch::with(PHOLD);
     let expected = scratch.summary(Launch::Alone, &["engine.kind=sequential"]);
-    let keys = [
-        "engine.threads=2",
-        "engine.window=inf",
-        "engine.state_interval=1",
-        "engine.memory_limit=64 MiB",
-    ];
     for launch in Launch::alone_and(&[2]) {
-        assert_eq!(scratch.summary(launch, &keys)["digest"], expected["digest"]);
+        let peak_under = |limit: u64| {
+            let limit = format!("engine.memory_limit={limit}");
+            let keys = ["engine.threads=2", "engine.window=inf", "engine.state_interval=1", &limit];
+            let summary = scratch.summary(launch, &keys);
+            assert_eq!(summary["digest"], expected["digest"], "{launch:?}, {limit}");
+            summary["engine"]["peak_rss_bytes"].as_u64().unwrap()
+        };
+        let (tight, loose) = (peak_under(LIMIT), peak_under(4 * LIMIT));
+        assert!(tight <= LIMIT, "{launch:?}: a peak of {tight} bytes under a limit of {LIMIT}");
+        assert!(loose > 3 * LIMIT / 2, "{launch:?}: the run needs no limit, at {loose} bytes");
     }
 }
 

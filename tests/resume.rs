@@ -6,17 +6,18 @@ mod common;
 use std::{
     env, fs,
     path::{Path, PathBuf},
-    process::Command,
     thread,
     time::Duration,
 };
 
-use common::{Launch, PROGRAM, Ran, SMALL_PCS, Scratch, finish};
+use common::{Launch, PROGRAM, Ran, SMALL_PCS, Scratch, finish, job::Job};
+use libc::{SIGCONT, SIGINT, SIGKILL, SIGTERM, SIGUSR1, c_int};
 use serde_json::Value;
 use timewarp::Rng;
 
 const QUIETLY: [&str; 2] = ["--json", "--quiet"];
 const ENDLESS: &str = "run.end_time=1e12";
+const FREQUENT: &str = "run.checkpoint_every=3 ms";
 
 /// A run that writes output as it commits.
 fn traced() -> Scratch {
@@ -56,30 +57,33 @@ fn checkpoints(scratch: &Scratch) -> Vec<PathBuf> {
     paths
 }
 
-/// Sends `signal` to one rank, `delay` after the run has taken its folder and has a checkpoint.
+fn number(checkpoint: &Path) -> u64 {
+    checkpoint.file_stem().unwrap().to_str().unwrap().parse().unwrap()
+}
+
+/// Sends `signal` to one rank, `delay` after the run has its first checkpoint.
 fn signalled(
     scratch: &Scratch,
     launch: Launch,
     args: &[&str],
-    (rank, signal, delay): (u32, &str, Duration),
+    (rank, signal, delay): (usize, c_int, Duration),
 ) -> Ran {
-    let script = r#"echo $$ > "pid${OMPI_COMM_WORLD_RANK:-${PMI_RANK:-0}}"; exec "$0" "$@""#;
-    let mut command = scratch.command(launch, "sh");
-    command.args(["-c", script, PROGRAM]).args(args);
-    let _ = fs::remove_file(scratch.path("run/running"));
-    thread::scope(|scope| {
-        let job = scope.spawn(|| finish(&mut command));
-        let started = || scratch.path("run/running").exists() && !checkpoints(scratch).is_empty();
-        while !started() && !job.is_finished() {
-            thread::sleep(Duration::from_millis(2));
-        }
-        thread::sleep(delay);
-        if !job.is_finished() {
-            let pid = scratch.read(&format!("pid{rank}"));
-            finish(Command::new("sh").args(["-c", r#"kill -s "$0" "$1""#, signal, pid.trim()]));
-        }
-        job.join().unwrap()
-    })
+    let mut job = Job::start(scratch, launch, args);
+    job.runs_until("the run has a checkpoint", || !checkpoints(scratch).is_empty());
+    thread::sleep(delay);
+    job.rank(rank).signal(signal);
+    job.finish()
+}
+
+/// Resumes a killed run to a little past its trace, which ends at or past the newest checkpoint,
+/// perhaps in mid-row.
+#[track_caller]
+fn finish_killed(scratch: &Scratch, killed: &Ran, launch: Launch) -> Ran {
+    assert!(!matches!(killed.status, Some(0 | 124)), "{}", killed.stderr);
+    let trace = fs::read_to_string(scratch.path("run/trace.csv")).unwrap_or_default();
+    let time = |row: &str| row.split(',').nth(2)?.parse::<f64>().ok();
+    let end = trace.lines().filter_map(time).fold(0.0, f64::max).ceil() + 300.0;
+    resume(scratch, launch, &[&format!("run.end_time={end}")])
 }
 
 /// Asserts an orderly stop, and resumes to a little past it.
@@ -99,9 +103,9 @@ fn finish_stopped(scratch: &Scratch, stopped: &Ran, launch: Launch) {
 #[test]
 fn a_signal_to_any_rank_stops_the_run_with_a_checkpoint() {
     let launches = Launch::alone_and(&[2, 3]);
-    for (case, signal) in ["INT", "TERM", "USR1"].into_iter().enumerate() {
+    for (case, signal) in [SIGINT, SIGTERM, SIGUSR1].into_iter().enumerate() {
         let (scratch, launch) = (traced(), launches[case % launches.len()]);
-        let rank = (case % launches.len()) as u32;
+        let rank = case % launches.len();
         let args = arguments(&["s.toml", "--out", "run"], &[ENDLESS]);
         let stopped = signalled(&scratch, launch, &args, (rank, signal, Duration::from_millis(50)));
         finish_stopped(&scratch, &stopped, launches[(case + 1) % launches.len()]);
@@ -117,34 +121,63 @@ fn the_wall_limit_stops_the_run_with_a_checkpoint() {
     }
 }
 
-/// `TIMEWARP_KILLS` sets the number of kills. Checkpoints are so frequent that many kills hit one.
+/// `TIMEWARP_KILLS` sets the number of kills, each of a random rank at a random moment.
 #[test]
 fn killed_ranks_lose_nothing_and_double_nothing() {
     let kills = env::var("TIMEWARP_KILLS").map_or(4, |kills| kills.parse().unwrap());
-    let (launches, mut in_mid_checkpoint) = (Launch::alone_and(&[2, 3, 4]), 0);
+    let launches = Launch::alone_and(&[2, 3, 4]);
     for seed in 0..kills {
+        println!("seed {seed}");
         let (scratch, mut rng) = (traced(), Rng::new(seed));
         let choice = rng.below(launches.len() as u32);
         let gvt = ["engine.gvt=freeze", "engine.gvt=async"][rng.below(2) as usize];
-        let args =
-            arguments(&["s.toml", "--out", "run"], &[ENDLESS, gvt, "run.checkpoint_every=3 ms"]);
-        let kill =
-            (rng.below(choice + 1), "KILL", Duration::from_micros(rng.below(200_000).into()));
+        let args = arguments(&["s.toml", "--out", "run"], &[ENDLESS, gvt, FREQUENT]);
+        let rank = rng.below(choice + 1) as usize;
+        let kill = (rank, SIGKILL, Duration::from_micros(rng.below(200_000).into()));
         let killed = signalled(&scratch, launches[choice as usize], &args, kill);
-        assert!(!matches!(killed.status, Some(0 | 124)), "seed {seed}: {}", killed.stderr);
-        in_mid_checkpoint += u32::from(scratch.path("run/checkpoints/partial").exists());
-
-        // The trace ends at or past the newest checkpoint, perhaps in mid-row.
-        let trace = fs::read_to_string(scratch.path("run/trace.csv")).unwrap_or_default();
-        let time = |row: &str| row.split(',').nth(2)?.parse::<f64>().ok();
-        let end = format!(
-            "run.end_time={}",
-            trace.lines().filter_map(time).fold(0.0, f64::max).ceil() + 300.0
-        );
         let other = launches[(choice + 1 + rng.below(3)) as usize % launches.len()];
-        assert_unbroken(&scratch, &resume(&scratch, other, &[&end]).json());
+        assert_unbroken(&scratch, &finish_killed(&scratch, &killed, other).json());
     }
-    println!("{in_mid_checkpoint} of {kills} kills came while a checkpoint was being written");
+}
+
+/// Whether a checkpoint is begun, but lacks its last block: a length of zero, and a checksum.
+fn is_half_written(scratch: &Scratch) -> bool {
+    let bytes = fs::read(scratch.path("run/checkpoints/partial")).unwrap_or_default();
+    bytes.last_chunk::<12>().is_some_and(|end| end[..8] != [0; 8])
+}
+
+#[test]
+fn a_kill_in_mid_checkpoint_resumes_from_the_one_before() {
+    let launches = Launch::alone_and(&[2]);
+    for (&launch, &other) in launches.iter().zip(launches.iter().rev()) {
+        let scratch = traced();
+        let args = arguments(&["s.toml", "--out", "run"], &[ENDLESS, "engine.threads=2", FREQUENT]);
+        let mut job = Job::start(&scratch, launch, &args);
+        // The first checkpoints may hold no events yet.
+        let has_progress = || checkpoints(&scratch).iter().any(|path| number(path) >= 10);
+        job.runs_until("the run has ten checkpoints", has_progress);
+
+        // Rank 0 writes the file, so what is seen while it is frozen is what the kill leaves.
+        let writer = job.rank(0);
+        job.runs_until("a checkpoint is caught half written", || {
+            writer.freeze();
+            let caught = is_half_written(&scratch);
+            if !caught {
+                writer.signal(SIGCONT);
+            }
+            caught
+        });
+        writer.signal(SIGKILL);
+        let killed = job.finish();
+        assert!(is_half_written(&scratch), "{launch:?}: the kill missed the checkpoint");
+        assert_eq!(checkpoints(&scratch).len(), 2, "{launch:?}: a whole checkpoint is gone");
+
+        let resumed = finish_killed(&scratch, &killed, other);
+        assert!(!resumed.stderr.contains("damaged"), "{launch:?}: {}", resumed.stderr);
+        let summary = resumed.json();
+        assert!(summary["engine"]["inherited"].as_u64() > Some(0), "{launch:?}: it began again");
+        assert_unbroken(&scratch, &summary);
+    }
 }
 
 #[test]

@@ -3,6 +3,9 @@
 //! `MPIRUN` names another launcher, for a build with another MPI library.
 #![allow(dead_code, reason = "each test file uses its own part of this")]
 
+#[cfg(target_os = "linux")]
+pub mod job;
+
 use std::{
     collections::HashMap,
     env, fs,

@@ -4,7 +4,7 @@ mod common;
 
 use std::process::Command;
 
-use common::{Launch, PROGRAM, Ran, SMALL_PCS, Scratch, finish};
+use common::{Launch, PROGRAM, Ran, SMALL_PCS, Scratch, finish, tools::skip_without};
 
 const RUN: [&str; 4] = ["s.toml", "--json", "--out", "out"];
 
@@ -70,9 +70,10 @@ fn installed_launchers() -> Vec<(String, bool)> {
 #[cfg(feature = "mpi")]
 fn the_other_vendors_launcher_is_refused() {
     let launchers = installed_launchers();
-    let built_with_mpich = launchers[0].1;
+    let own = launchers.iter().find(|(name, _)| *name == common::launcher());
+    let &(_, built_with_mpich) = own.expect("the launcher of this build's MPI is not installed");
     let Some((other, _)) = launchers.iter().find(|(_, mpich)| *mpich != built_with_mpich) else {
-        return eprintln!("skipped: this needs both mpirun.openmpi and mpirun.mpich");
+        return skip_without(if built_with_mpich { "mpirun.openmpi" } else { "mpirun.mpich" });
     };
     let scratch = Scratch::with(SMALL_PCS);
     let library = if built_with_mpich { "suit MPICH" } else { "suit Open MPI" };
@@ -85,7 +86,7 @@ fn the_other_vendors_launcher_is_refused() {
 fn a_build_without_mpi_is_refused_under_any_launcher() {
     let launchers = installed_launchers();
     if launchers.is_empty() {
-        eprintln!("skipped: this needs mpirun");
+        skip_without("mpirun");
     }
     for (launcher, _) in launchers {
         let scratch = Scratch::with(SMALL_PCS);

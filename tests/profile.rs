@@ -4,7 +4,7 @@ mod common;
 
 use std::collections::HashMap;
 
-use common::{Launch, SMALL_PCS, Scratch, finish};
+use common::{Launch, SMALL_PCS, Scratch, finish, tools::has_optional};
 use serde_json::{Value, json};
 
 /// Settings under which rollbacks are many, and cascade.
@@ -25,17 +25,6 @@ fn sum(scratch: &Scratch, file: &str, column: &str) -> f64 {
 
 fn total(summary: &Value, field: &str) -> f64 {
     summary["engine"][field].as_f64().unwrap()
-}
-
-fn is_installed(program: &str) -> bool {
-    let path = std::env::var_os("PATH").unwrap_or_default();
-    let found = std::env::split_paths(&path).any(|folder| folder.join(program).is_file());
-    if !found {
-        // The test harness would hide what `eprintln!` prints.
-        let line = format!("skipped the rest of a test: {program} is not on the PATH\n");
-        std::io::Write::write_all(&mut std::io::stderr(), line.as_bytes()).unwrap();
-    }
-    found
 }
 
 #[test]
@@ -187,7 +176,7 @@ fn the_report_works_in_a_browser_and_names_stay_text() {
     let written: Vec<&str> = lps[..5].iter().map(|lp| lp["name"].as_str()).collect();
     assert_eq!(written, [names[0], names[1], "'=1+1", "'@SUM(A1);'-2+3", names[4]]);
 
-    if is_installed("chromium") {
+    if has_optional("chromium") {
         let found = browse(&scratch, "ZOË");
         let sections = ["Map", "Workers", "Timeline", "Rollbacks", "LPs", "Summary"];
         assert_eq!((&found["sections"], &found["foreign"]), (&json!(sections), &json!(0)));
@@ -209,7 +198,7 @@ fn the_report_of_a_million_lps_is_small_and_works() {
     let scratch = Scratch::with(&format!("[run]\nend_time = 0.5\n{model}"));
     scratch.summary(Launch::Alone, &["engine.threads=2"]);
     assert!(scratch.read("out/report.html").len() < 10_000_000);
-    if is_installed("chromium") {
+    if has_optional("chromium") {
         assert!(browse(&scratch, "")["tooltip"].as_str().unwrap().contains("LPs, from LP"));
     }
 }
@@ -256,7 +245,7 @@ mod partition {
         let error = promised["after"]["remote_events"].as_f64().unwrap() / improves("parts.txt");
         assert!((0.9..1.1).contains(&error), "{error}");
 
-        if is_installed("gpmetis") {
+        if has_optional("gpmetis") {
             let steps = [(1, 0), (0, 1), (31, 1), (31, 0), (0, 31), (1, 31)];
             let line = |lp: usize| {
                 let near =

@@ -5,6 +5,7 @@
 
 #[cfg(target_os = "linux")]
 pub mod job;
+pub mod tools;
 
 use std::{
     collections::HashMap,

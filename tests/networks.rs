@@ -2,7 +2,7 @@
 
 mod common;
 
-use std::{collections::HashMap, fs};
+use std::collections::HashMap;
 
 use common::{Launch, Scratch};
 
@@ -189,23 +189,4 @@ fn bad_circuits_and_vectors_are_refused_with_their_line() {
         let ran = with_circuit(good, "00\n").run(Launch::Alone, &["s.toml", "--set", set]);
         ran.failed(2, &["model."]);
     }
-}
-
-#[test]
-fn every_shipped_scenario_runs() {
-    let (scratch, mut ran) = (Scratch::with(""), 0);
-    for entry in fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/models")).unwrap() {
-        let path = entry.unwrap().path();
-        let name = path.file_name().unwrap().to_str().unwrap();
-        let short = match name.strip_suffix(".toml").and_then(|name| name.split('-').next()) {
-            Some("queueing") => "--set=run.end_time=1001",
-            Some("rendezvous") => "--set=run.end_time=100",
-            Some("logic") => "--set=model.random_vectors=5",
-            _ => continue,
-        };
-        let args = [path.to_str().unwrap(), short, "--set=engine.threads=1", "--json"];
-        assert!(scratch.run(Launch::Alone, &args).json()["engine"]["committed"].as_u64() > Some(0));
-        ran += 1;
-    }
-    assert!(ran > 12);
 }

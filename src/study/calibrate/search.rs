@@ -25,6 +25,10 @@ const MOST_BEND: f64 = 20.0;
 /// Near zero, the tolerance is a share of this part of the range instead of the value.
 const SMALLEST_SCALE: f64 = 1e-3;
 
+/// Student's interval is too narrow for a mean that ends when its spread looks small, and whose
+/// slope is itself an estimate. On formulas with known noise, this factor restores its 95%.
+const WIDENING: f64 = 1.2;
+
 #[derive(Clone, Copy)]
 pub(crate) struct Effort {
     /// The uncertainty to reach, as a share of the value.
@@ -208,18 +212,19 @@ impl<'a> Search<'a> {
 
     fn refine(&mut self, start: f64, [left, right]: &[Probe; 2]) -> Result<Answer, Error> {
         let centre = self.probe(self.tidy(start), FEWEST)?;
-        let (slope, target) = (slope([left, &centre, right]), self.target.value);
+        let (Curve { slope, bend }, target) = (curve([left, &centre, right]), self.target.value);
         let answer = |value: f64, result: f64| value - (result - target) / slope;
         let mut answers = Vec::from_iter(centre.results.iter().map(|&it| answer(centre.value, it)));
         let mut places = vec![centre.value; FEWEST];
         let (value, converged) = loop {
-            let Estimate { mean, ci95 } = Estimate::of(&answers);
+            let Estimate { mean, ci95: noise } = Estimate::of(&answers);
             let value = self.tidy(mean).clamp(left.value, right.value);
             // The slope holds only near where the runs were made.
-            let slack = self.slack(value);
-            let precise = ci95 <= slack && (mean - Estimate::of(&places).mean).abs() <= 2.0 * slack;
+            let (slack, distance) = (self.slack(value), (mean - Estimate::of(&places).mean).abs());
+            let ci95 = WIDENING * noise + 0.5 * bend * distance * distance;
+            let precise = noise <= slack && distance <= 2.0 * slack;
             // Among a few runs, a spread that is small by luck would often end the search.
-            let is_sure = answers.len() >= 2 * FEWEST || 2.0 * ci95 <= slack;
+            let is_sure = answers.len() >= 2 * FEWEST || 2.0 * noise <= slack;
             if precise && is_sure || answers.len() >= self.effort.replications {
                 break (Estimate { mean: value, ci95 }, precise);
             }
@@ -266,12 +271,25 @@ impl<'a> Search<'a> {
     }
 }
 
-/// The slope at the middle probe of an exponential curve through all three. A straight line would
-/// be far too steep over a wide span of a result such as blocking, and the interval too narrow.
-fn slope(probes: [&Probe; 3]) -> f64 {
+/// How the result depends on the value, near one value.
+struct Curve {
+    slope: f64,
+    /// The share by which the slope changes over one unit of the value.
+    bend: f64,
+}
+
+/// An exponential curve through all three probes, at the middle one. A straight line would be far
+/// too steep over a wide span of a result such as blocking, and the interval too narrow.
+fn curve(probes: [&Probe; 3]) -> Curve {
     let [left, centre, right] = probes.map(|probe| (probe.value, probe.estimate().mean));
     let between = |a: (f64, f64), b: (f64, f64)| (b.1 - a.1) / (b.0 - a.0);
     let ratio = (between(left, centre) / between(centre, right)).clamp(1.0 / MOST_BEND, MOST_BEND);
     let bend = libm::log(ratio);
-    between(left, right) * if bend.is_normal() { bend / libm::sinh(bend) } else { 1.0 }
+    if !bend.is_normal() {
+        return Curve { slope: between(left, right), bend: 0.0 };
+    }
+    Curve {
+        slope: between(left, right) * (bend / libm::sinh(bend)),
+        bend: 2.0 * bend.abs() / (right.0 - left.0),
+    }
 }

@@ -29,23 +29,36 @@ fn steep(gap: f64) -> f64 {
     odds / (1.0 + odds)
 }
 
+/// The share of 4,000 true 95% intervals that hold the truth has a standard deviation of 0.35%, so
+/// 94% is three of those too few.
 #[test]
 fn a_continuous_value_is_found_and_its_interval_holds_the_truth() {
-    for (noise, worst, most_runs) in [(0.005, 0.003, 24), (0.06, 0.025, 32), (0.3, 0.08, 90)] {
+    const SEARCHES: usize = 4000;
+    let levels = [
+        (0.001, 0.001, 24, 0.94),
+        (0.005, 0.003, 24, 0.94),
+        (0.03, 0.015, 24, 0.94),
+        (0.06, 0.025, 32, 0.94),
+        // Few of these converge, and the others warn that their interval is in doubt. 94% hold it.
+        (0.3, 0.1, 90, 0.93),
+    ];
+    let mut mean_coverage = 0.0;
+    for (noise, worst, most_runs, least_coverage) in levels {
         let (mut covered, mut total_runs) = (0, 0);
-        for seed in 0..200 {
+        for seed in 0..SEARCHES as u64 {
             let (answer, runs) = find(("k=10 min..1h", "r=1%", false), steep, noise, seed);
             let Answer { value, converged, .. } = answer.unwrap();
             assert!((value.mean / 1700.0 - 1.0).abs() < worst, "noise {noise}: {value}");
-            assert!(!converged || value.ci95 <= 0.01 * value.mean);
-            covered += usize::from((value.mean - 1700.0).abs() <= value.ci95);
+            assert!(!converged || value.ci95 <= 0.013 * value.mean);
+            covered += u32::from((value.mean - 1700.0).abs() <= value.ci95);
             total_runs += runs;
         }
-        assert!(
-            covered >= 168 && total_runs <= 200 * most_runs,
-            "{noise}: {covered}, {total_runs}"
-        );
+        let coverage = f64::from(covered) / SEARCHES as f64;
+        assert!(coverage >= least_coverage, "noise {noise}: only {coverage} hold the truth");
+        assert!(total_runs <= SEARCHES * most_runs, "noise {noise}: {total_runs} runs");
+        mean_coverage += coverage / levels.len() as f64;
     }
+    assert!(mean_coverage <= 0.975, "the intervals are too wide: {mean_coverage} hold the truth");
 }
 
 #[test]

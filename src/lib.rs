@@ -73,7 +73,7 @@ mod sys;
 
 pub use base::{Error, LpId, Seconds, Size, Time};
 pub use cli::App;
-pub use input::InputFile;
+pub use input::{InputFile, decimal};
 pub use model::{
     Cancelled, Context, Distribution, Layout, Model, Output, Remaining, Results, Rng, Row, Table,
     Ticket,

@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 
 use libm::{atan2, hypot, sincos};
+use timewarp::decimal::{self, Marks};
 
 use super::columns::Position;
 
@@ -10,53 +11,38 @@ const EARTH_RADIUS_KM: f64 = 6371.0;
 
 const PLANE: RangeInclusive<f64> = -1e12..=1e12;
 
-/// Reads the coordinates of one file's rows.
-pub struct Reader {
+/// A row's `[longitude, latitude]` or `[x, y]`. Equal places have equal bits.
+pub fn point(
     position: Position,
-    /// The first `x` or `y` such as `1,250`, and whether another shows that commas mark decimals.
-    grouped: Option<(usize, String)>,
-    has_decimal_commas: bool,
-}
-
-impl Reader {
-    pub fn new(position: Position) -> Self {
-        Self { position, grouped: None, has_decimal_commas: false }
-    }
-
-    /// `[longitude, latitude]` or `[x, y]`. Equal places have equal bits.
-    pub fn point(&mut self, line: usize, fields: &[String]) -> Result<[f64; 2], String> {
-        let field = |column: usize| fields.get(column).map_or("", String::as_str);
-        match self.position {
-            Position::Plane { x, y } => {
-                for text in [field(x), field(y)].into_iter().filter(|text| text.contains(',')) {
-                    self.has_decimal_commas |= !may_be_thousands(text);
-                    self.grouped.get_or_insert_with(|| (line, text.to_owned()));
-                }
-                let read = |column, what| within(field(column), number(field(column)), what, PLANE);
-                Ok([read(x, "x")?, read(y, "y")?])
+    marks: &mut Marks,
+    line: usize,
+    fields: &[String],
+) -> Result<[f64; 2], String> {
+    let field = |column: usize| fields.get(column).map_or("", String::as_str);
+    match position {
+        Position::Plane { x, y } => {
+            // A point in a coordinate is decimal, even in a file with decimal commas.
+            for text in [field(x), field(y)].into_iter().filter(|text| text.contains(',')) {
+                marks.note(line, text);
             }
-            Position::Degrees { latitude, longitude } => {
-                let (north, east) = match latitude == longitude {
-                    true => pair(field(latitude))?,
-                    false => (field(latitude), field(longitude)),
-                };
-                let north = within(north, degrees(north, ['N', 'S']), "latitude", -90.0..=90.0)?;
-                let east = within(east, degrees(east, ['E', 'W']), "longitude", -180.0..=360.0)?;
-                Ok([if east >= 180.0 { east - 360.0 } else { east }, north])
-            }
+            let read = |column, what| within(field(column), number(field(column)), what, PLANE);
+            Ok([read(x, "x")?, read(y, "y")?])
         }
-    }
-
-    /// After the last row: a line whose meaning the file has not settled.
-    pub fn doubt(self) -> Option<(usize, String)> {
-        let (line, text) = self.grouped.filter(|_| !self.has_decimal_commas)?;
-        Some((line, ambiguous(&text)))
+        Position::Degrees { latitude, longitude } => {
+            let (north, east) = match latitude == longitude {
+                true => pair(field(latitude))?,
+                false => (field(latitude), field(longitude)),
+            };
+            let north = within(north, degrees(north, ['N', 'S']), "latitude", -90.0..=90.0)?;
+            let east = within(east, degrees(east, ['E', 'W']), "longitude", -180.0..=360.0)?;
+            Ok([if east >= 180.0 { east - 360.0 } else { east }, north])
+        }
     }
 }
 
 pub fn count(text: &str, what: &str) -> Result<u32, String> {
-    if may_be_thousands(text) {
-        return Err(ambiguous(text));
+    if let Some(cause) = decimal::ambiguity(text) {
+        return Err(cause);
     }
     let whole = |count: &f64| f64::from(*count as u32) == *count;
     number(text).filter(whole).map(|count| count as u32).ok_or_else(|| {
@@ -65,7 +51,7 @@ pub fn count(text: &str, what: &str) -> Result<u32, String> {
 }
 
 fn number(text: &str) -> Option<f64> {
-    text.trim().replace(',', ".").replace(['−', '–'], "-").replace('_', "").parse().ok()
+    decimal::parse(&text.replace('_', ""))
 }
 
 /// Decimal degrees, with a sign or with the letter of a hemisphere.
@@ -111,22 +97,6 @@ fn pair(text: &str) -> Result<(&str, &str), String> {
     });
     halves
         .ok_or_else(|| format!("expected `latitude, longitude` in one field, not {}", quoted(text)))
-}
-
-/// Whether `text` is like `1,250` or `1.250`.
-fn may_be_thousands(text: &str) -> bool {
-    let digits = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit());
-    text.trim_start_matches(['-', '−', '–', '+']).split_once([',', '.']).is_some_and(
-        |(high, low)| {
-            let leads = (1..=3).contains(&high.len()) && !high.starts_with('0');
-            leads && low.len() == 3 && digits(high) && digits(low)
-        },
-    )
-}
-
-fn ambiguous(text: &str) -> String {
-    let advice = "write thousands without a mark, and decimals with a point";
-    format!("{} is ambiguous: it may have thousands or decimals; {advice}", quoted(text))
 }
 
 fn quoted(text: &str) -> String {

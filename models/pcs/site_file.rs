@@ -2,12 +2,12 @@
 
 use std::collections::HashMap;
 
-use timewarp::{Error, InputFile, Keys};
+use timewarp::{Error, InputFile, Keys, decimal::Marks};
 
 use super::{
     area::Capacity,
     columns::{Columns, Position, Wanted},
-    numbers::{self, Reader},
+    numbers,
     sites::{MAX_SITES, Site},
 };
 
@@ -26,12 +26,13 @@ pub fn read(keys: &mut Keys, usual: Capacity) -> Result<Vec<Site>, Error> {
     let file = keys.file("sites")?.ok_or_else(|| keys.error("sites", "is missing"))?;
     let (columns, rows) = open(&file, &wanted)?;
 
-    let mut reader = Reader::new(columns.position);
+    let mut marks = Marks::default();
     let (mut cells, mut points, mut entries) = (HashMap::new(), Vec::new(), Vec::new());
     let mut first_sum = None;
     for row in rows {
         let (line, fields) = row?;
-        let point = reader.point(line, &fields).map_err(|cause| file.error(line, cause))?;
+        let point = numbers::point(columns.position, &mut marks, line, &fields)
+            .map_err(|cause| file.error(line, cause))?;
         let cell = *cells.entry(point.map(f64::to_bits)).or_insert(points.len());
         if cell == MAX_SITES as usize {
             return Err(file.error(line, format!("more than the limit of {MAX_SITES} sites")));
@@ -44,9 +45,7 @@ pub fn read(keys: &mut Keys, usual: Capacity) -> Result<Vec<Site>, Error> {
             first_sum.get_or_insert(line);
         }
     }
-    if let Some((line, cause)) = reader.doubt() {
-        return Err(file.error(line, cause));
-    }
+    marks.check(&file)?;
     if points.is_empty() {
         return Err(no_sites(&file));
     }

@@ -1,5 +1,6 @@
 //! Files as people save them: encodings, gzip, CSV, numbers and units. There is one reader of each.
 
+pub mod decimal;
 mod source;
 pub(crate) mod stream;
 mod table;
@@ -9,4 +10,4 @@ mod words;
 
 pub use source::InputFile;
 pub(crate) use source::{Source, error_at};
-pub(crate) use words::{nearest, suggest};
+pub(crate) use words::{nearest, quoted, suggest};

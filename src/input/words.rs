@@ -1,4 +1,9 @@
-//! Advice on a misspelt word.
+//! A user's words in a message, and advice on a misspelt one.
+
+/// The start of `text`, on one line and in backticks.
+pub(crate) fn quoted(text: &str) -> String {
+    format!("`{:.40}`", text.replace(char::is_control, " "))
+}
 
 /// The advice that ends a message about an unknown word: the nearest known one, or all of them.
 pub(crate) fn suggest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> String {

@@ -6,7 +6,11 @@ use super::{
     sheet::{Format, NAME, Sheet},
     writer::unguarded,
 };
-use crate::{Error, InputFile, model::Value};
+use crate::{
+    Error, InputFile,
+    input::decimal::{self, Grouping},
+    model::Value,
+};
 
 struct Column {
     name: String,
@@ -94,10 +98,9 @@ fn count(field: &str) -> Option<f64> {
     if let Ok(count) = field.parse::<u64>() {
         return Some(count as f64);
     }
-    let decimals = field.rsplit_once(['.', ',']).map(|(_, decimals)| decimals.len());
-    let value: f64 = field.replace(',', ".").parse().ok()?;
+    let value = decimal::parse(field)?;
     let fits = (0.0..=u64::MAX as f64).contains(&value) && value.fract() == 0.0;
-    (decimals != Some(3) && fits).then_some(value)
+    (fits && !Grouping::AnyThree.may_explain(field)).then_some(value)
 }
 
 /// A comma is a decimal comma, except where `commas` also part the fields and it may group digits.
@@ -105,10 +108,8 @@ fn real(field: &str, commas: bool) -> Option<f64> {
     if let Some(percent) = field.strip_suffix('%') {
         return Some(real(percent.trim_end(), commas)? / 100.0);
     }
-    field.parse().ok().or_else(|| {
-        let may_group = commas && field.rsplit(',').next()?.len() == 3;
-        field.replace(',', ".").parse().ok().filter(|_| !may_group)
-    })
+    let may_group = commas && field.contains(',') && Grouping::AnyThree.may_explain(field);
+    decimal::parse(field).filter(|_| !may_group)
 }
 
 #[cfg(test)]

@@ -7,7 +7,8 @@ use std::{
 
 use hashbrown::{HashMap, HashSet};
 
-use super::rows::{Row, quoted};
+use super::rows::Row;
+use crate::input::quoted;
 
 /// At least this many ids are remembered after their last child, to catch repeats.
 const RECENT: usize = 1 << 16;

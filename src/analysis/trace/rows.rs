@@ -6,7 +6,8 @@ use crate::{
     Error, Time,
     analysis::{Cost, MAX_COST},
     input::{
-        error_at,
+        decimal::{self, Grouping, Marks},
+        error_at, quoted,
         stream::{self, Rows},
     },
 };
@@ -59,7 +60,8 @@ impl Reader {
             };
             return Err(error_at(&name, line, cause));
         }
-        Ok(Self { name, rows, places, last: (0, f64::NEG_INFINITY), marks: Marks::default() })
+        let marks = Marks::suspecting(Grouping::ZeroPadded);
+        Ok(Self { name, rows, places, last: (0, f64::NEG_INFINITY), marks })
     }
 
     pub(super) fn error(&self, line: usize, cause: impl Display) -> Error {
@@ -93,7 +95,8 @@ impl Reader {
         let filled = |field: Option<String>| field.filter(|text| !text.is_empty());
         let needed = |field, what| filled(field).ok_or_else(|| format!("`{what}` is empty"));
         let mut number = |text: String, what, rule, is_valid: fn(f64) -> bool| {
-            let number = self.marks.number(line, &text).filter(|&number| is_valid(number));
+            self.marks.note(line, &text);
+            let number = decimal::parse(&text).filter(|&number| is_valid(number));
             number.ok_or_else(|| format!("`{what}` must be {rule}, not {}", quoted(&text)))
         };
         let time = number(needed(time, "time")?, "time", "a finite number", f64::is_finite)?;
@@ -129,12 +132,7 @@ impl Reader {
 
     /// The error for a number that the rest of the file has not explained.
     fn doubt(&self) -> Option<Error> {
-        let Marks { commas_are_decimal, grouped: [comma, point] } = &self.marks;
-        let (line, text) = if *commas_are_decimal { point } else { comma }.as_ref()?;
-        let advice = "write thousands without a mark, and decimals with a point";
-        Some(
-            self.error(*line, format!("{} may have thousands or decimals; {advice}", quoted(text))),
-        )
+        self.marks.doubt().map(|(line, cause)| self.error(line, cause))
     }
 }
 
@@ -142,33 +140,4 @@ impl Reader {
 fn column(field: &str) -> String {
     let name = field.split(['(', '[']).next().unwrap_or(field);
     name.trim_matches(['#', ' ', '\u{a0}']).to_lowercase()
-}
-
-/// What a file has shown of its decimal marks.
-#[derive(Default)]
-struct Marks {
-    commas_are_decimal: bool,
-    /// The first numbers like `1,250` and `1.250`, with their lines.
-    grouped: [Option<(usize, String)>; 2],
-}
-
-impl Marks {
-    fn number(&mut self, line: usize, text: &str) -> Option<f64> {
-        let has_comma = text.contains(',');
-        let is_grouped = text.split_once([',', '.']).is_some_and(|(high, low)| {
-            let leads =
-                high.parse::<i16>().is_ok_and(|high| (1..1000).contains(&high.unsigned_abs()));
-            leads && low.len() == 3 && low.bytes().all(|byte| byte.is_ascii_digit())
-        });
-        if is_grouped {
-            self.grouped[usize::from(!has_comma)].get_or_insert_with(|| (line, text.to_owned()));
-        }
-        self.commas_are_decimal |= has_comma && !is_grouped;
-        let tidied = || text.replace(',', ".").replace('−', "-").replace('∞', "inf").parse().ok();
-        text.parse().ok().or_else(tidied)
-    }
-}
-
-pub(super) fn quoted(text: &str) -> String {
-    format!("`{:.40}`", text.replace(char::is_control, " "))
 }

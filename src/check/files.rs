@@ -5,10 +5,11 @@ use std::{
     env,
     ffi::OsString,
     fs::{self, File},
-    io::{self, ErrorKind, Read},
-    path::{Path, PathBuf},
-    process,
+    io::{self, Read},
+    path::Path,
 };
+
+use tempfile::TempDir;
 
 use crate::{Error, Model, Output, base::fingerprint, model::Recorded};
 
@@ -18,7 +19,8 @@ const MOST_RECORDS: usize = 10_000;
 /// An output folder that is made on first use, and removed when dropped.
 #[derive(Default)]
 pub(super) struct Files {
-    open: Option<(PathBuf, Output)>,
+    /// In this order, so that the output is closed before its folder is removed.
+    open: Option<(Output, TempDir)>,
     /// Each stands at the end of what has been seen.
     readers: BTreeMap<OsString, File>,
     records: usize,
@@ -35,39 +37,18 @@ impl Files {
             return Ok(None);
         }
         self.records += 1;
-        let (folder, output) = match &mut self.open {
+        let (output, folder) = match &mut self.open {
             Some(open) => open,
             closed => {
-                let folder = scratch().map_err(|cause| Error::writing(&env::temp_dir(), cause))?;
-                let output = Output::new(Some(&folder));
-                closed.insert((folder, output))
+                let folder = TempDir::with_prefix("timewarp-check-")
+                    .map_err(|cause| Error::writing(&env::temp_dir(), cause))?;
+                closed.insert((Output::new(Some(folder.path())), folder))
             }
         };
         output.commit(model, [recorded].into_iter())?;
         output.flush()?;
-        let written = read_on(folder, &mut self.readers);
-        written.map(Some).map_err(|cause| Error::writing(folder, cause))
-    }
-}
-
-impl Drop for Files {
-    fn drop(&mut self) {
-        if let Some((folder, output)) = self.open.take() {
-            drop(output);
-            let _ = fs::remove_dir_all(folder);
-        }
-    }
-}
-
-fn scratch() -> io::Result<PathBuf> {
-    let mut number = 0;
-    loop {
-        number += 1;
-        let path = env::temp_dir().join(format!("timewarp-check-{}-{number}", process::id()));
-        match fs::create_dir(&path) {
-            Err(cause) if cause.kind() == ErrorKind::AlreadyExists => {}
-            created => return created.map(|()| path),
-        }
+        let written = read_on(folder.path(), &mut self.readers);
+        written.map(Some).map_err(|cause| Error::writing(folder.path(), cause))
     }
 }
 

@@ -106,16 +106,6 @@ fn resume_command(job: &dyn Job, folder: &Path) -> String {
         if job.ranks() > 1 { format!("mpirun -n {} ", job.ranks()) } else { String::new() };
     let folder = folder.to_string_lossy();
     let dot = if folder.starts_with('-') { "./" } else { "" };
-    format!(
-        "{launcher}{} resume {dot}{}",
-        shell_word(&program.to_string_lossy()),
-        shell_word(&folder)
-    )
-}
-
-fn shell_word(text: &str) -> String {
-    if text.chars().all(|c| c.is_ascii_alphanumeric() || "/._-+:,@".contains(c)) {
-        return text.to_owned();
-    }
-    format!("'{}'", text.replace('\'', r"'\''"))
+    let words: [&str; 3] = [&program.to_string_lossy(), "resume", &format!("{dot}{folder}")];
+    launcher + &shlex::try_join(words).expect("a process's arguments have no zero byte")
 }

@@ -2,7 +2,7 @@
 
 mod common;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use common::{Launch, SMALL_PCS, Scratch, finish, tools::has_optional};
 use serde_json::{Value, json};
@@ -127,14 +127,8 @@ fn an_engines_own_figures_reach_both_summaries_and_the_report() {
     assert!(page.contains("workers are blocked for") && !text.contains("rolled back"));
 }
 
-/// Opens the report in Chromium, and returns what `tests/profile.js` finds by using it.
-fn browse(scratch: &Scratch, query: &str) -> Value {
-    let probe =
-        format!("<script>const query = {};\n{}</script>", json!(query), include_str!("profile.js"));
-    scratch.write(
-        "page.html",
-        scratch.read("out/report.html").replacen("<main>", &(probe + "<main>"), 1),
-    );
+/// A page once Chromium has run its scripts.
+fn rendered(scratch: &Scratch, file: &str) -> String {
     let mut chromium = scratch.command(Launch::Alone, "chromium");
     chromium.env("HOME", scratch.path("home")).args([
         "--headless",
@@ -146,8 +140,19 @@ fn browse(scratch: &Scratch, query: &str) -> Value {
         "--virtual-time-budget=1000",
         "--dump-dom",
     ]);
-    let page = finish(chromium.arg(format!("file://{}", scratch.path("page.html").display())));
-    let page = page.succeeded().stdout;
+    let page = finish(chromium.arg(format!("file://{}", scratch.path(file).display())));
+    page.succeeded().stdout
+}
+
+/// Opens the report in Chromium, and returns what `tests/profile.js` finds by using it.
+fn browse(scratch: &Scratch, query: &str) -> Value {
+    let probe =
+        format!("<script>const query = {};\n{}</script>", json!(query), include_str!("profile.js"));
+    scratch.write(
+        "page.html",
+        scratch.read("out/report.html").replacen("<main>", &(probe + "<main>"), 1),
+    );
+    let page = rendered(scratch, "page.html");
     let found = page.split_once("id=\"found\">").and_then(|(_, rest)| rest.split_once('<'));
     let found: Value = serde_json::from_str(found.expect("the probe did not finish").0).unwrap();
     assert_eq!((&found["errors"], &found["overflows"]), (&json!([]), &json!(false)));
@@ -200,6 +205,26 @@ fn the_report_of_a_million_lps_is_small_and_works() {
     assert!(scratch.read("out/report.html").len() < 10_000_000);
     if has_optional("chromium") {
         assert!(browse(&scratch, "")["tooltip"].as_str().unwrap().contains("LPs, from LP"));
+    }
+}
+
+#[test]
+fn a_sweeps_page_draws_every_line_in_a_colour_of_its_own() {
+    let scratch = Scratch::with("[run]\nend_time = 1\n[model]\nkind = \"phold\"\nlps = 4\n");
+    let line = "sweep s.toml --vary run.end_time=5min,2,30 --vary model.lps=2,3,4,5,6,7,8,9,10 \
+                --replications 2 --out out";
+    scratch.run(Launch::Alone, &Vec::from_iter(line.split(' '))).succeeded();
+    if is_installed("chromium") {
+        let page = rendered(&scratch, "out/sweep.html");
+        let drawn = page.rsplit_once("</script>").unwrap().1;
+        let chart = drawn.split("<figure>").find(|it| it.contains("(log scale)")).expect(drawn);
+        let colours = chart.split("style=\"color:").skip(1).map(|it| it.split('"').next());
+        assert_eq!(HashSet::<_>::from_iter(colours).len(), 9, "{chart}");
+        assert_eq!(chart.matches("<circle").count(), 27);
+        assert!(
+            ["2", "30", "5min"].map(|tick| chart.rfind(&format!(">{tick}<")).unwrap()).is_sorted()
+        );
+        assert!(drawn.contains("model.lps=10<"), "{drawn}");
     }
 }
 

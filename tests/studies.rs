@@ -42,7 +42,7 @@ fn a_sweep_gives_the_statistics_of_single_runs_on_any_number_of_ranks() {
         assert_eq!((points.len(), runs.len()), (4, 12));
         assert_eq!(points[2]["blocking_probability_ci95"].parse(), Ok(number(&found["ci95"])));
         assert_eq!(singles[1]["digest"], runs[7]["digest"]);
-        assert!(scratch.read("grid/sweep.html").contains("model.channels=6, model.call_gap=20min"));
+        assert!(scratch.read("grid/sweep.html").contains("\"model.call_gap=20min\""));
         assert_eq!(*first.get_or_insert(sweep.clone()), sweep);
     }
     scratch.run(Launch::Alone, &words(&line.replace(" --force", ""))).failed(2, &["not empty"]);

@@ -1,5 +1,6 @@
 //! A run told to a person: the summary in the terminal, advice, and pages.
 
+pub(crate) mod curves;
 pub(crate) mod html;
 mod profile;
 pub(crate) mod text;

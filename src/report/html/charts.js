@@ -13,8 +13,8 @@ function roundTicks(low, high, count, whole) {
 /** Maps `values` on to the pixels `from` to `to`, with about `count` ticks. */
 function scale(axis, values, from, to, count) {
   const warp = axis.log ? Math.log10 : (value) => value;
-  const ends = axis.labels ? [-0.5, axis.labels.length - 0.5] : [axis.min, axis.max];
-  const known = [...values, ...ends]
+  const named = axis.ticks && new Map(axis.ticks);
+  const known = [...values, axis.min, axis.max, ...(named?.keys() ?? [])]
     .filter((v) => v != null)
     .map(warp)
     .filter(Number.isFinite);
@@ -23,21 +23,36 @@ function scale(axis, values, from, to, count) {
     const pad = Math.abs(high) / 10 || 1;
     [low, high] = [axis.min == null ? low - pad : low, high + pad];
   }
-  let ticks = roundTicks(low, high, count, axis.log || axis.whole || axis.labels);
-  if (axis.labels || axis.tight) ticks = ticks.filter((tick) => tick >= low && tick <= high);
+  let ticks = roundTicks(low, high, count, axis.log || axis.whole);
+  if (named || axis.tight) ticks = ticks.filter((tick) => tick >= low && tick <= high);
   else [low, high] = [ticks[0], ticks.at(-1)];
   return {
-    ticks: ticks.map((tick) => (axis.log ? 10 ** tick : tick)),
+    ticks: named ? [...named.keys()] : ticks.map((tick) => (axis.log ? 10 ** tick : tick)),
     at: (value) => from + ((warp(value) - low) / (high - low)) * (to - from),
-    text: (value, plain) => (axis.labels ? axis.labels[value] : (axis.format ?? plain)(value)),
+    text: (value, plain) => named?.get(value) ?? (axis.format ?? plain)(value),
   };
+}
+
+const CHARACTER_WIDTH = 7;
+
+/** `[centre, text]` for those of the rising `[place, text]` pairs that fit side by side in `width`. */
+function fitting(pairs, width) {
+  let taken = -Infinity;
+  return pairs.flatMap(([place, whole]) => {
+    const text = [...whole].slice(0, 24).join("");
+    const half = (CHARACTER_WIDTH * (text.length + 1)) / 2;
+    const centre = Math.min(Math.max(place, half), width - half);
+    if (centre - half < taken) return [];
+    taken = centre + half;
+    return [[centre, text]];
+  });
 }
 
 /**
  * `series`: `{ name, points, colour?, dots?, line?, dashed? }` each. A point is `[x, y]`, or
  * `[x, y, half]` for an error bar. Up to eight series are named in a legend.
- * `x` and `y`: `{ label?, format?, min?, max?, log?, whole?, tight?, labels? }`. `min` and `max`
- * widen an axis, `tight` ends it at its data, and with `labels` its values are indices of them.
+ * `x` and `y`: `{ label?, format?, min?, max?, log?, whole?, tight? }`. `min` and `max` widen an
+ * axis, and `tight` ends it at its data. `x` may have its own `ticks`: rising `[value, text]` pairs.
  */
 function lineChart({ title, series, x = {}, y = {}, height = 220 }) {
   const fits = (value, axis) => Number.isFinite(value) && (!axis.log || value > 0);
@@ -47,8 +62,8 @@ function lineChart({ title, series, x = {}, y = {}, height = 220 }) {
     points: one.points.filter((point) => fits(point[0], x) && fits(point[1], y)),
   }));
   const points = lines.flatMap((one) => one.points);
-  const bar = ([, value, half]) =>
-    [value - (half ?? 0), value + (half ?? 0)].map((end) => (fits(end, y) ? end : value));
+  const bar = ([, value, half]) => [value - (half ?? 0), value, value + (half ?? 0)];
+  const [top, bottom] = [y.label ? 26 : 10, height - (x.label ? 40 : 24)];
   let across, up;
 
   const marks = (one) => {
@@ -57,7 +72,8 @@ function lineChart({ title, series, x = {}, y = {}, height = 220 }) {
     const errors = one.points
       .filter((point) => point[2] > 0)
       .map((point) => {
-        const [low, high] = bar(point).map(up.at);
+        // On a logarithmic axis, a bar that reaches zero ends at the bottom.
+        const [low, , high] = bar(point).map((end) => (fits(end, y) ? up.at(end) : bottom));
         return svg("path", { d: `M${across.at(point[0]) - 4} ${low}h8m-4 0V${high}m-4 0h8` });
       });
     const dot = ([cx, cy]) => svg("circle", { cx, cy, r: 3 });
@@ -73,17 +89,18 @@ function lineChart({ title, series, x = {}, y = {}, height = 220 }) {
 
   const box = el("div", { class: "chart" });
   responsive(box, (width) => {
-    const [top, bottom] = [y.label ? 26 : 10, height - (x.label ? 40 : 24)];
     up = scale(y, points.flatMap(bar), bottom, top, 4);
-    const left = 14 + 7 * most(up.ticks.map((tick) => up.text(tick, short).length));
+    const left = 14 + CHARACTER_WIDTH * most(up.ticks.map((tick) => up.text(tick, short).length));
     const right = width - 20;
+    const inset = x.ticks ? 20 : 0;
     across = scale(
       x,
       points.map((point) => point[0]),
-      left,
-      right,
+      left + inset,
+      right - inset,
       Math.max(2, width / 100),
     );
+    const ticks = across.ticks.map((tick) => [across.at(tick), across.text(tick, short)]);
     const text = (tx, ty, anchor, content) =>
       svg("text", { x: tx, y: ty, "text-anchor": anchor }, content);
     box.replaceChildren(
@@ -94,8 +111,8 @@ function lineChart({ title, series, x = {}, y = {}, height = 220 }) {
           svg("path", { class: "rule", d: `M${left} ${up.at(tick)}H${right}` }),
           text(left - 6, up.at(tick) + 4, "end", up.text(tick, short)),
         ]),
-        across.ticks.map((tick) =>
-          text(across.at(tick), bottom + 17, "middle", across.text(tick, short)),
+        (x.ticks ? fitting(ticks, width) : ticks).map(([place, name]) =>
+          text(place, bottom + 17, "middle", name),
         ),
         x.label && text((left + right) / 2, height - 4, "middle", x.label),
         y.label && text(0, 12, "start", y.label),
@@ -114,15 +131,16 @@ function lineChart({ title, series, x = {}, y = {}, height = 220 }) {
     const nearest = (among) => among.reduce((a, b) => (gap(b) < gap(a) ? b : a));
     if (points.length === 0) return null;
     const best = nearest(points);
+    const isBeside = (point) => !x.ticks || point[0] === best[0];
     const shown = lines.filter((one) =>
-      lines.length <= 8 ? one.points.length : one.points.includes(best),
+      lines.length <= COLOURS ? one.points.some(isBeside) : one.points.includes(best),
     );
     const value = ([, py, half]) =>
-      up.text(py, number) + (half > 0 ? ` ± ${up.text(half, number)}` : "");
+      up.text(py, number) + (half > 0 ? ` ± ${up.text(Number(half.toPrecision(2)), number)}` : "");
     const heading = `${x.label ?? "at"}: ${across.text(best[0], number)}`;
     return [heading, shown.map((one) => [one.name, value(nearest(one.points))])];
   });
-  const named = lines.length > 1 && lines.length <= 8;
+  const named = lines.length > 1 && lines.length <= COLOURS;
   return figure(title, box, named && legend(lines.map((one) => [one.name, one.colour])));
 }
 

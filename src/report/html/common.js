@@ -54,8 +54,9 @@ function bytes(count) {
   return `${Number((count / 1024 ** power).toPrecision(3))} ${unit}`;
 }
 
-/** The colour of series `index`. There are eight. */
-const colour = (index) => `var(--series-${index % 8})`;
+/** How many colours the stylesheet has for series. */
+const COLOURS = 8;
+const colour = (index) => `var(--series-${index % COLOURS})`;
 
 const note = (...children) => el("p", { class: "note" }, children);
 

@@ -20,8 +20,8 @@ const LIBRARY: [&str; 2] = [include_str!("common.js"), include_str!("charts.js")
 const POLICY: &str =
     "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:";
 
-/// A page with the stylesheet. `title` is text, and `body` is HTML: [`escape`] what goes into it.
-pub(crate) fn page(title: &str, body: &str) -> String {
+/// `title` is text, and `body` is HTML.
+fn page(title: &str, body: &str) -> String {
     format!(
         "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
@@ -45,7 +45,7 @@ pub(crate) fn scripted(title: &str, data: &impl Serialize, scripts: &[&str]) -> 
 }
 
 /// Text as HTML, for an element or a quoted attribute.
-pub(crate) fn escape(text: &str) -> String {
+fn escape(text: &str) -> String {
     let entities = [('&', "&amp;"), ('<', "&lt;"), ('>', "&gt;"), ('"', "&quot;"), ('\'', "&#39;")];
     entities.iter().fold(text.to_owned(), |text, (sign, entity)| text.replace(*sign, entity))
 }

@@ -1,5 +1,7 @@
 //! Telling the causes of a divergence apart, by how it behaves when tried again.
 
+use std::fmt;
+
 use serde::{Serialize, de::DeserializeOwned};
 
 use super::{
@@ -30,14 +32,32 @@ fn sorted(mut bytes: Vec<u8>) -> Vec<u8> {
     bytes
 }
 
-/// `value` as another rank would get it. `what` is `state`, `event` or `record`.
+/// The types of a model that are serialized.
+#[derive(Clone, Copy)]
+pub(super) enum Part {
+    State,
+    Event,
+    Record,
+}
+
+impl fmt::Display for Part {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(match self {
+            Self::State => "state",
+            Self::Event => "event",
+            Self::Record => "record",
+        })
+    }
+}
+
+/// `value` as another rank would get it.
 pub(super) fn round_trip<T: Serialize + DeserializeOwned>(
-    what: &str,
+    what: Part,
     value: &T,
 ) -> Result<T, Flaw> {
     let bytes = encoded(value);
     let decoded = match what {
-        "state" if bytes.len() > LARGE_STATE_BYTES => codec::decode_bulk(&bytes),
+        Part::State if bytes.len() > LARGE_STATE_BYTES => codec::decode_bulk(&bytes),
         _ => codec::decode(&mut &bytes[..]),
     };
     let undecodable = |_| Flaw(Cause::Undecodable, format!("the {what} cannot be deserialized"));
@@ -60,7 +80,7 @@ pub(super) fn blame<M: Model>(repeat: impl Fn() -> Execution<M>, otherwise: Caus
     for _ in 0..REPEATS {
         let Ok((state, effects)) = repeat() else { return otherwise };
         let reordered = |flaw: Option<Flaw>| flaw.is_some_and(|flaw| flaw.0 == Cause::HashOrder);
-        if reordered(round_trip("state", &state).err()) {
+        if reordered(round_trip(Part::State, &state).err()) {
             return Cause::HashOrder;
         }
         imprints.push(Imprint::of(&state, &effects));

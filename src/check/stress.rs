@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::{
     Verdict,
-    diagnosis::{blame, round_trip},
+    diagnosis::{Part, blame, round_trip},
     files::Files,
     finding::{Cause, Flaw, Stop},
     trace::{Execution, Imprint, Trace, with_host},
@@ -205,7 +205,7 @@ impl<M: Model> Stress<'_, M> {
     /// Commits a record as it would arrive from another worker.
     fn commit_copy(&mut self, recorded: Recorded<M::Record>) -> Result<Result<(), Flaw>, Stop> {
         self.tally.round_trips.records += 1;
-        let record = match round_trip("record", &recorded.record) {
+        let record = match round_trip(Part::Record, &recorded.record) {
             Ok(record) => record,
             Err(flaw) => return Ok(Err(flaw)),
         };
@@ -234,9 +234,9 @@ impl<M: Model> Stress<'_, M> {
         self.tally.repeated_events += 1;
         intact(before, *original)?;
         // Made first, since a handler could change `before` through a shallow copy.
-        let state = round_trip("state", before)?;
+        let state = round_trip(Part::State, before)?;
         self.tally.round_trips.states += 1;
-        let received = Envelope { key: event.key, event: round_trip("event", &event.event)? };
+        let received = Envelope { key: event.key, event: round_trip(Part::Event, &event.event)? };
         self.tally.round_trips.events += 1;
 
         let plain = || self.execute(before.clone(), event);
@@ -266,7 +266,7 @@ impl<M: Model> Stress<'_, M> {
             guard::catch(|| self.runtime.model.report(state, &mut table.row(0, lp, end))).ok()?;
             Some(table)
         };
-        let (expected, received) = (row(state), round_trip("state", state)?);
+        let (expected, received) = (row(state), round_trip(Part::State, state)?);
         self.tally.round_trips.states += 1;
         let (cause, when) = if row(state) != expected {
             (Cause::HiddenState, "called again")

@@ -15,7 +15,7 @@ type Rows<'a> = Box<dyn Iterator<Item = Result<(usize, Vec<String>), Error>> + '
 
 /// What the rows at one coordinate say. A number that none of them gives is the scenario's.
 #[derive(Default)]
-struct Entry {
+struct MergedRows {
     name: String,
     portables: Option<u32>,
     channels: Option<u32>,
@@ -27,7 +27,7 @@ pub fn read(keys: &mut Keys, usual: Capacity) -> Result<Vec<Site>, Error> {
     let (columns, rows) = open(&file, &wanted)?;
 
     let mut marks = Marks::default();
-    let (mut cells, mut points, mut entries) = (HashMap::new(), Vec::new(), Vec::new());
+    let (mut cells, mut points, mut merged) = (HashMap::new(), Vec::new(), Vec::new());
     let mut first_sum = None;
     for row in rows {
         let (line, fields) = row?;
@@ -39,9 +39,9 @@ pub fn read(keys: &mut Keys, usual: Capacity) -> Result<Vec<Site>, Error> {
         }
         if cell == points.len() {
             points.push(point);
-            entries.push(Entry::default());
+            merged.push(MergedRows::default());
         }
-        if entries[cell].add(&columns, &fields).map_err(|cause| file.error(line, cause))? {
+        if merged[cell].add(&columns, &fields).map_err(|cause| file.error(line, cause))? {
             first_sum.get_or_insert(line);
         }
     }
@@ -56,12 +56,12 @@ pub fn read(keys: &mut Keys, usual: Capacity) -> Result<Vec<Site>, Error> {
     if let Position::Degrees { .. } = columns.position {
         numbers::project(&mut points);
     }
-    let site = |(at, entry): ([f64; 2], Entry)| {
-        let portables = entry.portables.unwrap_or(usual.portables);
-        let channels = entry.channels.unwrap_or(usual.channels);
-        Site { name: entry.name, at, capacity: Capacity { portables, channels } }
+    let site = |(at, rows): ([f64; 2], MergedRows)| {
+        let portables = rows.portables.unwrap_or(usual.portables);
+        let channels = rows.channels.unwrap_or(usual.channels);
+        Site { name: rows.name, at, capacity: Capacity { portables, channels } }
     };
-    Ok(points.into_iter().zip(entries).map(site).collect())
+    Ok(points.into_iter().zip(merged).map(site).collect())
 }
 
 fn no_sites(file: &InputFile) -> Error {
@@ -91,7 +91,7 @@ fn open<'a>(file: &'a InputFile, wanted: &'a Wanted) -> Result<(Columns, Rows<'a
     Err(file.error(*line, "the columns of the coordinates have neither a header nor a number"))
 }
 
-impl Entry {
+impl MergedRows {
     /// Takes in a row, and returns whether it added to an earlier row's numbers.
     fn add(&mut self, columns: &Columns, fields: &[String]) -> Result<bool, String> {
         let field = |column: Option<usize>| fields.get(column?).filter(|field| !field.is_empty());

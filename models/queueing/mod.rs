@@ -11,10 +11,10 @@ use serde::{Deserialize, Serialize};
 use timewarp::{Configure, Context, Error, Keys, Layout, LpId, Model, Results, Row, Table, Time};
 
 use crate::phold::spin;
-use network::{Network, Node};
+use network::{Node, QueueingNetwork};
 use queue::Queue;
 
-pub struct Queueing(Network);
+pub struct Queueing(QueueingNetwork);
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Step {
@@ -121,6 +121,6 @@ impl Configure for Queueing {
     const TEMPLATE: &str = include_str!("../queueing.toml");
 
     fn configure(keys: &mut Keys) -> Result<Self, Error> {
-        Network::configure(keys).map(Self)
+        QueueingNetwork::configure(keys).map(Self)
     }
 }

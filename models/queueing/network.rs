@@ -15,7 +15,7 @@ const SOURCE_STRETCH: f64 = 10.0 / 9.0;
 /// The chance that a customer goes round a sub-model's two servers again.
 const REPEAT: f64 = 0.5;
 
-pub struct Network {
+pub struct QueueingNetwork {
     pub nodes: Vec<Node>,
     /// Empty unless the scenario names the nodes.
     names: Vec<String>,
@@ -85,7 +85,7 @@ impl Routes {
     }
 }
 
-impl Network {
+impl QueueingNetwork {
     pub fn configure(keys: &mut Keys) -> Result<Self, Error> {
         let shape = keys.choice("topology", &SHAPES)?;
         let service = keys.get_or("service", Distribution::exponential(1.0))?;

@@ -12,13 +12,13 @@ use timewarp::{
 use crate::{
     phold::spin,
     queueing::{
-        network::{Network, Node},
+        network::{Node, QueueingNetwork},
         queue::{self, Queue},
     },
 };
 
 pub struct Nodes {
-    network: Network,
+    network: QueueingNetwork,
     ports: Vec<Ports>,
     gates: u32,
 }
@@ -46,7 +46,7 @@ pub struct Server {
 
 impl Nodes {
     pub fn configure(keys: &mut Keys) -> Result<Self, Error> {
-        let network = Network::configure(keys)?;
+        let network = QueueingNetwork::configure(keys)?;
         let (mut ports, mut gates) = (Vec::new(), 0);
         for (lp, node) in (0..).map(LpId).zip(&network.nodes) {
             let (exit, own) =

@@ -6,7 +6,7 @@ use super::{
     critical_path::CriticalPath,
     event::{Cost, Event, Slot, Slots},
     orderings::TimeAndSpace,
-    report::{ChandyMisra, OnPath, Point, Report},
+    report::{AnalysisReport, ChandyMisra, OnPath, Point},
     scaling::Scaling,
     verdict,
 };
@@ -33,15 +33,15 @@ pub(crate) struct Analyzers<'a> {
 
 impl<'a> Analyzers<'a> {
     pub(super) fn new(analysis: &'a Analysis<'a>) -> Self {
-        let Analysis { assumed, network, machine, .. } = analysis;
+        let Analysis { assumed, topology, machine, .. } = analysis;
         let setting = Setting {
-            network,
+            topology,
             machine: machine.clone(),
             signal_delay: analysis.delay(),
             deadlock_cost: assumed.deadlock_cost,
         };
-        let queued = analysis.queued.clone().unwrap_or_else(|| vec![0; network.lps()]);
-        let (pending, waiting) = (network.initial.iter().sum(), queued.iter().sum());
+        let queued = analysis.queued.clone().unwrap_or_else(|| vec![0; topology.lps()]);
+        let (pending, waiting) = (topology.initial.iter().sum(), queued.iter().sum());
         Self {
             analysis,
             slots: Slots::default(),
@@ -50,9 +50,9 @@ impl<'a> Analyzers<'a> {
             events: 0,
             work: 0.0,
             path: CriticalPath::new(machine.clone()),
-            scaling: Scaling::new(&analysis.curve, network.lps()),
+            scaling: Scaling::new(&analysis.curve, topology.lps()),
             protocol: chandy_misra::protocol(analysis.nulls, setting),
-            orderings: TimeAndSpace::new(network.lps(), assumed.interval, pending, waiting),
+            orderings: TimeAndSpace::new(topology.lps(), assumed.interval, pending, waiting),
         }
     }
 
@@ -68,12 +68,12 @@ impl<'a> Analyzers<'a> {
         delay: Cost,
         lookahead: Option<Time>,
     ) -> Result<Slot, Error> {
-        let Analysis { assumed, network, .. } = self.analysis;
+        let Analysis { assumed, topology, .. } = self.analysis;
         let Seen { lp, time, sends, .. } = seen;
         self.slots.prefetch(seen.upcoming.unwrap_or(0));
         let parent = seen.parent.map(|slot| self.slots.parent(slot));
         let sender = parent.filter(|parent| parent.lp != lp);
-        if let Some(sender) = sender.filter(|sender| !network.connects(sender.lp, lp)) {
+        if let Some(sender) = sender.filter(|sender| !topology.connects(sender.lp, lp)) {
             return Err(self.broken_promise(sender.lp, sender.time, lp));
         }
         // What an LP has scheduled for itself says nothing of what may still arrive.
@@ -83,7 +83,7 @@ impl<'a> Analyzers<'a> {
         let mut event = Event {
             number: self.events,
             slot: 0,
-            promise: time + own.unwrap_or(network.lookahead[lp as usize]),
+            promise: time + own.unwrap_or(topology.lookahead[lp as usize]),
             cost: if let Costs::Each(cost) = assumed.costs { cost } else { seen.cost },
             delay: assumed.delay.map_or(delay, |delay| sender.map_or(0.0, |_| delay)),
             queued: seen.queued.map_or(0, replace),
@@ -118,9 +118,9 @@ impl<'a> Analyzers<'a> {
         self.batch.clear();
     }
 
-    pub(super) fn finish(mut self) -> Report {
+    pub(super) fn finish(mut self) -> AnalysisReport {
         self.flush();
-        let Analysis { subject, network, machine, nulls, queued, .. } = self.analysis;
+        let Analysis { subject, topology, machine, nulls, queued, .. } = self.analysis;
         let (events, work) = (self.events, self.work);
         let speedup = |time: Cost| if time > 0.0 { work / time } else { 1.0 };
 
@@ -142,10 +142,10 @@ impl<'a> Analyzers<'a> {
         let scaling: Vec<Point> = scaling.collect();
         let protocol = self.protocol.finish();
         let (orderings, interval) = self.orderings.finish(events, queued.is_some());
-        Report {
+        AnalysisReport {
             format: 1,
             subject: subject.title(),
-            lps: network.lps(),
+            lps: topology.lps(),
             processors: machine.processors,
             events,
             delay: self.analysis.delay(),

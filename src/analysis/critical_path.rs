@@ -7,7 +7,7 @@ use std::mem;
 
 use super::{
     event::{BySlot, Cost, Event, with_upcoming},
-    network::Machine,
+    topology::Machine,
 };
 
 /// The stretch before the first, with which every list ends.

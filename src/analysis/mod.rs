@@ -7,17 +7,17 @@ mod chandy_misra;
 mod critical_path;
 mod event;
 mod latency;
-mod network;
 mod orderings;
 mod report;
 mod scaling;
 mod scenario;
+mod topology;
 mod trace;
 mod verdict;
 
 pub(crate) use chandy_misra::Nulls;
 pub(crate) use latency::between_threads;
-pub(crate) use report::Report;
+pub(crate) use report::AnalysisReport;
 pub(crate) use scenario::Simulated;
 pub(crate) use trace::Trace;
 
@@ -28,7 +28,7 @@ use crate::{
 };
 use analyzers::Analyzers;
 use event::Cost;
-use network::{Machine, Topology};
+use topology::{Machine, Topology};
 
 /// The processor counts on the speedup curve, as far as there are LPs for them.
 const CURVE: [usize; 8] = [2, 4, 8, 16, 32, 64, 128, 256];
@@ -82,7 +82,7 @@ pub(crate) struct Assumptions {
 pub(crate) struct Analysis<'a> {
     subject: &'a dyn Subject,
     assumed: Assumptions,
-    network: Topology,
+    topology: Topology,
     /// The entities that wait in each LP at first, if they are counted.
     queued: Option<Vec<u64>>,
     nulls: Nulls,
@@ -98,12 +98,12 @@ impl<'a> Analysis<'a> {
             outline.lookahead.fill(lookahead);
         }
         let queued = outline.queued.take();
-        let network = Topology::new(outline);
+        let topology = Topology::new(outline);
         let refuse = |cause: String| Error::Input(format!("{}: {cause}", subject.title()));
-        if network.initial.iter().all(|&events| events == 0) {
+        if topology.initial.iter().all(|&events| events == 0) {
             return Err(refuse("there are no events to analyze".to_owned()));
         }
-        let nulls = Nulls::choose(assumed.nulls, &network).map_err(|lp| {
+        let nulls = Nulls::choose(assumed.nulls, &topology).map_err(|lp| {
             refuse(format!(
                 "null messages would circle for ever: LP {:?} is on a cycle of channels without \
                  lookahead; use --nulls none, or assume some with --lookahead",
@@ -111,7 +111,7 @@ impl<'a> Analysis<'a> {
             ))
         })?;
 
-        let lps = network.lps();
+        let lps = topology.lps();
         let shared = |mapping: &Mapping, processors: usize| -> Result<Machine, Error> {
             let placement = subject.place(mapping, processors)?;
             let hosts = placement.homes().iter().map(|home| home.worker).collect();
@@ -136,10 +136,10 @@ impl<'a> Analysis<'a> {
         }
         curve.extend((machine.processors != lps).then(|| Machine::dedicated(lps)));
         curve.sort_by_key(|machine| machine.processors);
-        Ok(Self { subject, assumed, network, queued, nulls, machine, curve })
+        Ok(Self { subject, assumed, topology, queued, nulls, machine, curve })
     }
 
-    pub(crate) fn run(&self, progress: &mut dyn FnMut(Progress)) -> Result<Report, Error> {
+    pub(crate) fn run(&self, progress: &mut dyn FnMut(Progress)) -> Result<AnalysisReport, Error> {
         let mut analyzers = Analyzers::new(self);
         self.subject.replay(&mut analyzers, progress)?;
         Ok(analyzers.finish())

@@ -24,14 +24,14 @@ type Steps = [u64; 4];
 type Amounts = [i64; 2];
 
 pub(super) struct TimeAndSpace {
-    rules: [Rule; 4],
+    rules: [WidthRule; 4],
     by_lp: Vec<Steps>,
     by_slot: BySlot<Steps>,
     interval: Option<Time>,
     first_time: Option<Time>,
 }
 
-struct Rule {
+struct WidthRule {
     width: Time,
     steps: u64,
     /// When `steps` rose, plus the width, and to what. They are not yet part of `barrier`.
@@ -44,7 +44,7 @@ struct Rule {
 impl TimeAndSpace {
     pub(super) fn new(lps: usize, interval: Option<Time>, pending: u64, queued: u64) -> Self {
         let level = [pending as i64, queued as i64];
-        let rule = |width| Rule {
+        let rule = |width| WidthRule {
             width,
             steps: 0,
             rises: VecDeque::new(),
@@ -107,7 +107,7 @@ impl TimeAndSpace {
     }
 }
 
-impl Rule {
+impl WidthRule {
     /// The step of an event that causality allows from step `earliest` on.
     #[inline(always)]
     fn place(&mut self, event: &Event, earliest: u64) -> u64 {

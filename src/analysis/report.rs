@@ -25,7 +25,7 @@ const PAGE: &str = "analysis.html";
 const TOP: usize = 5;
 
 #[derive(Serialize)]
-pub(crate) struct Report {
+pub(crate) struct AnalysisReport {
     pub(super) format: u32,
     pub(super) subject: String,
     pub(super) lps: usize,
@@ -86,7 +86,7 @@ pub(super) struct Ordering {
     pub(super) max_queued: Option<u64>,
 }
 
-impl Report {
+impl AnalysisReport {
     pub(crate) fn to_json(&self) -> String {
         serde_json::to_string_pretty(self).expect("a report's keys are all strings") + "\n"
     }
@@ -115,8 +115,8 @@ impl Report {
 
     fn path_text(&self) -> String {
         let path = [
-            ("total work", figure(self.sequential_time)),
-            ("path length", figure(self.critical_path)),
+            ("total work", amount_text(self.sequential_time)),
+            ("path length", amount_text(self.critical_path)),
             ("bound on speedup", format!("{:.2}", self.speedup_bound)),
         ];
         let lps = self.critical_lps.iter().take(TOP).map(|lp| {
@@ -149,7 +149,7 @@ impl Report {
         };
         let note =
             if protocol.all_to_all { ", as if every LP listened to every other" } else { "" };
-        let time = ("time", format!("{}{note}", figure(protocol.time)));
+        let time = ("time", format!("{}{note}", amount_text(protocol.time)));
         let title = format!("Chandy-Misra on {}, with {form}", verdict::count(self.processors));
         section(&title, rows([time, ("speedup", format!("{:.2}", protocol.speedup)), overhead]))
     }
@@ -165,7 +165,7 @@ impl Report {
                 "parallelism {parallelism:.2} in {steps} steps, up to {pending} pending{queued}"
             )
         };
-        let width = format!("interval of {}", figure(self.interval));
+        let width = format!("interval of {}", amount_text(self.interval));
         let named =
             [("total", total), ("timestamp", timestamp), (&width, interval), ("partial", partial)];
         section("Event orderings", rows(named.map(|(name, ordering)| (name, describe(ordering)))))
@@ -176,7 +176,7 @@ fn rows<const N: usize>(rows: [(&str, String); N]) -> Vec<(String, String)> {
     rows.into_iter().map(|(name, value)| (name.to_owned(), value)).collect()
 }
 
-fn figure(amount: f64) -> String {
+fn amount_text(amount: f64) -> String {
     let is_whole = amount as u64 as f64 == amount;
-    text::figure(if is_whole { Value::Count(amount as u64) } else { Value::Real(amount) })
+    text::value_text(if is_whole { Value::Count(amount as u64) } else { Value::Real(amount) })
 }

@@ -2,7 +2,7 @@
 
 use super::{
     event::{Cost, Event, with_upcoming},
-    network::Machine,
+    topology::Machine,
 };
 use crate::sys::cache;
 

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::{Nulls, chandy_misra::Prediction, network::Machine, report::Point};
+use super::{Nulls, chandy_misra::Prediction, report::Point, topology::Machine};
 use crate::engine::options::EngineKind;
 
 /// A bound below this leaves nothing once an engine has taken its share.

@@ -5,8 +5,8 @@ use std::fmt;
 use serde::{Serialize, de::DeserializeOwned};
 
 use super::{
-    finding::{Cause, Flaw},
-    trace::{Execution, Imprint},
+    finding::{Flaw, LikelyCause},
+    reference::{HandlerResult, Imprint},
 };
 use crate::{
     Model,
@@ -60,28 +60,33 @@ pub(super) fn round_trip<T: Serialize + DeserializeOwned>(
         Part::State if bytes.len() > LARGE_STATE_BYTES => codec::decode_bulk(&bytes),
         _ => codec::decode(&mut &bytes[..]),
     };
-    let undecodable = |_| Flaw(Cause::Undecodable, format!("the {what} cannot be deserialized"));
+    let undecodable =
+        |_| Flaw(LikelyCause::Undecodable, format!("the {what} cannot be deserialized"));
     let copy: T = decoded.map_err(undecodable)?;
     let again = encoded(&copy);
     if again == bytes {
         return Ok(copy);
     }
     let (cause, change) = match again.len() == bytes.len() {
-        true if sorted(again) == sorted(bytes) => (Cause::HashOrder, "in another order"),
-        true => (Cause::SkippedField, "with other values"),
-        false => (Cause::Undecodable, "with another size"),
+        true if sorted(again) == sorted(bytes) => (LikelyCause::HashOrder, "in another order"),
+        true => (LikelyCause::SkippedField, "with other values"),
+        false => (LikelyCause::Undecodable, "with another size"),
     };
     Err(Flaw(cause, format!("the {what} comes back from serialization {change}")))
 }
 
 /// Why an execution has differed from the first. If `repeat` shows nothing, it is `otherwise`.
-pub(super) fn blame<M: Model>(repeat: impl Fn() -> Execution<M>, otherwise: Cause) -> Cause {
+pub(super) fn blame<M: Model>(
+    repeat: impl Fn() -> HandlerResult<M>,
+    otherwise: LikelyCause,
+) -> LikelyCause {
     let (mut imprints, mut contents) = (Vec::new(), Vec::new());
     for _ in 0..REPEATS {
         let Ok((state, effects)) = repeat() else { return otherwise };
-        let reordered = |flaw: Option<Flaw>| flaw.is_some_and(|flaw| flaw.0 == Cause::HashOrder);
+        let reordered =
+            |flaw: Option<Flaw>| flaw.is_some_and(|flaw| flaw.0 == LikelyCause::HashOrder);
         if reordered(round_trip(Part::State, &state).err()) {
-            return Cause::HashOrder;
+            return LikelyCause::HashOrder;
         }
         imprints.push(Imprint::of(&state, &effects));
         // Without the ids, which number the sends in their order.
@@ -98,5 +103,5 @@ pub(super) fn blame<M: Model>(repeat: impl Fn() -> Execution<M>, otherwise: Caus
     let returns = (2..REPEATS)
         .any(|at| imprints[at] != imprints[at - 1] && imprints[..at - 1].contains(&imprints[at]));
     let random = returns && !(2..=LONGEST_CYCLE).any(cycles);
-    if permuted || random { Cause::HashOrder } else { Cause::HiddenState }
+    if permuted || random { LikelyCause::HashOrder } else { LikelyCause::HiddenState }
 }

@@ -8,7 +8,7 @@ use crate::{Error, LpId, Time, base::Envelope, engine::host::event_text};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "kebab-case")]
-pub(super) enum Cause {
+pub(super) enum LikelyCause {
     HiddenState,
     HashOrder,
     Unrepeatable,
@@ -18,38 +18,38 @@ pub(super) enum Cause {
     Speculation,
 }
 
-impl Cause {
+impl LikelyCause {
     fn advice(self) -> &'static str {
         match self {
-            Cause::HiddenState => {
+            LikelyCause::HiddenState => {
                 "hidden state. The handler reads something that a rollback does not restore: an \
                  atomic, Mutex or static, a clock, or a generator other than cx.rng(). Keep it in \
                  the LP's state, or pass it on with cx.record"
             }
-            Cause::HashOrder => {
+            LikelyCause::HashOrder => {
                 "hash-map order, or random numbers that are not from cx.rng(). A HashMap or \
                  HashSet iterates and serializes in a new order each time; use a BTreeMap or \
                  BTreeSet"
             }
-            Cause::Unrepeatable => {
+            LikelyCause::Unrepeatable => {
                 "the model is not the same each time that it is built, so ranks would disagree: \
                  `configure` depends on hash-map order, a clock or an unseeded generator. Or else \
                  there is hidden state, in a static or shared between LPs"
             }
-            Cause::ShallowClone => {
+            LikelyCause::ShallowClone => {
                 "Clone does not make a full copy of its own. Data behind an Rc or Arc must never \
                  change, and a hand-written Clone must copy every field"
             }
-            Cause::SkippedField => {
+            LikelyCause::SkippedField => {
                 "a field is lost in serialization, as with #[serde(skip)]. Every field must take \
                  part"
             }
-            Cause::Undecodable => {
+            LikelyCause::Undecodable => {
                 "a serde feature that needs a self-describing format (untagged, tag, flatten or \
                  skip_serializing_if), a field that is skipped in one direction only, or an event \
                  or record of over 64 MiB"
             }
-            Cause::Speculation => {
+            LikelyCause::Speculation => {
                 "hidden state that outlives an undone event, such as a cache that the handler \
                  fills. Keep it in the LP's state"
             }
@@ -66,7 +66,7 @@ pub(crate) struct Divergence {
     /// The event, as `Debug` prints it, or the hook: `init`, `commit` or `report`.
     pub(super) event: String,
     pub(super) symptom: String,
-    pub(super) cause: Cause,
+    pub(super) cause: LikelyCause,
     advice: &'static str,
 }
 
@@ -80,30 +80,30 @@ impl Display for Divergence {
 }
 
 /// What is wrong, before it is known where.
-pub(super) struct Flaw(pub(super) Cause, pub(super) String);
+pub(super) struct Flaw(pub(super) LikelyCause, pub(super) String);
 
 impl Flaw {
-    pub(super) fn at(self, lp: LpId, time: Time, event: &str) -> Stop {
+    pub(super) fn at(self, lp: LpId, time: Time, event: &str) -> EarlyEnd {
         let Flaw(cause, symptom) = self;
         let (name, event, advice) = (lp.to_string(), event.to_owned(), cause.advice());
-        Stop::Diverged(Box::new(Divergence { lp, name, time, event, symptom, cause, advice }))
+        EarlyEnd::Diverged(Box::new(Divergence { lp, name, time, event, symptom, cause, advice }))
     }
 
-    pub(super) fn in_event(self, event: &Envelope<impl Debug>) -> Stop {
+    pub(super) fn in_event(self, event: &Envelope<impl Debug>) -> EarlyEnd {
         self.at(event.key.lp, event.key.time(), &event_text(&event.event))
     }
 }
 
 /// Why a check ends early.
-pub(crate) enum Stop {
+pub(crate) enum EarlyEnd {
     Diverged(Box<Divergence>),
     Failed(Error),
     /// The last event that is to be tested has run.
     Enough,
 }
 
-impl From<Error> for Stop {
+impl From<Error> for EarlyEnd {
     fn from(error: Error) -> Self {
-        Stop::Failed(error)
+        EarlyEnd::Failed(error)
     }
 }

@@ -1,6 +1,6 @@
 //! Tests a model for rollback safety.
 //!
-//! A plain sequential run leaves a [`trace`]. A second run must match it event by event while
+//! A plain sequential run leaves a [`reference`](mod@reference). A second run must match it event by event while
 //! [`stress`] undoes, repeats and serializes everything. Last, [`speculation`] runs real Time Warp
 //! workers, which also reach states that no sequential run does. Each run builds the model anew, as
 //! each rank would, so that one run's hidden state does not pass for the next one's fault.
@@ -8,11 +8,11 @@
 mod diagnosis;
 mod files;
 mod finding;
+mod reference;
 mod speculation;
 mod stress;
 #[cfg(test)]
 mod tests;
-mod trace;
 
 use std::time::Duration;
 
@@ -29,18 +29,18 @@ use crate::{
     input::Source,
     scenario::Scenario,
 };
-use finding::Stop;
+use finding::EarlyEnd;
 
 /// Where the sequential run stops, if the scenario has not ended by then.
 #[derive(Clone, Copy)]
-pub(crate) struct Bound {
+pub(crate) struct RunLimit {
     pub(crate) events: u64,
     pub(crate) wall: Duration,
 }
 
 /// What a check has tried, and what it has found.
 #[derive(Debug, Default, Serialize)]
-pub(crate) struct Verdict {
+pub(crate) struct Assessment {
     pub(crate) lps: u32,
     pub(crate) events: u64,
     /// The time of the first event that was not tested; none if the whole run was.
@@ -70,14 +70,14 @@ pub(crate) struct Speculated {
 type Build<'a, M> = &'a dyn Fn() -> Result<M, Error>;
 
 /// [`scenario`] for one type of model.
-pub(crate) type Checker = fn(&Source, Bound, &mut dyn FnMut(&str)) -> Result<Verdict, Error>;
+pub(crate) type Checker = fn(&Source, RunLimit, &mut dyn FnMut(&str)) -> Result<Assessment, Error>;
 
 /// Checks the model that a scenario describes, which must be an `M`.
 pub(crate) fn scenario<M: Configure>(
     source: &Source,
-    bound: Bound,
+    limit: RunLimit,
     announce: &mut dyn FnMut(&str),
-) -> Result<Verdict, Error> {
+) -> Result<Assessment, Error> {
     let read = || {
         Scenario::read(&mut source.clone(), |keys| {
             keys.choice("kind", &[(M::KIND, ())])?;
@@ -86,39 +86,39 @@ pub(crate) fn scenario<M: Configure>(
     };
     // The check places the LPs itself, and speculates whatever the scenario's engine is.
     let options = Options { kind: EngineKind::TimeWarp, ..guard::shield(read)?.settings.options };
-    run(&|| Ok(read()?.model), &options, bound, announce)
+    run(&|| Ok(read()?.model), &options, limit, announce)
 }
 
 /// An error means that the model fails even sequentially. `announce` hears of each stage.
 fn run<M: Model>(
     build: Build<M>,
     options: &Options,
-    bound: Bound,
+    limit: RunLimit,
     announce: &mut dyn FnMut(&str),
-) -> Result<Verdict, Error> {
+) -> Result<Assessment, Error> {
     guard::shield(|| {
         announce("running sequentially");
-        let trace = trace::record(&build()?, options, bound)?;
-        let mut verdict = Verdict {
-            lps: trace.inits.len() as u32,
-            events: trace.steps.len() as u64,
-            stopped_at: trace.next.as_ref().map(|(key, _)| key.time()),
-            ..Verdict::default()
+        let reference = reference::run(&build()?, options, limit)?;
+        let mut assessment = Assessment {
+            lps: reference.inits.len() as u32,
+            events: reference.steps.len() as u64,
+            stopped_at: reference.next.as_ref().map(|(key, _)| key.time()),
+            ..Assessment::default()
         };
         announce("forcing rollbacks and round trips");
-        let stressed = stress::run(&build()?, options, &trace, &mut verdict);
+        let stressed = stress::run(&build()?, options, &reference, &mut assessment);
         let tested = stressed.and_then(|()| {
             announce("running Time Warp");
-            speculation::compare(build, options, &trace, &mut verdict.timewarp)
+            speculation::compare(build, options, &reference, &mut assessment.timewarp)
         });
         match tested {
-            Ok(()) | Err(Stop::Enough) => {}
-            Err(Stop::Failed(error)) => return Err(error),
-            Err(Stop::Diverged(mut divergence)) => {
+            Ok(()) | Err(EarlyEnd::Enough) => {}
+            Err(EarlyEnd::Failed(error)) => return Err(error),
+            Err(EarlyEnd::Diverged(mut divergence)) => {
                 divergence.name = build()?.name(divergence.lp);
-                verdict.divergence = Some(*divergence);
+                assessment.divergence = Some(*divergence);
             }
         }
-        Ok(verdict)
+        Ok(assessment)
     })
 }

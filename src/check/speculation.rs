@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use super::{
-    Bound, Build, Speculated,
-    finding::{Cause, Flaw, Stop},
-    trace::{self, Trace},
+    Build, RunLimit, Speculated,
+    finding::{EarlyEnd, Flaw, LikelyCause},
+    reference::{self, Reference},
 };
 use crate::{
     Error, LpId, Model, Outcome, Output, Results, Time,
@@ -76,24 +76,24 @@ impl Setup {
 pub(super) fn compare(
     build: Build<impl Model>,
     options: &Options,
-    trace: &Trace,
-    tally: &mut Speculated,
-) -> Result<(), Stop> {
-    let end = trace.next.as_ref().map_or(options.end_time, |(key, _)| key.time());
+    reference: &Reference,
+    assessment: &mut Speculated,
+) -> Result<(), EarlyEnd> {
+    let end = reference.next.as_ref().map_or(options.end_time, |(key, _)| key.time());
     let sequential = Setup { options: options.clone(), workers: 1 };
     let expected = sequential.until(end).run(&build()?)?;
-    let window = Some(window(trace));
+    let window = Some(window(reference));
     for (workers, cancellation, gvt, interval) in VARIANTS {
         let state_interval = Some(interval);
         let varied = Options { cancellation, gvt, state_interval, window, ..options.clone() };
         let parallel = Setup { options: varied, workers };
         let actual = speculate(build, &parallel.until(end))?;
-        tally.runs += 1;
-        tally.rollbacks += actual.rollbacks;
-        tally.rolled_back += actual.rolled_back;
+        assessment.runs += 1;
+        assessment.rollbacks += actual.rollbacks;
+        assessment.rolled_back += actual.rolled_back;
         if actual.lps != expected.lps {
             let differing = differing(&expected, &actual);
-            return Err(locate(build, [&sequential, &parallel], trace, differing)?);
+            return Err(locate(build, [&sequential, &parallel], reference, differing)?);
         }
     }
     Ok(())
@@ -101,20 +101,22 @@ pub(super) fn compare(
 
 /// The time in which each LP has a few events. Left to the throttle, a model of a few LPs would
 /// undo each event hundreds of times over so slow a network.
-fn window(trace: &Trace) -> Time {
-    let (Some(first), Some(last)) = (trace.steps.first(), trace.steps.last()) else { return 0.0 };
-    let events = (8 * trace.inits.len()).clamp(32, 4096);
-    (last.0.time() - first.0.time()) * events as f64 / trace.steps.len() as f64
+fn window(reference: &Reference) -> Time {
+    let (Some(first), Some(last)) = (reference.steps.first(), reference.steps.last()) else {
+        return 0.0;
+    };
+    let events = (8 * reference.inits.len()).clamp(32, 4096);
+    (last.0.time() - first.0.time()) * events as f64 / reference.steps.len() as f64
 }
 
 /// The sequential run has not failed, so a failure of the model here is a divergence.
-fn speculate(build: Build<impl Model>, setup: &Setup) -> Result<Signature, Stop> {
+fn speculate(build: Build<impl Model>, setup: &Setup) -> Result<Signature, EarlyEnd> {
     setup.run(&build()?).map_err(|error| match error {
         Error::Model { lp, time, event, cause } => {
             let symptom = format!("under Time Warp the handler fails ({cause})");
-            Flaw(Cause::Speculation, symptom).at(lp, time, &event)
+            Flaw(LikelyCause::Speculation, symptom).at(lp, time, &event)
         }
-        error => Stop::Failed(error),
+        error => EarlyEnd::Failed(error),
     })
 }
 
@@ -124,19 +126,19 @@ fn differing(expected: &Signature, actual: &Signature) -> Vec<LpId> {
 }
 
 /// Halves the end time down to an instant before which the runs agree, and after which they do not.
-/// `lps` are those that differ at the end of the trace.
+/// `lps` are those that differ at the end of the reference.
 fn locate(
     build: Build<impl Model>,
     [sequential, parallel]: [&Setup; 2],
-    trace: &Trace,
+    reference: &Reference,
     mut lps: Vec<LpId>,
-) -> Result<Stop, Stop> {
-    let differing_at = |end: Time| -> Result<_, Stop> {
+) -> Result<EarlyEnd, EarlyEnd> {
+    let differing_at = |end: Time| -> Result<_, EarlyEnd> {
         let expected = sequential.until(end).run(&build()?)?;
         Ok(differing(&expected, &speculate(build, &parallel.until(end))?))
     };
-    let flaw = |symptom: &str| Flaw(Cause::Speculation, format!("under Time Warp {symptom}"));
-    let mut times: Vec<Time> = trace.steps.iter().map(|(key, _)| key.time()).collect();
+    let flaw = |symptom: &str| Flaw(LikelyCause::Speculation, format!("under Time Warp {symptom}"));
+    let mut times: Vec<Time> = reference.steps.iter().map(|(key, _)| key.time()).collect();
     times.dedup();
     let (mut agrees, mut differs) = (0, times.len());
     while differs - agrees > 1 {
@@ -146,7 +148,7 @@ fn locate(
             found => (differs, lps) = (middle, found),
         }
     }
-    let suspect = trace
+    let suspect = reference
         .steps
         .iter()
         .position(|(key, _)| key.time() == times[agrees] && lps.binary_search(&key.lp).is_ok());
@@ -154,10 +156,10 @@ fn locate(
         let time = times.get(agrees).copied().unwrap_or(0.0);
         return Ok(flaw("the LP ends with other events or figures").at(lps[0], time, "report"));
     };
-    // The trace keeps no events, so the run is repeated up to this one.
-    let bound = Bound { events: index as u64, wall: Duration::MAX };
+    // The reference keeps no events, so the run is repeated up to this one.
+    let limit = RunLimit { events: index as u64, wall: Duration::MAX };
     let (key, next) =
-        (trace.steps[index].0, trace::record(&build()?, &sequential.options, bound)?.next);
+        (reference.steps[index].0, reference::run(&build()?, &sequential.options, limit)?.next);
     let event = next.map(|(_, text)| text).unwrap_or_default();
     Ok(flaw("the LP differs from here on").at(key.lp, key.time(), &event))
 }

@@ -6,11 +6,11 @@ use std::slice;
 use serde::Serialize;
 
 use super::{
-    Verdict,
+    Assessment,
     diagnosis::{Part, blame, round_trip},
     files::Files,
-    finding::{Cause, Flaw, Stop},
-    trace::{Execution, Imprint, Trace, with_host},
+    finding::{EarlyEnd, Flaw, LikelyCause},
+    reference::{HandlerResult, Imprint, Reference, with_host},
 };
 use crate::{
     Error, LpId, Model, Rng, Table, Time,
@@ -42,8 +42,8 @@ struct Saved<M: Model> {
 
 struct Stress<'a, M: Model> {
     runtime: Runtime<'a, M>,
-    tally: &'a mut Verdict,
-    trace: &'a Trace,
+    assessment: &'a mut Assessment,
+    reference: &'a Reference,
     /// What the reference did from here on.
     steps: slice::Iter<'a, (EventKey, Imprint)>,
     written: slice::Iter<'a, u64>,
@@ -59,22 +59,23 @@ struct Stress<'a, M: Model> {
 pub(super) fn run<M: Model>(
     model: &M,
     options: &Options,
-    trace: &Trace,
-    tally: &mut Verdict,
-) -> Result<(), Stop> {
-    if model.lps() as usize != trace.inits.len() {
-        let symptom = format!("a second build has {} LPs, not {}", model.lps(), trace.inits.len());
-        return Err(Flaw(Cause::Unrepeatable, symptom).at(LpId(0), 0.0, "init"));
+    reference: &Reference,
+    assessment: &mut Assessment,
+) -> Result<(), EarlyEnd> {
+    if model.lps() as usize != reference.inits.len() {
+        let symptom =
+            format!("a second build has {} LPs, not {}", model.lps(), reference.inits.len());
+        return Err(Flaw(LikelyCause::Unrepeatable, symptom).at(LpId(0), 0.0, "init"));
     }
     // The saved states are the check's own, and do not count against the scenario's limit.
     let options = &Options { memory_limit: None, ..options.clone() };
     with_host(model, options, |runtime, host, plan| {
         let mut stress = Stress {
             runtime,
-            tally,
-            trace,
-            steps: trace.steps.iter(),
-            written: trace.written.iter(),
+            assessment,
+            reference,
+            steps: reference.steps.iter(),
+            written: reference.written.iter(),
             files: Files::default(),
             rng: Rng::new(options.seed),
             running: None,
@@ -82,10 +83,10 @@ pub(super) fn run<M: Model>(
             room: (0, 0),
         };
         match sequential::run(host, plan, &mut stress) {
-            Ok(_) | Err(Stop::Enough) => stress.roll_back()?,
+            Ok(_) | Err(EarlyEnd::Enough) => stress.roll_back()?,
             // It has spoiled the copies of earlier events too, which are not to blame.
-            Err(Stop::Diverged(found)) if found.cause == Cause::ShallowClone => {
-                return Err(Stop::Diverged(found));
+            Err(EarlyEnd::Diverged(found)) if found.cause == LikelyCause::ShallowClone => {
+                return Err(EarlyEnd::Diverged(found));
             }
             // The window's events come before the one that has failed.
             Err(stop) => return stress.roll_back().and(Err(stop)),
@@ -98,13 +99,13 @@ fn check_rows<M: Model>(
     stress: &mut Stress<M>,
     lps: &[Lp<M::State>],
     options: &Options,
-) -> Result<(), Stop> {
-    let (trace, states) = (stress.trace, lps.iter().map(|lp| &lp.state));
+) -> Result<(), EarlyEnd> {
+    let (reference, states) = (stress.reference, lps.iter().map(|lp| &lp.state));
     let stride = states.len().div_ceil(IDLE_SAMPLE);
     let mut chosen: Vec<bool> = (0..states.len()).map(|lp| lp % stride == 0).collect();
-    trace.steps.iter().for_each(|(key, _)| chosen[key.lp.index()] = true);
-    let end = trace.next.as_ref().map_or(options.end_time, |(key, _)| key.time());
-    let last = trace.steps.last().map_or(0.0, |(key, _)| key.time());
+    reference.steps.iter().for_each(|(key, _)| chosen[key.lp.index()] = true);
+    let end = reference.next.as_ref().map_or(options.end_time, |(key, _)| key.time());
+    let last = reference.steps.last().map_or(0.0, |(key, _)| key.time());
     for (lp, state) in (0..).map(LpId).zip(states).filter(|(lp, _)| chosen[lp.index()]) {
         stress.report(lp, state, end).map_err(|flaw| flaw.at(lp, last, "report"))?;
     }
@@ -117,33 +118,33 @@ fn intact(saved: &impl Serialize, original: u64) -> Result<(), Flaw> {
         return Ok(());
     }
     let symptom = "the copy of the state that was saved for a rollback differs from it";
-    Err(Flaw(Cause::ShallowClone, symptom.to_owned()))
+    Err(Flaw(LikelyCause::ShallowClone, symptom.to_owned()))
 }
 
 impl<M: Model> Observer<M> for Stress<'_, M> {
     type Queued = Envelope<M::Event>;
-    type Stop = Stop;
+    type Stop = EarlyEnd;
 
     fn started(
         &mut self,
         lp: LpId,
         state: Result<&M::State, &Error>,
         effects: &Effects<M>,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), EarlyEnd> {
         let actual = state.map(|state| Imprint::of(state, effects));
-        let Some(difference) = self.trace.inits[lp.index()].difference_from(actual) else {
+        let Some(difference) = self.reference.inits[lp.index()].difference_from(actual) else {
             return Ok(());
         };
-        let init = || -> Execution<M> {
+        let init = || -> HandlerResult<M> {
             let mut effects = Effects::default();
             Ok((self.runtime.init(lp, &mut effects)?, effects))
         };
         let symptom = format!("in a second sequential run it {difference}");
-        Err(Flaw(blame(init, Cause::Unrepeatable), symptom).at(lp, 0.0, "init"))
+        Err(Flaw(blame(init, LikelyCause::Unrepeatable), symptom).at(lp, 0.0, "init"))
     }
 
-    fn before(&mut self, _: &Self::Queued, state: &M::State) -> Result<(), Stop> {
-        let &(_, expected) = self.steps.next().ok_or(Stop::Enough)?;
+    fn before(&mut self, _: &Self::Queued, state: &M::State) -> Result<(), EarlyEnd> {
+        let &(_, expected) = self.steps.next().ok_or(EarlyEnd::Enough)?;
         if self.room.0 == 0 || self.room.1 == 0 {
             self.roll_back()?;
             self.room = (1 << self.rng.below(DEEPEST_POWER + 1), MOST_SAVED_BYTES);
@@ -153,20 +154,20 @@ impl<M: Model> Observer<M> for Stress<'_, M> {
         Ok(())
     }
 
-    fn after(&mut self, event: Self::Queued, host: &Host<M>) -> Result<(), Stop> {
+    fn after(&mut self, event: Self::Queued, host: &Host<M>) -> Result<(), EarlyEnd> {
         let actual = Imprint::of(&host.lps[event.key.lp.index()].state, &host.effects);
         self.compare(event, Ok(actual))
     }
 
-    fn failed(&mut self, event: Self::Queued, error: Error) -> Stop {
-        self.compare(event, Err(&error)).err().unwrap_or(Stop::Failed(error))
+    fn failed(&mut self, event: Self::Queued, error: Error) -> EarlyEnd {
+        self.compare(event, Err(&error)).err().unwrap_or(EarlyEnd::Failed(error))
     }
 
     fn commit(
         &mut self,
         _: &M,
         records: impl Iterator<Item = Recorded<M::Record>>,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), EarlyEnd> {
         for recorded in records {
             let lp = recorded.key.lp;
             self.commit_copy(recorded)?.map_err(|flaw| match self.window.pop() {
@@ -179,7 +180,7 @@ impl<M: Model> Observer<M> for Stress<'_, M> {
 }
 
 impl<M: Model> Stress<'_, M> {
-    fn execute(&self, mut state: M::State, event: &Envelope<M::Event>) -> Execution<M> {
+    fn execute(&self, mut state: M::State, event: &Envelope<M::Event>) -> HandlerResult<M> {
         let mut effects = Effects::default();
         self.runtime.handle(&mut state, event, &mut effects).map_err(|error| *error)?;
         Ok((state, effects))
@@ -190,10 +191,10 @@ impl<M: Model> Stress<'_, M> {
         &mut self,
         event: Envelope<M::Event>,
         actual: Result<Imprint, &Error>,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), EarlyEnd> {
         let (before, original, expected) = self.running.take().expect("`before` has seen it");
         if let Some(difference) = expected.difference_from(actual) {
-            let cause = blame(|| self.execute(before.clone(), &event), Cause::Unrepeatable);
+            let cause = blame(|| self.execute(before.clone(), &event), LikelyCause::Unrepeatable);
             let symptom = format!("in a second sequential run the handler {difference}");
             return Err(Flaw(cause, symptom).in_event(&event));
         }
@@ -203,8 +204,8 @@ impl<M: Model> Stress<'_, M> {
     }
 
     /// Commits a record as it would arrive from another worker.
-    fn commit_copy(&mut self, recorded: Recorded<M::Record>) -> Result<Result<(), Flaw>, Stop> {
-        self.tally.round_trips.records += 1;
+    fn commit_copy(&mut self, recorded: Recorded<M::Record>) -> Result<Result<(), Flaw>, EarlyEnd> {
+        self.assessment.round_trips.records += 1;
         let record = match round_trip(Part::Record, &recorded.record) {
             Ok(record) => record,
             Err(flaw) => return Ok(Err(flaw)),
@@ -214,14 +215,14 @@ impl<M: Model> Stress<'_, M> {
             return Ok(Ok(()));
         }
         let symptom = "once its record has been serialized, `commit` writes something else";
-        Ok(Err(Flaw(Cause::SkippedField, symptom.to_owned())))
+        Ok(Err(Flaw(LikelyCause::SkippedField, symptom.to_owned())))
     }
 
     /// Repeats the events newest first, so that each meets whatever the later ones have left
     /// outside the states. Of several that diverge, the earliest is reported.
-    fn roll_back(&mut self) -> Result<(), Stop> {
+    fn roll_back(&mut self) -> Result<(), EarlyEnd> {
         let window = std::mem::take(&mut self.window);
-        self.tally.forced_rollbacks += u64::from(!window.is_empty());
+        self.assessment.forced_rollbacks += u64::from(!window.is_empty());
         let mut earliest = Ok(());
         for saved in window.iter().rev() {
             earliest = self.repeat(saved).map_err(|flaw| flaw.in_event(&saved.event)).and(earliest);
@@ -231,24 +232,24 @@ impl<M: Model> Stress<'_, M> {
 
     fn repeat(&mut self, saved: &Saved<M>) -> Result<(), Flaw> {
         let Saved { event, before, original, expected } = saved;
-        self.tally.repeated_events += 1;
+        self.assessment.repeated_events += 1;
         intact(before, *original)?;
         // Made first, since a handler could change `before` through a shallow copy.
         let state = round_trip(Part::State, before)?;
-        self.tally.round_trips.states += 1;
+        self.assessment.round_trips.states += 1;
         let received = Envelope { key: event.key, event: round_trip(Part::Event, &event.event)? };
-        self.tally.round_trips.events += 1;
+        self.assessment.round_trips.events += 1;
 
         let plain = || self.execute(before.clone(), event);
         if let Some(difference) = expected.difference(&plain()) {
             let symptom = format!("after a rollback the handler {difference}");
-            return Err(Flaw(blame(plain, Cause::HiddenState), symptom));
+            return Err(Flaw(blame(plain, LikelyCause::HiddenState), symptom));
         }
         let copy = event.clone();
         for (what, state, event, cause) in [
-            ("state has been serialized", state, event, Cause::SkippedField),
-            ("event has been serialized", before.clone(), &received, Cause::SkippedField),
-            ("event has been cloned", before.clone(), &copy, Cause::ShallowClone),
+            ("state has been serialized", state, event, LikelyCause::SkippedField),
+            ("event has been serialized", before.clone(), &received, LikelyCause::SkippedField),
+            ("event has been cloned", before.clone(), &copy, LikelyCause::ShallowClone),
         ] {
             if let Some(difference) = expected.difference(&self.execute(state, event)) {
                 let symptom = format!("once the {what}, the handler {difference}");
@@ -267,13 +268,13 @@ impl<M: Model> Stress<'_, M> {
             Some(table)
         };
         let (expected, received) = (row(state), round_trip(Part::State, state)?);
-        self.tally.round_trips.states += 1;
+        self.assessment.round_trips.states += 1;
         let (cause, when) = if row(state) != expected {
-            (Cause::HiddenState, "called again")
+            (LikelyCause::HiddenState, "called again")
         } else if row(&state.clone()) != expected {
-            (Cause::ShallowClone, "once the state has been cloned")
+            (LikelyCause::ShallowClone, "once the state has been cloned")
         } else if row(&received) != expected {
-            (Cause::SkippedField, "once the state has been serialized")
+            (LikelyCause::SkippedField, "once the state has been serialized")
         } else {
             return Ok(());
         };

@@ -13,7 +13,7 @@ use std::{
 
 use serde::{Deserialize, Serialize};
 
-use super::{finding::Cause, *};
+use super::{finding::LikelyCause, *};
 use crate::{Context, LpId, Output, Row};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -164,18 +164,18 @@ impl Faulty {
     }
 }
 
-fn check(fault: Fault, events: u64) -> Result<Verdict, Error> {
+fn check(fault: Fault, events: u64) -> Result<Assessment, Error> {
     let builds = Cell::new(0);
     let build = || {
         let (shared, cache) = Default::default();
         Ok(Faulty { fault, build: builds.replace(builds.get() + 1), shared, cache })
     };
     let options = Options { end_time: 60.0, ..Options::default() };
-    run(&build, &options, Bound { events, wall: Duration::MAX }, &mut |_| {})
+    run(&build, &options, RunLimit { events, wall: Duration::MAX }, &mut |_| {})
 }
 
 #[track_caller]
-fn diverges(fault: Fault, causes: &[Cause], symptom: &str) {
+fn diverges(fault: Fault, causes: &[LikelyCause], symptom: &str) {
     let found = check(fault, u64::MAX).unwrap().divergence.expect("a divergence");
     assert_eq!((found.lp, found.time), (CULPRIT, WHEN), "{found}");
     assert!(found.event.starts_with("Probe("), "{found}");
@@ -184,50 +184,60 @@ fn diverges(fault: Fault, causes: &[Cause], symptom: &str) {
 
 #[test]
 fn a_sound_model_passes_with_every_event_tried() {
-    let verdict = check(Fault::None, u64::MAX).unwrap();
-    assert!(verdict.divergence.is_none() && verdict.stopped_at.is_none(), "{verdict:?}");
-    assert!(verdict.events > 1500 && verdict.timewarp.rollbacks > 10, "{verdict:?}");
-    let RoundTrips { states, events, records } = verdict.round_trips;
-    assert_eq!((states, events, records), (verdict.events + u64::from(LPS), verdict.events, 1));
-    assert_eq!(verdict.repeated_events, verdict.events);
+    let assessment = check(Fault::None, u64::MAX).unwrap();
+    assert!(assessment.divergence.is_none() && assessment.stopped_at.is_none(), "{assessment:?}");
+    assert!(assessment.events > 1500 && assessment.timewarp.rollbacks > 10, "{assessment:?}");
+    let RoundTrips { states, events, records } = assessment.round_trips;
+    assert_eq!(
+        (states, events, records),
+        (assessment.events + u64::from(LPS), assessment.events, 1)
+    );
+    assert_eq!(assessment.repeated_events, assessment.events);
 }
 
 #[test]
 fn a_bounded_run_says_where_it_stopped() {
-    let verdict = check(Fault::Counter, 500).unwrap();
-    assert!(verdict.divergence.is_none() && verdict.events == 500, "{verdict:?}");
-    assert!((10.0..20.0).contains(&verdict.stopped_at.unwrap()), "{verdict:?}");
+    let assessment = check(Fault::Counter, 500).unwrap();
+    assert!(assessment.divergence.is_none() && assessment.events == 500, "{assessment:?}");
+    assert!((10.0..20.0).contains(&assessment.stopped_at.unwrap()), "{assessment:?}");
 }
 
 #[test]
 fn hidden_shared_state_is_caught() {
-    diverges(Fault::Counter, &[Cause::HiddenState], "after a rollback");
-    diverges(Fault::Blackboard, &[Cause::HiddenState], "leaves another state");
-    diverges(Fault::SharedCell, &[Cause::ShallowClone], "saved for a rollback");
-    diverges(Fault::Build, &[Cause::Unrepeatable], "second sequential run");
+    diverges(Fault::Counter, &[LikelyCause::HiddenState], "after a rollback");
+    diverges(Fault::Blackboard, &[LikelyCause::HiddenState], "leaves another state");
+    diverges(Fault::SharedCell, &[LikelyCause::ShallowClone], "saved for a rollback");
+    diverges(Fault::Build, &[LikelyCause::Unrepeatable], "second sequential run");
 }
 
 #[test]
 fn a_cache_that_only_speculation_spoils_is_caught() {
-    diverges(Fault::Cache, &[Cause::Speculation], "under Time Warp");
+    diverges(Fault::Cache, &[LikelyCause::Speculation], "under Time Warp");
 }
 
 #[test]
 fn hash_map_order_is_caught() {
-    diverges(Fault::HashOrderOfSends, &[Cause::HashOrder], "sends other events");
-    diverges(Fault::HashSetInState, &[Cause::HashOrder], "state");
+    diverges(Fault::HashOrderOfSends, &[LikelyCause::HashOrder], "sends other events");
+    diverges(Fault::HashSetInState, &[LikelyCause::HashOrder], "state");
     // Now and then no choice comes up twice, and it looks like a counter.
-    diverges(Fault::HashOrderOfChoice, &[Cause::HashOrder, Cause::HiddenState], "another state");
+    diverges(
+        Fault::HashOrderOfChoice,
+        &[LikelyCause::HashOrder, LikelyCause::HiddenState],
+        "another state",
+    );
 }
 
 #[test]
 fn fields_that_serialization_loses_are_caught() {
-    diverges(Fault::SkippedInState, &[Cause::SkippedField], "state has been serialized");
-    diverges(Fault::SkippedInEvent, &[Cause::SkippedField], "event has been serialized");
-    diverges(Fault::SkippedInRecord, &[Cause::SkippedField], "record has been serialized");
-    diverges(Fault::OptionalField, &[Cause::Undecodable], "event cannot be deserialized");
+    diverges(Fault::SkippedInState, &[LikelyCause::SkippedField], "state has been serialized");
+    diverges(Fault::SkippedInEvent, &[LikelyCause::SkippedField], "event has been serialized");
+    diverges(Fault::SkippedInRecord, &[LikelyCause::SkippedField], "record has been serialized");
+    diverges(Fault::OptionalField, &[LikelyCause::Undecodable], "event cannot be deserialized");
     let found = check(Fault::SkippedStatistic, u64::MAX).unwrap().divergence.unwrap();
-    assert_eq!((found.lp, &*found.event, found.cause), (CULPRIT, "report", Cause::SkippedField));
+    assert_eq!(
+        (found.lp, &*found.event, found.cause),
+        (CULPRIT, "report", LikelyCause::SkippedField)
+    );
 }
 
 #[test]

@@ -45,8 +45,7 @@ fn tolerance(text: &str) -> Result<f64, String> {
 impl Calibrate {
     pub(super) fn run(&self, job: &dyn Job, kinds: &[Kind]) -> Result<(), Error> {
         let effort = Effort { tolerance: self.tolerance, replications: self.replications.into() };
-        let study =
-            |request: &Study| calibrate::run(job, request, &self.vary, &self.target, effort);
-        conduct(kinds, &self.scenario, &self.flags, study, [to_json, Calibration::readable])
+        let run = |study: &Study| calibrate::run(job, study, &self.vary, &self.target, effort);
+        conduct(kinds, &self.scenario, &self.flags, run, [to_json, Calibration::readable])
     }
 }

@@ -7,16 +7,16 @@ use serde::Serialize;
 use super::{print, signals, sweep::note};
 use crate::{
     Error,
-    check::{Bound, Checker, Verdict},
+    check::{Assessment, Checker, RunLimit},
     input::Source,
     net::Solo,
     report::text::grouped,
     run::{Kind, Run},
-    study::sweep::{figure, to_json},
+    study::sweep::{six_digits, to_json},
 };
 
 /// The later stages take about ten times as long as the sequential run that this bounds.
-const QUICK: Bound = Bound { events: 200_000, wall: Duration::from_millis(500) };
+const QUICK: RunLimit = RunLimit { events: 200_000, wall: Duration::from_millis(500) };
 
 #[derive(clap::Args)]
 pub(super) struct Check {
@@ -48,7 +48,7 @@ fn events(text: &str) -> Result<u64, &'static str> {
 struct Json<'a> {
     status: &'static str,
     #[serde(flatten)]
-    verdict: Option<&'a Verdict>,
+    assessment: Option<&'a Assessment>,
 }
 
 impl Check {
@@ -64,42 +64,46 @@ impl Check {
             return self.conclude(None);
         };
         drop(run);
-        let bound = self.events.map_or(QUICK, |events| Bound { events, wall: Duration::MAX });
-        let verdict = checker(&source, bound, &mut |stage| note(self.quiet, stage))?;
-        self.conclude(Some(&verdict))
+        let limit = self.events.map_or(QUICK, |events| RunLimit { events, wall: Duration::MAX });
+        let assessment = checker(&source, limit, &mut |stage| note(self.quiet, stage))?;
+        self.conclude(Some(&assessment))
     }
 
-    /// A rendezvous model has no verdict.
-    fn conclude(&self, verdict: Option<&Verdict>) -> Result<(), Error> {
-        let divergence = verdict.and_then(|verdict| verdict.divergence.as_ref());
+    /// A rendezvous model has no assessment.
+    fn conclude(&self, assessment: Option<&Assessment>) -> Result<(), Error> {
+        let divergence = assessment.and_then(|assessment| assessment.divergence.as_ref());
         if self.json {
             let status = if divergence.is_some() { "diverged" } else { "passed" };
-            print(&to_json(&Json { status, verdict }))?;
+            print(&to_json(&Json { status, assessment }))?;
         } else {
             let ran =
                 || "It ran to its end. A rendezvous model gets no rollback test.\n".to_owned();
-            let tried = verdict.map_or_else(ran, readable);
+            let tried = assessment.map_or_else(ran, readable);
             print(&format!("{} is valid\n\n{tried}", self.scenario.display()))?;
         }
         divergence.map_or(Ok(()), |divergence| Err(Error::Run(divergence.to_string())))
     }
 }
 
-fn readable(verdict: &Verdict) -> String {
-    let Verdict { round_trips: trips, timewarp, .. } = verdict;
-    let reach = match verdict.stopped_at {
-        Some(time) => format!("up to time {} (--events goes further)", figure(time)),
+fn readable(assessment: &Assessment) -> String {
+    let Assessment { round_trips: trips, timewarp, .. } = assessment;
+    let reach = match assessment.stopped_at {
+        Some(time) => format!("up to time {} (--events goes further)", six_digits(time)),
         None => "the whole run".to_owned(),
     };
-    let [lps, events, rollbacks, repeated] =
-        [verdict.lps.into(), verdict.events, verdict.forced_rollbacks, verdict.repeated_events]
-            .map(grouped);
+    let [lps, events, rollbacks, repeated] = [
+        assessment.lps.into(),
+        assessment.events,
+        assessment.forced_rollbacks,
+        assessment.repeated_events,
+    ]
+    .map(grouped);
     let [states, sent, records] = [trips.states, trips.events, trips.records].map(grouped);
     let [runs, episodes, undone] =
         [timewarp.runs, timewarp.rollbacks, timewarp.rolled_back].map(grouped);
-    let conclusion = match verdict.divergence {
+    let conclusion = match assessment.divergence {
         Some(_) => "The model is not safe to roll back.",
-        None if verdict.events == 0 => "No event comes before run.end_time, so none was tested.",
+        None if assessment.events == 0 => "No event comes before run.end_time, so none was tested.",
         None => "Every repeat matched the sequential run.",
     };
     let rows = [

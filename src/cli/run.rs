@@ -76,13 +76,13 @@ fn execute(job: &dyn Job, run: &Run, folder: Option<Folder>, flags: &Flags) -> R
     let (Some(ended), Some(folder)) = (ended, folder) else { return Ok(()) };
 
     // The results are printed even if the disk has no room for them.
-    let written = run.describe(|subject| {
-        report::publish(&folder, &ended.summary, ended.outcome.as_ref().ok(), subject)
+    let written = run.describe(|model| {
+        report::publish(&folder, &ended.summary, ended.outcome.as_ref().ok(), model)
     });
     if flags.json {
         print(&ended.summary.to_json())?;
     } else if let Ok(outcome) = &ended.outcome {
-        print(&run.describe(|subject| report::text::readable(&ended.summary, outcome, subject)))?;
+        print(&run.describe(|model| report::text::readable(&ended.summary, outcome, model)))?;
         if written.is_ok() {
             print(&format!(
                 "\nThe profile of every LP is in {}: open report.html\n",

@@ -31,9 +31,8 @@ pub(super) struct Sweep {
 
 impl Sweep {
     pub(super) fn run(&self, job: &dyn Job, kinds: &[Kind]) -> Result<(), Error> {
-        let study =
-            |request: &Study| sweep::run(job, request, &self.vary, self.replications as usize);
-        conduct(kinds, &self.scenario, &self.flags, study, [Findings::to_json, Findings::readable])
+        let run = |study: &Study| sweep::run(job, study, &self.vary, self.replications as usize);
+        conduct(kinds, &self.scenario, &self.flags, run, [Findings::to_json, Findings::readable])
     }
 }
 
@@ -42,12 +41,12 @@ pub(super) fn conduct<T>(
     kinds: &[Kind],
     scenario: &Path,
     flags: &Flags,
-    study: impl FnOnce(&Study) -> Result<Option<Conclusion<T>>, Error>,
+    run: impl FnOnce(&Study) -> Result<Option<Conclusion<T>>, Error>,
     [json, readable]: [fn(&T) -> String; 2],
 ) -> Result<(), Error> {
     signals::listen();
     let (out, note) = (flags.out.as_deref(), &|line: &str| note(flags.quiet, line));
-    let request = Study {
+    let study = Study {
         kinds,
         scenario,
         overrides: &flags.set,
@@ -56,7 +55,7 @@ pub(super) fn conduct<T>(
         stop: &signals::STOP,
         note,
     };
-    let Some(Conclusion { findings, folder, failure }) = study(&request)? else { return Ok(()) };
+    let Some(Conclusion { findings, folder, failure }) = run(&study)? else { return Ok(()) };
     if flags.json {
         print(&json(&findings))?;
     } else {

@@ -18,7 +18,7 @@ pub(crate) struct Rules {
     pub(crate) max_depth: u32,
     /// More sends than this from one handler cannot fit in memory.
     pub(crate) max_sends: usize,
-    /// Every event leaves an [`Entry::Executed`].
+    /// Every event leaves an [`Committable::Executed`].
     pub(crate) trace: bool,
 }
 
@@ -26,11 +26,11 @@ pub(crate) struct Rules {
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Recorded<R> {
     pub(crate) key: EventKey,
-    pub(crate) record: Entry<R>,
+    pub(crate) record: Committable<R>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
-pub(crate) enum Entry<R> {
+pub(crate) enum Committable<R> {
     /// For the commit hook.
     Model(R),
     /// For the trace.
@@ -97,7 +97,8 @@ impl<'a, M: Model> Context<'a, M> {
     #[inline(always)]
     pub(crate) fn trace(&mut self) {
         if self.rules.trace {
-            let record = Entry::Executed { sends: (self.rules.max_sends - self.sends_left) as u32 };
+            let record =
+                Committable::Executed { sends: (self.rules.max_sends - self.sends_left) as u32 };
             self.effects.records.push(Recorded { key: self.key, record });
         }
     }
@@ -175,7 +176,7 @@ impl<'a, M: Model> Context<'a, M> {
 
     /// Keeps `record` for [`Model::commit`], or forgets it if this event is rolled back.
     pub fn record(&mut self, record: M::Record) {
-        self.effects.records.push(Recorded { key: self.key, record: Entry::Model(record) });
+        self.effects.records.push(Recorded { key: self.key, record: Committable::Model(record) });
     }
 
     #[inline(always)]

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     Model, Recorded,
-    context::Entry,
+    context::Committable,
     trace::{self, Tracer},
 };
 use crate::{Error, LpId, Time, base::EventKey};
@@ -107,8 +107,8 @@ impl Output {
     ) -> Result<(), Error> {
         for Recorded { key, record } in records {
             self.write_for(key, |output| match record {
-                Entry::Model(record) => model.commit(record, output),
-                Entry::Executed { sends } => output.trace(sends, model.lookahead(key.lp)),
+                Committable::Model(record) => model.commit(record, output),
+                Committable::Executed { sends } => output.trace(sends, model.lookahead(key.lp)),
             })?;
         }
         Ok(())

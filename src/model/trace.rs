@@ -13,7 +13,7 @@ pub(super) const FILE: &str = "trace.csv";
 
 /// A written event, some of whose children are still to come.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-struct Parent {
+struct WrittenParent {
     row: u64,
     sends: u32,
     waiting: u32,
@@ -23,7 +23,7 @@ struct Parent {
 pub(super) struct Tracer {
     rows: u64,
     /// By the id of the first child, from which its siblings' ids count on.
-    parents: BTreeMap<u64, Parent>,
+    parents: BTreeMap<u64, WrittenParent>,
 }
 
 impl Tracer {
@@ -43,7 +43,8 @@ impl Tracer {
             write!(file, "{parent}")?;
         }
         if sends > 0 {
-            self.parents.insert(key.hash(), Parent { row: self.rows, sends, waiting: sends });
+            self.parents
+                .insert(key.hash(), WrittenParent { row: self.rows, sends, waiting: sends });
         }
         writeln!(file, ",{},{sends}", ryu::Buffer::new().format(lookahead))
     }

@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use crate::{
     Error, Outcome,
     store::{
-        Folder, Stored, Subject, Summary,
+        Folder, ModelDescription, Stored, Summary,
         files::{Profile, REPORT, SUMMARY, write_text},
     },
 };
@@ -21,11 +21,11 @@ pub(crate) fn publish(
     folder: &Folder,
     summary: &Summary,
     outcome: Option<&Outcome>,
-    subject: &Subject,
+    description: &ModelDescription,
 ) -> Result<(), Error> {
     folder.clear_results()?;
     write_text(folder.path(), SUMMARY, &summary.to_json())?;
-    let profile = outcome.map(|outcome| Profile::new(outcome, summary.engine.threads, subject));
+    let profile = outcome.map(|outcome| Profile::new(outcome, summary.engine.threads, description));
     if let Some((profile, outcome)) = profile.as_ref().zip(outcome) {
         profile.write(folder.path(), outcome)?;
     }

@@ -9,7 +9,7 @@ use crate::{
     engine::options::EngineKind,
     model::Value,
     stats::LpProfile,
-    store::{EngineSummary, Subject, Summary},
+    store::{EngineSummary, ModelDescription, Summary},
 };
 
 /// How many LPs each ranking names.
@@ -19,7 +19,11 @@ pub(crate) fn grouped(count: u64) -> String {
     HumanCount(count).to_string()
 }
 
-pub(crate) fn readable(summary: &Summary, outcome: &Outcome, subject: &Subject) -> String {
+pub(crate) fn readable(
+    summary: &Summary,
+    outcome: &Outcome,
+    description: &ModelDescription,
+) -> String {
     let engine = &summary.engine;
     let kind = summary.scenario["model"]["kind"].as_str().unwrap_or_default();
     let lps = grouped(outcome.lps.len() as u64);
@@ -28,17 +32,18 @@ pub(crate) fn readable(summary: &Summary, outcome: &Outcome, subject: &Subject) 
     if let Some(time) = summary.stopped_at {
         text += &format!(
             "Interrupted at time {}: the figures cover the run up to then.\n",
-            figure(Value::Real(time))
+            value_text(Value::Real(time))
         );
     }
-    let results = summary.results.iter().map(|(name, value)| (name.to_owned(), figure(value)));
+    let results = summary.results.iter().map(|(name, value)| (name.to_owned(), value_text(value)));
     text += &section("Results", results.collect());
     let mut rows = engine_rows(engine);
     rows.push(("digest".to_owned(), summary.digest.clone().unwrap_or_default()));
     text += &section("Engine", rows);
 
     let label = |index: usize| {
-        let (name, rank) = ((subject.name)(LpId(index as u32)), outcome.lps[index].worker as usize);
+        let (name, rank) =
+            ((description.name)(LpId(index as u32)), outcome.lps[index].worker as usize);
         let name = if name == index.to_string() { String::new() } else { format!(" {name:?}") };
         format!("LP {index}{name} on {} {rank}", worker_noun(engine))
     };
@@ -96,7 +101,7 @@ pub(super) fn engine_rows(engine: &EngineSummary) -> Vec<(String, String)> {
     }
     rows.extend(engine.extras.iter().map(|(name, value)| {
         let real = || Value::Real(value.as_f64().unwrap_or(f64::NAN));
-        (name.as_str(), figure(value.as_u64().map_or_else(real, Value::Count)))
+        (name.as_str(), value_text(value.as_u64().map_or_else(real, Value::Count)))
     }));
     rows.push(("peak memory", format!("{} a process", Size(engine.peak_rss_bytes))));
     rows.into_iter().map(|(name, value)| (name.replace('_', " "), value)).collect()
@@ -121,7 +126,7 @@ fn top(
 }
 
 /// A count in groups of three digits, or a real to six significant ones.
-pub(crate) fn figure(value: Value) -> String {
+pub(crate) fn value_text(value: Value) -> String {
     match value {
         Value::Count(count) => grouped(count),
         Value::Real(real) => format!("{:?}", format!("{real:.5e}").parse().unwrap_or(real)),

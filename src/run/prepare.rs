@@ -10,7 +10,7 @@ use crate::{
     net::Job,
     placement::{Mapping, Placement},
     scenario::Scenario,
-    store::Subject,
+    store::ModelDescription,
 };
 
 /// A run that every rank has checked and is ready to start.
@@ -114,9 +114,9 @@ impl Run {
     }
 
     /// Shows the profile what it needs to know of the model.
-    pub(crate) fn describe<T>(&self, look: impl FnOnce(&Subject) -> T) -> T {
+    pub(crate) fn describe<T>(&self, look: impl FnOnce(&ModelDescription) -> T) -> T {
         let model = &self.scenario.model;
-        look(&Subject { name: &|lp| model.name(lp), layout: model.layout() })
+        look(&ModelDescription { name: &|lp| model.name(lp), layout: model.layout() })
     }
 }
 

@@ -34,7 +34,7 @@ pub(crate) const FILES: [&str; 12] = [
 ];
 
 /// What the profile shows of the model.
-pub(crate) struct Subject<'a> {
+pub(crate) struct ModelDescription<'a> {
     pub(crate) name: &'a dyn Fn(LpId) -> String,
     pub(crate) layout: Layout,
 }
@@ -93,9 +93,13 @@ pub(crate) fn write_text(folder: &Path, name: &str, text: &str) -> Result<PathBu
 }
 
 impl<'a> Profile<'a> {
-    pub(crate) fn new(outcome: &'a Outcome, threads: usize, subject: &'a Subject) -> Self {
+    pub(crate) fn new(
+        outcome: &'a Outcome,
+        threads: usize,
+        description: &'a ModelDescription,
+    ) -> Self {
         let lps = outcome.lps.len();
-        let (layout, points) = match &subject.layout {
+        let (layout, points) = match &description.layout {
             &Layout::Squares { width } => (Shape::Squares { width }, None),
             &Layout::Hexagons { width } => (Shape::Hexagons { width }, None),
             Layout::Points(points)
@@ -108,7 +112,7 @@ impl<'a> Profile<'a> {
         let detailed = outcome.attribution.iter().all(|worker| worker.detailed);
         Self {
             about: About { lps, layout, attribution: detailed.then(|| Quality::of(outcome)) },
-            lps: tables::lps(outcome, threads, subject),
+            lps: tables::lps(outcome, threads, description),
             points,
             details: detailed.then(|| Details {
                 lp_pairs: tables::lp_pairs(outcome),

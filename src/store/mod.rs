@@ -10,7 +10,7 @@ mod summary;
 pub(crate) mod tables;
 mod writer;
 
-pub(crate) use files::Subject;
+pub(crate) use files::ModelDescription;
 pub(crate) use folder::Folder;
 pub(crate) use stored::{Measured, Stored};
 pub(crate) use summary::{EngineSummary, Summary};

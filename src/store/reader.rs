@@ -12,7 +12,7 @@ use crate::{
     model::Value,
 };
 
-struct Column {
+struct ParsedColumn {
     name: String,
     field: usize,
     /// None once a column that the format lacks has shown something other than a number.
@@ -26,7 +26,7 @@ pub(super) fn read(folder: &Path, format: &Format) -> Result<Sheet<'static>, Err
     // Every row is tested, so one that starts with a number is ruled out first.
     let is_header =
         |row: &[String]| count(&row[0]).is_none() && row.iter().filter(known).count() > 1;
-    let Some(((line, header), records)) = file.table(is_header)? else {
+    let Some(((line, header), body)) = file.table(is_header)? else {
         return Err(
             file.error(1, format!("there is no header like `{}`", format.columns.join(",")))
         );
@@ -37,9 +37,9 @@ pub(super) fn read(folder: &Path, format: &Format) -> Result<Sheet<'static>, Err
         columns(&header, format, name_field).map_err(|cause| file.error(line, cause))?;
 
     let (mut names, mut rows) = (Vec::new(), 0);
-    for record in records {
-        let (line, fields) = record?;
-        for (index, Column { name, field, cells }) in columns.iter_mut().enumerate() {
+    for row in body {
+        let (line, fields) = row?;
+        for (index, ParsedColumn { name, field, cells }) in columns.iter_mut().enumerate() {
             let (field, own) = (&fields[*field], index < format.columns.len());
             let whole = own && !format.reals.contains(&name.as_str());
             match if whole { count(field) } else { real(field, commas) } {
@@ -75,8 +75,8 @@ fn columns(
     header: &[String],
     format: &Format,
     name_field: Option<usize>,
-) -> Result<Vec<Column>, String> {
-    let column = |name, field| Column { name, field, cells: Some(Vec::new()) };
+) -> Result<Vec<ParsedColumn>, String> {
+    let column = |name, field| ParsedColumn { name, field, cells: Some(Vec::new()) };
     let mut columns = Vec::new();
     for &name in format.columns {
         let exact = header.iter().position(|field| field == name);

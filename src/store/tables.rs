@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{
-    Subject,
+    ModelDescription,
     sheet::{Format, NAME, Sheet},
 };
 use crate::{
@@ -68,7 +68,11 @@ fn lp_cell(index: usize, lp: &LpProfile, threads: usize, column: usize) -> Value
     })
 }
 
-pub(crate) fn lps<'a>(outcome: &'a Outcome, threads: usize, subject: &'a Subject) -> Sheet<'a> {
+pub(crate) fn lps<'a>(
+    outcome: &'a Outcome,
+    threads: usize,
+    description: &'a ModelDescription,
+) -> Sheet<'a> {
     let mut columns: Vec<String> = LPS.columns.iter().map(|&name| name.to_owned()).collect();
     for name in outcome.table().names() {
         let mut name = name.to_owned();
@@ -81,7 +85,7 @@ pub(crate) fn lps<'a>(outcome: &'a Outcome, threads: usize, subject: &'a Subject
         None => lp_cell(row, &outcome.lps[row], threads, column),
         Some(column) => outcome.table().values(row).nth(column).unwrap_or(Count(0)),
     };
-    let names = Box::new(|row| (subject.name)(LpId(row as u32)));
+    let names = Box::new(|row| (description.name)(LpId(row as u32)));
     Sheet { columns, rows: outcome.lps.len(), cell: Box::new(cell), names: Some(names) }
 }
 

@@ -39,9 +39,9 @@ impl<'a> Avoidance<'a> {
 
     /// Every LP starts by promising its lookahead.
     fn begin(&mut self, time: Time) {
-        let network = self.setting.network;
-        self.rounds = network.lookahead.iter().map(|lookahead| (time + lookahead, 1.0)).collect();
-        self.channels = network.is_listed().then(|| Channels::new(network, time));
+        let topology = self.setting.topology;
+        self.rounds = topology.lookahead.iter().map(|lookahead| (time + lookahead, 1.0)).collect();
+        self.channels = topology.is_listed().then(|| Channels::new(topology, time));
         self.all_to_all = AllToAll::new(&self.setting, time, 0.0);
     }
 
@@ -80,7 +80,7 @@ impl<'a> Avoidance<'a> {
     /// An idle LP renews its promise once in every stretch of its lookahead.
     fn idle_until_now(&mut self, lp: usize) {
         let (lookahead, (promise, rounds)) =
-            (self.setting.network.lookahead[lp], &mut self.rounds[lp]);
+            (self.setting.topology.lookahead[lp], &mut self.rounds[lp]);
         if *promise < self.now && lookahead > 0.0 {
             let renewals = ((self.now - *promise) / lookahead).ceil();
             (*promise, *rounds) =
@@ -105,7 +105,7 @@ impl Protocol for Avoidance<'_> {
         self.drop_channels();
         (0..self.rounds.len()).for_each(|lp| self.idle_until_now(lp));
         let rounds = || self.rounds.iter().map(|lp| lp.1);
-        let outputs = self.setting.machine.remote_outputs(self.setting.network);
+        let outputs = self.setting.machine.remote_outputs(self.setting.topology);
         let messages = rounds().zip(outputs).map(|(rounds, outputs)| rounds * outputs as f64);
         Prediction {
             time: latest(&self.clocks),
@@ -136,7 +136,7 @@ struct AllToAll {
 
 impl AllToAll {
     fn new(setting: &Setting, round: Time, ready: Cost) -> Self {
-        let positive = setting.network.lookahead.iter().copied().filter(|&time| time > 0.0);
+        let positive = setting.topology.lookahead.iter().copied().filter(|&time| time > 0.0);
         let lookahead = positive.reduce(f64::min).unwrap_or(0.0);
         let signal_delay = if setting.machine.processors > 1 { setting.signal_delay } else { 0.0 };
         Self { lookahead, signal_delay, recent: VecDeque::new(), ready, round }

@@ -10,7 +10,7 @@ use crate::{
     Time,
     analysis::{
         event::{Cost, Event},
-        network::Topology,
+        topology::Topology,
     },
 };
 
@@ -43,12 +43,12 @@ struct Process {
 }
 
 impl Channels {
-    pub(super) fn new(network: &Topology, start: Time) -> Self {
-        let mut processes = vec![Process::default(); network.lps()];
+    pub(super) fn new(topology: &Topology, start: Time) -> Self {
+        let mut processes = vec![Process::default(); topology.lps()];
         let mut expiries = BinaryHeap::new();
-        for (lp, &lookahead) in (0..).zip(&network.lookahead) {
+        for (lp, &lookahead) in (0..).zip(&topology.lookahead) {
             processes[lp as usize].promises.make(start + lookahead, [0.0; 2]);
-            if lookahead > 0.0 && !network.outputs(lp).is_empty() {
+            if lookahead > 0.0 && !topology.outputs(lp).is_empty() {
                 expiries.push(Reverse(Expiry(start + lookahead, lp)));
             }
         }
@@ -113,13 +113,13 @@ impl Channels {
         let heard = self.heard(setting, lp, time, None);
         let process = &mut self.processes[lp as usize];
         process.finish = process.finish.max(heard);
-        process.promises.make(time + setting.network.lookahead[lp as usize], [process.finish; 2]);
+        process.promises.make(time + setting.topology.lookahead[lp as usize], [process.finish; 2]);
         process.promises.reaching(time);
     }
 
     /// When every input channel of `lp`, but for that from `except`, has promised `time`.
     fn heard(&mut self, setting: &Setting, lp: u32, time: Time, except: Option<u32>) -> Cost {
-        let inputs = setting.network.inputs(lp);
+        let inputs = setting.topology.inputs(lp);
         self.effort_left -= inputs.len() as i64;
         let arrivals = inputs.iter().filter(|&&from| Some(from) != except).map(|&from| {
             let [_, made] = self.promised(setting, from, time);
@@ -140,7 +140,7 @@ impl Channels {
         self.asked.push(lp);
         while let Some(&next) = self.asked.last() {
             let lags = |lp: &u32| self.processes[*lp as usize].promises.latest() < time;
-            self.asked.extend(setting.network.inputs(next).iter().copied().filter(lags));
+            self.asked.extend(setting.topology.inputs(next).iter().copied().filter(lags));
             if self.asked.last() == Some(&next) {
                 self.asked.pop();
                 if lags(&next) {

@@ -19,7 +19,7 @@ use serde::Serialize;
 
 use super::{
     event::{Cost, Event},
-    network::{Machine, Topology},
+    topology::{Machine, Topology},
 };
 use crate::Time;
 use avoidance::Avoidance;
@@ -38,13 +38,13 @@ pub(crate) enum Nulls {
 impl Nulls {
     /// The policy `asked` for, or else null messages if there is lookahead. The error is an LP
     /// that they cannot get past.
-    pub(super) fn choose(asked: Option<Self>, network: &Topology) -> Result<Self, u32> {
+    pub(super) fn choose(asked: Option<Self>, topology: &Topology) -> Result<Self, u32> {
         let has_lookahead =
-            |lp| network.input_count(lp) > 0 && network.lookahead[lp as usize] > 0.0;
-        match (asked, network.cycle_without_lookahead()) {
+            |lp| topology.input_count(lp) > 0 && topology.lookahead[lp as usize] > 0.0;
+        match (asked, topology.cycle_without_lookahead()) {
             (Some(Self::EveryEvent), Some(lp)) => Err(lp),
             (Some(policy), _) => Ok(policy),
-            (None, None) if (0..network.lps() as u32).any(has_lookahead) => Ok(Self::EveryEvent),
+            (None, None) if (0..topology.lps() as u32).any(has_lookahead) => Ok(Self::EveryEvent),
             (None, _) => Ok(Self::None),
         }
     }
@@ -52,7 +52,7 @@ impl Nulls {
 
 /// What the protocol runs on.
 pub(super) struct Setting<'a> {
-    pub(super) network: &'a Topology,
+    pub(super) topology: &'a Topology,
     pub(super) machine: Machine,
     /// The delay of a null or end-of-simulation message between processors.
     pub(super) signal_delay: Cost,

@@ -84,12 +84,12 @@ struct Process {
 
 impl<'a> Recovery<'a> {
     pub(super) fn new(setting: Setting<'a>) -> Self {
-        let network = setting.network;
+        let topology = setting.topology;
         let process = |(lp, &unread)| {
-            let open = network.input_count(lp);
+            let open = topology.input_count(lp);
             Process { silent: open, open, unread, ..Process::default() }
         };
-        let processes: Vec<Process> = (0..).zip(&network.initial).map(process).collect();
+        let processes: Vec<Process> = (0..).zip(&topology.initial).map(process).collect();
         Self {
             sources: processes.iter().filter(|process| process.open == 0).count(),
             woken: (0..processes.len() as u32).collect(),
@@ -266,7 +266,7 @@ impl<'a> Recovery<'a> {
         let (at, held) = (process.sent, process.outbox.len());
         (0..held).for_each(|_| self.send_next(lp, at));
         self.sources -= 1;
-        for &to in self.setting.network.outputs(lp) {
+        for &to in self.setting.topology.outputs(lp) {
             self.processes[to as usize].open -= 1;
             self.sources += usize::from(self.processes[to as usize].open == 0);
             if !self.channels.contains_key(&(lp, to)) {

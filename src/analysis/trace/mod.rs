@@ -24,7 +24,7 @@ use crate::{
     placement::{Mapping, Placement},
 };
 use ids::Ids;
-use rows::{Reader, Row};
+use rows::{Row, RowReader};
 
 /// With more channels than this, every LP is taken to have one to every other.
 const MAX_CHANNELS: usize = 1 << 22;
@@ -62,7 +62,7 @@ impl Trace {
                 "a trace is read twice, so it cannot be a pipe; save it, gzipped if you like";
             return Err(Error::Input(format!("{}: {cause}", path.display())));
         }
-        let mut reader = Reader::open(path)?;
+        let mut reader = RowReader::open(path)?;
         let mut trace = Self {
             path: path.to_owned(),
             mapping,
@@ -158,7 +158,7 @@ impl Subject for Trace {
         progress: &mut dyn FnMut(Progress),
     ) -> Result<(), Error> {
         let numbers: HashMap<&str, u32> = self.lps.iter().map(|lp| &*lp.name).zip(0..).collect();
-        let (mut reader, mut ids) = (Reader::open(&self.path)?, Ids::trusting());
+        let (mut reader, mut ids) = (RowReader::open(&self.path)?, Ids::trusting());
         for processed in 0..self.rows {
             let row = reader.next()?.ok_or_else(|| self.changed())?;
             let Row { time, cost, delay, lookahead, queued, .. } = row;

@@ -29,7 +29,7 @@ pub(super) struct Row {
     pub(super) queued: Option<u64>,
 }
 
-pub(super) struct Reader {
+pub(super) struct RowReader {
     name: String,
     rows: Rows,
     /// Where each of `COLUMNS` is.
@@ -39,7 +39,7 @@ pub(super) struct Reader {
     marks: Marks,
 }
 
-impl Reader {
+impl RowReader {
     pub(super) fn open(path: &Path) -> Result<Self, Error> {
         let name = path.display().to_string();
         let is_header = |fields: &[String]| {

@@ -199,8 +199,8 @@ pub(super) fn label(name: &str) -> String {
         bytes += if matches!(c, '<' | '"' | '\\') { 6 } else { c.len_utf8() };
         bytes > 100
     });
-    if let Some((cut, _)) = beyond {
-        line.replace_range(cut.., "…");
+    if let Some((end, _)) = beyond {
+        line.replace_range(end.., "…");
     }
     line
 }

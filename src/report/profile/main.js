@@ -5,7 +5,7 @@ const isShare = (name) => name === "rollback_rate" || name.endsWith("_probabilit
 const formatOf = (name) => (isShare(name) ? percent : number);
 
 /** Named columns as an object for each row. */
-const records = (columns) =>
+const rowsOf = (columns) =>
   columns[0][1].map((_, row) =>
     Object.fromEntries(columns.map(([name, values]) => [name, values[row]])),
   );

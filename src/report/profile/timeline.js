@@ -2,7 +2,7 @@
 
 function timelineSection(run) {
   const moments = new Map();
-  for (const row of records(run.profile.details.timeline)) {
+  for (const row of rowsOf(run.profile.details.timeline)) {
     if (!moments.has(row.worker)) moments.set(row.worker, []);
     moments.get(row.worker).push(row);
   }

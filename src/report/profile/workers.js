@@ -100,7 +100,7 @@ function rollbackSection(run) {
     rollbacks,
     rolled_back,
   }));
-  const cascades = records(details.cascades);
+  const cascades = rowsOf(details.cascades);
   const pair = (row) => [
     run.lp(row.from_lp),
     run.lp(row.to_lp),
@@ -121,8 +121,8 @@ function rollbackSection(run) {
     el(
       "div",
       { class: "grid thirds" },
-      histogram("Rollbacks, by events undone", records(details.depths), "rollbacks"),
-      histogram("Rollbacks, by generation", records(details.generations), "rollbacks"),
+      histogram("Rollbacks, by events undone", rowsOf(details.depths), "rollbacks"),
+      histogram("Rollbacks, by generation", rowsOf(details.generations), "rollbacks"),
       histogram("Cascades, by events undone", sizes, "cascades"),
     ),
     grid(
@@ -130,7 +130,7 @@ function rollbackSection(run) {
         "The worst pairs",
         table(
           ["Sender", "Rolled back", "Rollbacks", "Undone"],
-          records(details.lp_pairs).map(pair),
+          rowsOf(details.lp_pairs).map(pair),
         ),
         about.attribution.lp_pairs_pruned &&
           note("There were too many pairs to keep, so these counts may be low."),

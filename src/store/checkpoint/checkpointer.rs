@@ -10,7 +10,7 @@ use std::{
 
 use super::{
     Checkpoint, files,
-    format::{FORMAT, Header, Writer},
+    format::{BlockWriter, FORMAT, Header},
 };
 use crate::{
     Error, Output, Seconds, Time,
@@ -43,7 +43,7 @@ pub(crate) struct Checkpointer<'a> {
     /// It has another `end_time` than this run, which a plain `resume` would go back to.
     outdated: bool,
     /// The checkpoint in progress.
-    writer: Option<Result<Writer<File>, Error>>,
+    writer: Option<Result<BlockWriter<File>, Error>>,
     /// Where the run stopped early, and why its checkpoint is missing if it is.
     pub(crate) stopped_at: Option<Time>,
     pub(crate) failure: Option<Error>,
@@ -69,15 +69,15 @@ impl<'a> Checkpointer<'a> {
         checkpointer
     }
 
-    fn open(&self, time: Option<Time>, output: &Written) -> Result<Writer<File>, Error> {
+    fn open(&self, time: Option<Time>, output: &Written) -> Result<BlockWriter<File>, Error> {
         let header = Header {
             time: time.map(Seconds),
             end_time: Seconds(self.schedule.end_time),
             source: Cow::Borrowed(self.source),
             output: Cow::Borrowed(output),
         };
-        let writer =
-            files::create_partial(self.run).and_then(|file| Writer::new(file, FORMAT, &header));
+        let writer = files::create_partial(self.run)
+            .and_then(|file| BlockWriter::new(file, FORMAT, &header));
         writer.map_err(|cause| unwritable(self.run, &cause))
     }
 }
@@ -115,7 +115,7 @@ impl SnapshotStore for Checkpointer<'_> {
     }
 
     fn end(&mut self, whole: bool) {
-        let install = |writer: Writer<File>| {
+        let install = |writer: BlockWriter<File>| {
             let file = writer.finish();
             file.and_then(|file| files::install(self.run, &file, self.newest.as_deref()))
                 .map_err(|cause| unwritable(self.run, &cause))

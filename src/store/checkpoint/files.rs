@@ -6,7 +6,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use super::format::{Header, Reader};
+use super::format::{BlockReader, Header};
 use crate::{Error, Output, Time, input::Source, model::Written};
 
 pub(crate) const FOLDER: &str = "checkpoints";
@@ -140,10 +140,10 @@ impl Checkpoint {
     }
 }
 
-fn open(path: &Path) -> io::Result<(Reader<File>, Header<'static>)> {
+fn open(path: &Path) -> io::Result<(BlockReader<File>, Header<'static>)> {
     let file = File::open(path)?;
     let length = file.metadata()?.len();
-    Reader::open(file, length)
+    BlockReader::open(file, length)
 }
 
 fn verify(run: &Path, path: &Path) -> io::Result<Header<'static>> {

@@ -26,13 +26,13 @@ pub(super) struct Header<'a> {
     pub(super) output: Cow<'a, Written>,
 }
 
-pub(super) struct Writer<W> {
+pub(super) struct BlockWriter<W> {
     file: W,
     /// Of the signature and every block so far, so that no block can be moved or left out.
     checksum: Hasher,
 }
 
-impl<W: Write> Writer<W> {
+impl<W: Write> BlockWriter<W> {
     pub(super) fn new(mut file: W, format: u32, header: &Header) -> io::Result<Self> {
         let signature = [&MAGIC[..], &format.to_le_bytes()].concat();
         file.write_all(&signature)?;
@@ -61,14 +61,14 @@ impl<W: Write> Writer<W> {
     }
 }
 
-pub(super) struct Reader<R> {
+pub(super) struct BlockReader<R> {
     file: R,
     checksum: Hasher,
     /// The bytes of the file that are still unread, which bound a block's length.
     left: u64,
 }
 
-impl<R: Read> Reader<R> {
+impl<R: Read> BlockReader<R> {
     /// A whole header in a later format is an error of the kind `Unsupported`.
     pub(super) fn open(file: R, length: u64) -> io::Result<(Self, Header<'static>)> {
         let mut reader = Self { file, checksum: Hasher::new(), left: length };

@@ -7,7 +7,7 @@ use std::{
 
 use proptest::prelude::*;
 
-use super::format::{FORMAT, Header, Reader, Writer};
+use super::format::{BlockReader, BlockWriter, FORMAT, Header};
 use crate::{Seconds, input::Source};
 
 const BLOCKS: [&[u8]; 2] = [b"first", b"other"];
@@ -19,13 +19,13 @@ fn file(format: u32) -> Vec<u8> {
         source: Cow::Owned(Source::from_text("[run]", &["run.seed=2"])),
         output: Cow::Owned(Default::default()),
     };
-    let mut writer = Writer::new(Vec::new(), format, &header).unwrap();
+    let mut writer = BlockWriter::new(Vec::new(), format, &header).unwrap();
     BLOCKS.iter().for_each(|block| writer.block(block).unwrap());
     writer.finish().unwrap()
 }
 
 fn read(bytes: &[u8]) -> io::Result<(Header<'static>, Vec<Vec<u8>>)> {
-    let (mut reader, header) = Reader::open(bytes, bytes.len() as u64)?;
+    let (mut reader, header) = BlockReader::open(bytes, bytes.len() as u64)?;
     Ok((header, std::iter::from_fn(|| reader.block().transpose()).collect::<io::Result<_>>()?))
 }
 

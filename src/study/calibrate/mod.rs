@@ -12,7 +12,9 @@ use serde::Serialize;
 pub(crate) use goal::{Range, Target, number};
 pub(crate) use search::Effort;
 
-use super::sweep::{Conclusion, Inputs, Journal, Order, Study, Trial, figure, to_json, write_runs};
+use super::sweep::{
+    Conclusion, Inputs, Journal, Order, Study, Trial, six_digits, to_json, write_runs,
+};
 use crate::{
     Error,
     input::{Source, suggest},
@@ -48,16 +50,16 @@ struct Measurement {
 /// Every rank goes through the same search, on the figures of rank 0, which gets the conclusion.
 pub(crate) fn run(
     job: &dyn Job,
-    request: &Study,
+    study: &Study,
     range: &Range,
     target: &Target,
     effort: Effort,
 ) -> Result<Option<Conclusion<Calibration>>, Error> {
     let mut journal = None;
     let (inputs, seed, whole) = job.broadcast(|| {
-        let plan = plan(request, range)?;
-        journal = Some(Journal::open(request, "calibrate", &plan.0)?);
-        Ok(plan)
+        let checked = check_range(study, range)?;
+        journal = Some(Journal::open(study, "calibrate", &checked.0)?);
+        Ok(checked)
     })?;
     let number = |value: f64| if whole { (value as i64).into() } else { value.into() };
     let (mut orders, mut runs) = (Vec::new(), Vec::new());
@@ -65,10 +67,10 @@ pub(crate) fn run(
         // Every run has a seed of its own, so that their errors are independent.
         let order = Order::new(range.set(value), seed, orders.len());
         let is_known = job.broadcast(|| match &journal {
-            Some(journal) if request.stop.load(Relaxed) => Err(journal.stopped()),
+            Some(journal) if study.stop.load(Relaxed) => Err(journal.stopped()),
             _ => Ok(journal.iter().any(|journal| journal.get(&order).is_some())),
         })?;
-        let ran = (!is_known).then(|| inputs.run(job, request.kinds, &order, None, request.stop));
+        let ran = (!is_known).then(|| inputs.run(job, study.kinds, &order, None, study.stop));
         let achieved = job.broadcast(|| {
             let journal = journal.as_mut().expect("rank 0 keeps the journal");
             match ran.unwrap_or(Ok(None)) {
@@ -82,7 +84,7 @@ pub(crate) fn run(
             let trial = journal.get(&order).expect("it was known, or has just run");
             let achieved = result(trial, &order, &target.result)?;
             let (count, name) = (orders.len() + 1, &target.result);
-            (request.note)(&format!("run {count}: {order}: {name} is {}", figure(achieved)));
+            (study.note)(&format!("run {count}: {order}: {name} is {}", six_digits(achieved)));
             Ok(achieved)
         })?;
         runs.push(Measurement { value: number(value), seed: order.seed, achieved });
@@ -120,9 +122,9 @@ pub(crate) fn run(
 }
 
 /// Checks both ends. Returns the inputs, the first seed, and whether the key is a whole number.
-fn plan(request: &Study, range: &Range) -> Result<(Inputs, u64, bool), Error> {
-    let mut inputs = Inputs::new(Source::from_file(request.scenario, request.overrides)?);
-    let mut admit = |value| inputs.admit(request.kinds, &range.set(value));
+fn check_range(study: &Study, range: &Range) -> Result<(Inputs, u64, bool), Error> {
+    let mut inputs = Inputs::new(Source::from_file(study.scenario, study.overrides)?);
+    let mut admit = |value| inputs.admit(study.kinds, &range.set(value));
     let seed = admit(range.low).and(admit(range.high))?.options.seed;
     // `600..3600` may be either, so the scenario is asked whether it takes a fraction.
     let whole =
@@ -146,9 +148,9 @@ impl Calibration {
         let mut text = format!("{key} = {}\n\n", answer.value);
         let rows = [(answer.value.mean, answer.achieved)].into_iter().chain(answer.other_side);
         for (value, achieved) in rows {
-            text += &format!("  at {}, {result} is {achieved}\n", figure(value));
+            text += &format!("  at {}, {result} is {achieved}\n", six_digits(value));
         }
-        let (target, runs) = (figure(self.target), self.runs.len());
+        let (target, runs) = (six_digits(self.target), self.runs.len());
         text + &format!("  the target is {target}\n\n{runs} runs; ± is a 95% confidence interval\n")
     }
 }

@@ -10,7 +10,7 @@ use std::cmp::Ordering;
 use super::{Range, Target};
 use crate::{
     Error,
-    study::sweep::{Estimate, figure, rounded},
+    study::sweep::{Estimate, rounded, six_digits},
 };
 
 /// Fewer runs than this say too little of their spread.
@@ -161,14 +161,14 @@ impl<'a> Search<'a> {
             return Ok(Answer { value, achieved, other_side: None, converged });
         }
         let [low, high] =
-            [low, high].map(|end| format!("{} at {}", end.estimate(), figure(end.value)));
+            [low, high].map(|end| format!("{} at {}", end.estimate(), six_digits(end.value)));
         let side = if self.is_above(nearer) { "above" } else { "below" };
         Err(Error::Input(format!(
             "--vary {}: the range does not bracket the target: {} is {low} and {high}, both {side} \
              {}; widen or move the range",
             self.range.key,
             self.target.result,
-            figure(self.target.value)
+            six_digits(self.target.value)
         )))
     }
 

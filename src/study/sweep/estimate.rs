@@ -28,9 +28,9 @@ impl fmt::Display for Estimate {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self.ci95 {
             spread if spread > 0.0 => {
-                write!(f, "{} ± {}", figure(self.mean), figure(rounded(spread, 2)))
+                write!(f, "{} ± {}", six_digits(self.mean), six_digits(rounded(spread, 2)))
             }
-            _ => f.write_str(&figure(self.mean)),
+            _ => f.write_str(&six_digits(self.mean)),
         }
     }
 }
@@ -41,7 +41,7 @@ pub(in crate::study) fn rounded(number: f64, digits: usize) -> f64 {
 }
 
 /// Six significant digits, or all of those before the point.
-pub(crate) fn figure(number: f64) -> String {
+pub(crate) fn six_digits(number: f64) -> String {
     match number.abs() {
         0.0 => "0".to_owned(),
         1e-6..1e6 => rounded(number, 6).to_string(),
@@ -78,7 +78,7 @@ mod tests {
 
     #[test]
     fn figures_are_short() {
-        let shown = [0.012345678, 41950123.4, -3.0, 1.5e-9, f64::NAN].map(figure);
+        let shown = [0.012345678, 41950123.4, -3.0, 1.5e-9, f64::NAN].map(six_digits);
         assert_eq!(shown, ["0.0123457", "41950123", "-3", "1.5e-9", "NaN"]);
     }
 }

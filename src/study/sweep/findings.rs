@@ -19,7 +19,7 @@ pub(super) const SWEEP_JSON: &str = "sweep.json";
 /// A larger grid is read in its files, not on a terminal.
 const MOST_POINTS_SHOWN: usize = 50;
 
-pub(super) struct Point {
+pub(super) struct GridPoint {
     pub(super) set: Set,
     /// The runs that finished.
     pub(super) replications: usize,
@@ -30,7 +30,7 @@ pub(super) struct Point {
 pub(crate) struct Findings {
     pub(super) axes: Vec<Axis>,
     pub(super) names: Vec<String>,
-    pub(super) points: Vec<Point>,
+    pub(super) points: Vec<GridPoint>,
 }
 
 impl Findings {
@@ -47,7 +47,7 @@ impl Findings {
             let estimate =
                 |name: &&str| Estimate::of(&Vec::from_iter(finished().map(|run| run.result(name))));
             let results = names.iter().map(estimate).collect();
-            Point { set: orders[0].set.clone(), replications: finished().count(), results }
+            GridPoint { set: orders[0].set.clone(), replications: finished().count(), results }
         };
         let points = orders.chunks(replications).zip(trials.chunks(replications)).map(point);
         let points = points.collect();
@@ -55,7 +55,7 @@ impl Findings {
     }
 
     pub(crate) fn to_json(&self) -> String {
-        let point = |point: &Point| {
+        let point = |point: &GridPoint| {
             let set: Map<_, _> = point.set.iter().map(|(k, v)| (k.clone(), typed(v))).collect();
             let results = self.names.iter().cloned().zip(point.results.iter().map(|it| json!(it)));
             let results: Map<_, _> = results.collect();
@@ -89,7 +89,7 @@ impl Findings {
 
     /// Whether several points all have the same mean.
     pub(super) fn is_constant(&self, result: usize) -> bool {
-        let mean = |point: &Point| point.results[result].mean;
+        let mean = |point: &GridPoint| point.results[result].mean;
         self.points.len() > 1 && self.points.iter().all(|it| mean(it) == mean(&self.points[0]))
     }
 

@@ -28,14 +28,15 @@ pub(in crate::study) struct Journal {
 impl Journal {
     /// Continues the unfinished `study` of the same inputs in `--out`, or else starts one.
     pub(in crate::study) fn open(
-        request: &Study,
-        study: &str,
+        study: &Study,
+        command: &str,
         inputs: &Inputs,
     ) -> Result<Self, Error> {
-        let heading = format!(r#"{{"study":"{study}","inputs":"{:016x}"}}"#, inputs.fingerprint());
-        let earlier = request.out.filter(|_| !request.force);
+        let heading =
+            format!(r#"{{"study":"{command}","inputs":"{:016x}"}}"#, inputs.fingerprint());
+        let earlier = study.out.filter(|_| !study.force);
         let earlier = earlier.and_then(|out| fs::read(out.join(JOURNAL)).ok());
-        let trials = match (&earlier, request.out) {
+        let trials = match (&earlier, study.out) {
             (Some(bytes), Some(out)) => read(bytes, &heading).ok_or_else(|| {
                 Error::Input(format!(
                     "{}: the folder holds an unfinished study of other inputs; choose another \
@@ -45,7 +46,7 @@ impl Journal {
             })?,
             _ => HashMap::new(),
         };
-        let folder = Folder::create(request.out, request.force || earlier.is_some())?;
+        let folder = Folder::create(study.out, study.force || earlier.is_some())?;
         let path = folder.path().join(JOURNAL);
         let file = match earlier {
             // The newline ends a line that a crash has cut short.
@@ -56,7 +57,7 @@ impl Journal {
         };
         let file = Some(file.map_err(|cause| Error::writing(&path, cause))?);
         let shown = folder.path().display();
-        (request.note)(&match trials.len() {
+        (study.note)(&match trials.len() {
             0 => format!("each finished run is kept in {shown}"),
             count => format!("continuing from the {count} finished runs in {shown}"),
         });

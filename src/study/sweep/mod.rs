@@ -17,7 +17,7 @@ use std::{
 use serde::{Deserialize, Serialize};
 
 pub(super) use estimate::rounded;
-pub(crate) use estimate::{Estimate, figure};
+pub(crate) use estimate::{Estimate, six_digits};
 pub(crate) use findings::Findings;
 pub(crate) use grid::Axis;
 pub(super) use journal::Journal;
@@ -67,14 +67,14 @@ struct Agenda {
 
 impl Agenda {
     /// Checks every point, so that a mistake in the last does not wait for the others' runs.
-    fn new(request: &Study, axes: &[Axis], replications: usize) -> Result<Self, Error> {
-        let mut inputs = Inputs::new(Source::from_file(request.scenario, request.overrides)?);
+    fn new(study: &Study, axes: &[Axis], replications: usize) -> Result<Self, Error> {
+        let mut inputs = Inputs::new(Source::from_file(study.scenario, study.overrides)?);
         let (mut orders, mut threads, mut network_timeout) = (Vec::new(), Vec::new(), 0.0);
         for set in grid::points(axes, replications)? {
-            let settings = inputs.admit(request.kinds, &set)?;
+            let settings = inputs.admit(study.kinds, &set)?;
             let width = settings.threads.unwrap_or(1);
             inputs.rehearse(
-                request.kinds,
+                study.kinds,
                 &Order::new(set.clone(), settings.options.seed, 0),
                 width,
             )?;
@@ -91,36 +91,36 @@ impl Agenda {
 /// Runs the sweep, of which only rank 0 gets the conclusion.
 pub(crate) fn run(
     job: &dyn Job,
-    request: &Study,
+    study: &Study,
     axes: &[Axis],
     replications: usize,
 ) -> Result<Option<Conclusion<Findings>>, Error> {
     let mut journal = None;
-    let plan = job.broadcast(|| {
-        let plan = Agenda::new(request, axes, replications)?;
-        journal = Some(Journal::open(request, "sweep", &plan.inputs)?);
-        Ok(plan)
+    let agenda = job.broadcast(|| {
+        let agenda = Agenda::new(study, axes, replications)?;
+        journal = Some(Journal::open(study, "sweep", &agenda.inputs)?);
+        Ok(agenda)
     })?;
-    let (kinds, stop) = (request.kinds, request.stop);
+    let (kinds, stop) = (study.kinds, study.stop);
     let work = |index: usize| {
-        let threads = Some(plan.threads[index / replications]);
-        let trial = plan.inputs.run(&Solo, kinds, &plan.orders[index], threads, stop)?;
+        let threads = Some(agenda.threads[index / replications]);
+        let trial = agenda.inputs.run(&Solo, kinds, &agenda.orders[index], threads, stop)?;
         Ok(trial.expect("a lone process is rank 0"))
     };
-    job.set_network_timeout(plan.network_timeout);
+    job.set_network_timeout(agenda.network_timeout);
     let pool = Dispatcher::new(job, &work)?;
     let Some(mut journal) = journal else { return pool.serve().map(|()| None) };
 
-    let total = plan.orders.len();
+    let total = agenda.orders.len();
     let todo: Vec<usize> =
-        (0..total).filter(|&at| journal.get(&plan.orders[at]).is_none()).collect();
-    let widest = plan.threads.iter().copied().max().unwrap_or(1);
+        (0..total).filter(|&at| journal.get(&agenda.orders[at]).is_none()).collect();
+    let widest = agenda.threads.iter().copied().max().unwrap_or(1);
     let slots = (job.default_threads() / widest).max(1);
     let write = |journal: &Journal| {
-        let trials: Vec<_> = plan.orders.iter().map(|order| journal.get(order)).collect();
-        let findings = Findings::new(axes, &plan.orders, &trials, replications);
+        let trials: Vec<_> = agenda.orders.iter().map(|order| journal.get(order)).collect();
+        let findings = Findings::new(axes, &agenda.orders, &trials, replications);
         let written = write_runs(journal.folder(), trials.into_iter().flatten().collect())
-            .and_then(|()| findings.write(journal.folder(), request.scenario));
+            .and_then(|()| findings.write(journal.folder(), study.scenario));
         (findings, written)
     };
     let (mut ended, mut failures, mut due) = (total - todo.len(), Vec::new(), Instant::now());
@@ -128,11 +128,11 @@ pub(crate) fn run(
         let verb = if result.is_ok() { "finished" } else { "failed" };
         match result {
             Ok(trial) => journal.add(trial),
-            Err(Error::Stopped(_)) => return request.stop.store(true, Relaxed),
+            Err(Error::Stopped(_)) => return study.stop.store(true, Relaxed),
             Err(error) => failures.push((index, error)),
         }
         ended += 1;
-        (request.note)(&format!("run {ended} of {total} {verb}: {}", plan.orders[index]));
+        (study.note)(&format!("run {ended} of {total} {verb}: {}", agenda.orders[index]));
         let start = Instant::now();
         if start >= due && ended < total {
             // A disk that is still full at the end is reported then.
@@ -145,7 +145,7 @@ pub(crate) fn run(
     let failure = match failures.iter().min_by_key(|(index, _)| index) {
         _ if ended < total => led.err().or_else(|| Some(journal.stopped())),
         Some((index, error)) => {
-            let (count, first) = (failures.len(), &plan.orders[*index]);
+            let (count, first) = (failures.len(), &agenda.orders[*index]);
             Some(Error::Run(format!("{count} of {total} runs failed, first {first}: {error}")))
         }
         None => written.and_then(|()| journal.close()).err(),

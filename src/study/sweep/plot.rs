@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::{
     Axis, Findings,
-    findings::{Point, SWEEP_CSV, label},
+    findings::{GridPoint, SWEEP_CSV, label},
     grid::typed,
 };
 use crate::{
@@ -17,7 +17,7 @@ pub(super) fn page(findings: &Findings, scenario: &Path) -> String {
     let Findings { axes, names, points } = findings;
     let lines = points.len() / axes[0].values.len();
     let chart = |result: usize| {
-        let estimate = |point: &Point| (point.results[result].mean, point.results[result].ci95);
+        let estimate = |point: &GridPoint| (point.results[result].mean, point.results[result].ci95);
         let series = |line: usize| Series {
             name: if axes.len() > 1 { label(&points[line].set[1..]) } else { "mean".to_owned() },
             points: points[line..].iter().step_by(lines).map(estimate).collect(),

@@ -130,15 +130,15 @@ impl Machine {
     }
 
     /// For each LP, how many of its output channels lead to another processor.
-    pub(super) fn remote_outputs(&self, network: &Topology) -> Vec<usize> {
+    pub(super) fn remote_outputs(&self, topology: &Topology) -> Vec<usize> {
         let mut hosted = vec![0; self.processors];
         self.hosts.iter().for_each(|&host| hosted[host as usize] += 1);
-        let count = |lp| match network.is_listed() {
+        let count = |lp| match topology.is_listed() {
             true => {
-                network.outputs(lp).iter().filter(|&&to| self.host(to) != self.host(lp)).count()
+                topology.outputs(lp).iter().filter(|&&to| self.host(to) != self.host(lp)).count()
             }
-            false => network.lps() - hosted[self.host(lp)],
+            false => topology.lps() - hosted[self.host(lp)],
         };
-        (0..network.lps() as u32).map(count).collect()
+        (0..topology.lps() as u32).map(count).collect()
     }
 }

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::{Bound, files::Files, finding::Stop};
+use super::{RunLimit, files::Files, finding::EarlyEnd};
 use crate::{
     Error, LpId, Model,
     base::{Envelope, EventKey, fingerprint},
@@ -34,7 +34,7 @@ impl Imprint {
     }
 
     /// How an execution differs from this one, as the end of a sentence about the handler.
-    pub(super) fn difference<M: Model>(&self, other: &Execution<M>) -> Option<String> {
+    pub(super) fn difference<M: Model>(&self, other: &HandlerResult<M>) -> Option<String> {
         self.difference_from(other.as_ref().map(|(state, effects)| Self::of(state, effects)))
     }
 
@@ -55,15 +55,15 @@ impl Imprint {
 }
 
 /// The state after `init` or a handler, and its effects.
-pub(super) type Execution<M> = Result<(<M as Model>::State, Effects<M>), Error>;
+pub(super) type HandlerResult<M> = Result<(<M as Model>::State, Effects<M>), Error>;
 
 #[derive(Default)]
-pub(super) struct Trace {
+pub(super) struct Reference {
     pub(super) inits: Vec<Imprint>,
     pub(super) steps: Vec<(EventKey, Imprint)>,
     /// What the commit hook wrote for each of the first records.
     pub(super) written: Vec<u64>,
-    /// The event before which the bound stopped the run.
+    /// The event before which the limit stopped the run.
     pub(super) next: Option<(EventKey, String)>,
 }
 
@@ -78,49 +78,57 @@ pub(super) fn with_host<M: Model, T>(
     with_runtime(model, plan, |runtime| Ok(work(runtime, &mut Host::new(runtime, plan, 0), plan)))
 }
 
-pub(super) fn record(model: &impl Model, options: &Options, bound: Bound) -> Result<Trace, Error> {
-    let mut reference =
-        Reference { trace: Trace::default(), files: Files::default(), bound, start: None };
-    match with_host(model, options, |_, host, plan| sequential::run(host, plan, &mut reference))? {
-        Err(Stop::Failed(error)) => Err(error),
-        _ => Ok(reference.trace),
+pub(super) fn run(
+    model: &impl Model,
+    options: &Options,
+    limit: RunLimit,
+) -> Result<Reference, Error> {
+    let mut observer = ReferenceRun {
+        reference: Reference::default(),
+        files: Files::default(),
+        limit,
+        start: None,
+    };
+    match with_host(model, options, |_, host, plan| sequential::run(host, plan, &mut observer))? {
+        Err(EarlyEnd::Failed(error)) => Err(error),
+        _ => Ok(observer.reference),
     }
 }
 
-struct Reference {
-    trace: Trace,
+struct ReferenceRun {
+    reference: Reference,
     files: Files,
-    bound: Bound,
+    limit: RunLimit,
     /// When the first event came up.
     start: Option<Instant>,
 }
 
-impl<M: Model> Observer<M> for Reference {
+impl<M: Model> Observer<M> for ReferenceRun {
     type Queued = Envelope<M::Event>;
-    type Stop = Stop;
+    type Stop = EarlyEnd;
 
     fn started(
         &mut self,
         _: LpId,
         state: Result<&M::State, &Error>,
         effects: &Effects<M>,
-    ) -> Result<(), Stop> {
-        self.trace.inits.extend(state.map(|state| Imprint::of(state, effects)));
+    ) -> Result<(), EarlyEnd> {
+        self.reference.inits.extend(state.map(|state| Imprint::of(state, effects)));
         Ok(())
     }
 
-    fn before(&mut self, event: &Self::Queued, _: &M::State) -> Result<(), Stop> {
+    fn before(&mut self, event: &Self::Queued, _: &M::State) -> Result<(), EarlyEnd> {
         let elapsed = self.start.get_or_insert_with(Instant::now).elapsed();
-        if self.trace.steps.len() as u64 >= self.bound.events || elapsed > self.bound.wall {
-            self.trace.next = Some((event.key, event_text(&event.event)));
-            return Err(Stop::Enough);
+        if self.reference.steps.len() as u64 >= self.limit.events || elapsed > self.limit.wall {
+            self.reference.next = Some((event.key, event_text(&event.event)));
+            return Err(EarlyEnd::Enough);
         }
         Ok(())
     }
 
-    fn after(&mut self, event: Self::Queued, host: &Host<M>) -> Result<(), Stop> {
+    fn after(&mut self, event: Self::Queued, host: &Host<M>) -> Result<(), EarlyEnd> {
         let state = &host.lps[event.key.lp.index()].state;
-        self.trace.steps.push((event.key, Imprint::of(state, &host.effects)));
+        self.reference.steps.push((event.key, Imprint::of(state, &host.effects)));
         Ok(())
     }
 
@@ -128,9 +136,9 @@ impl<M: Model> Observer<M> for Reference {
         &mut self,
         model: &M,
         records: impl Iterator<Item = Recorded<M::Record>>,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), EarlyEnd> {
         for recorded in records {
-            self.trace.written.extend(self.files.commit(model, recorded)?);
+            self.reference.written.extend(self.files.commit(model, recorded)?);
         }
         Ok(())
     }

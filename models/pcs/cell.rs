@@ -19,12 +19,13 @@ pub struct Cell {
     extra: Extra,
 }
 
-/// What a plain run does without until its end. One field serves, to keep the state small.
+/// What only presampling needs, or the census at the end. They share a field to keep the state
+/// small.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 enum Extra {
     #[default]
     None,
-    /// An [`Entrance`], whose fields leave room for the tag only when they are spelled out.
+    /// The fields of an [`Entrance`]. Spelled out, they share their padding with the enum's tag.
     Presampled {
         arrivals: u32,
         mark: Time,

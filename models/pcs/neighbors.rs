@@ -33,7 +33,8 @@ pub fn links(sites: &[[f64; 2]]) -> Vec<[u32; 2]> {
             });
         }
     }
-    // Of an inner edge's two entries, one that is not direct comes first and stays.
+    // An inner edge is listed by both of its triangles. If either finds it not direct, that entry
+    // sorts first and is kept.
     edges.sort_unstable_by_key(|edge| (edge.length.to_bits(), edge.ends, edge.direct));
     edges.dedup_by_key(|edge| edge.ends);
 
@@ -47,7 +48,8 @@ pub fn links(sites: &[[f64; 2]]) -> Vec<[u32; 2]> {
     for &link in &links {
         groups.join(link);
     }
-    // Islands get their shortest bridges. Two sites have no triangle, hence the last resort.
+    // Unconnected groups are joined by their shortest edges. Two sites make no triangle and so no
+    // edge, which is why consecutive sites are tried last.
     let in_order = (1..sites.len() as u32).map(|site| [site - 1, site]);
     links
         .extend(far.iter().map(|edge| edge.ends).chain(in_order).filter(|&link| groups.join(link)));

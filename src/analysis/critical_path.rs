@@ -10,7 +10,7 @@ use super::{
     topology::Machine,
 };
 
-/// The stretch before the first, with which every list ends.
+/// The index of an empty stretch at the start of every path.
 const ORIGIN: usize = 0;
 
 /// Work on one LP, and the stretch that comes before it on the path.
@@ -32,7 +32,7 @@ pub(super) struct CriticalPath {
     machine: Machine,
     by_processor: Vec<Path>,
     by_slot: BySlot<Path>,
-    /// Each comes after the one before it.
+    /// A stretch's `before` is always an earlier index.
     stretches: Vec<Stretch>,
     compact_at: usize,
 }

@@ -87,7 +87,7 @@ pub(crate) struct Analysis<'a> {
     queued: Option<Vec<u64>>,
     nulls: Nulls,
     machine: Machine,
-    /// By rising size. The machine above is among them.
+    /// The machines on the speedup curve, by rising size. `machine` is among them.
     curve: Vec<Machine>,
 }
 
@@ -117,7 +117,7 @@ impl<'a> Analysis<'a> {
             let hosts = placement.homes().iter().map(|home| home.worker).collect();
             Ok(Machine { processors, hosts, is_shared: true })
         };
-        // A file fits one number of processors.
+        // A partition file fits only one number of processors.
         let is_file = matches!(subject.mapping(), Mapping::File(_));
         let machine = match assumed.processors {
             Some(processors) if processors < lps || is_file => {

@@ -34,7 +34,8 @@ pub(super) struct TimeAndSpace {
 struct WidthRule {
     width: Time,
     steps: u64,
-    /// When `steps` rose, plus the width, and to what. They are not yet part of `barrier`.
+    /// For each recent rise of `steps`: the time of its event plus `width`, and the new count. That
+    /// count becomes the `barrier` once an event is later than that time.
     rises: VecDeque<(Time, u64)>,
     /// No later event can run in this step or before.
     barrier: u64,
@@ -133,7 +134,7 @@ impl WidthRule {
     }
 }
 
-/// The most that is held at the end of any step. Steps fill in out of order.
+/// Finds the most that is held at the end of any step, though events do not come in step order.
 #[derive(Default)]
 struct Space {
     level: Amounts,

@@ -99,7 +99,8 @@ pub(super) fn blame<M: Model>(
         return otherwise;
     }
     let permuted = contents.iter().all(|content| *content == contents[0]);
-    // A counter never returns to a value, or does so in a cycle. Chance returns irregularly.
+    // Hidden state such as a counter never repeats a result, or repeats in a cycle. Results that
+    // recur irregularly point to chance.
     let returns = (2..REPEATS)
         .any(|at| imprints[at] != imprints[at - 1] && imprints[..at - 1].contains(&imprints[at]));
     let random = returns && !(2..=LONGEST_CYCLE).any(cycles);

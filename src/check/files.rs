@@ -1,4 +1,5 @@
-//! What the commit hook writes. A record has no other use, so only this shows a field that it loses.
+//! What the commit hook writes. Only the hook reads records, so a field that a record loses in
+//! serialization shows nowhere else.
 
 use std::{
     collections::{BTreeMap, btree_map::Entry},
@@ -21,7 +22,7 @@ const MOST_RECORDS: usize = 10_000;
 pub(super) struct Files {
     /// In this order, so that the output is closed before its folder is removed.
     open: Option<(Output, TempDir)>,
-    /// Each stands at the end of what has been seen.
+    /// By file name. Each is positioned after the bytes that have been fingerprinted.
     readers: BTreeMap<OsString, File>,
     records: usize,
 }

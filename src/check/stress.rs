@@ -24,7 +24,8 @@ use crate::{
     model::{Effects, Recorded},
 };
 
-/// A rollback undoes up to 2 to this power of events, whose saved states take at most so much.
+/// A forced rollback undoes up to `2^DEEPEST_POWER` events, or fewer if their saved states would
+/// take more than `MOST_SAVED_BYTES`.
 const DEEPEST_POWER: u32 = 9;
 const MOST_SAVED_BYTES: usize = 64 << 20;
 
@@ -44,7 +45,7 @@ struct Stress<'a, M: Model> {
     runtime: Runtime<'a, M>,
     assessment: &'a mut Assessment,
     reference: &'a Reference,
-    /// What the reference did from here on.
+    /// The reference's steps and written records that are still to be compared.
     steps: slice::Iter<'a, (EventKey, Imprint)>,
     written: slice::Iter<'a, u64>,
     files: Files,
@@ -84,11 +85,12 @@ pub(super) fn run<M: Model>(
         };
         match sequential::run(host, plan, &mut stress) {
             Ok(_) | Err(EarlyEnd::Enough) => stress.roll_back()?,
-            // It has spoiled the copies of earlier events too, which are not to blame.
+            // A shallow clone has also spoiled the saved states of earlier events, so repeating
+            // those would blame the wrong one.
             Err(EarlyEnd::Diverged(found)) if found.cause == LikelyCause::ShallowClone => {
                 return Err(EarlyEnd::Diverged(found));
             }
-            // The window's events come before the one that has failed.
+            // The events in the window came earlier, so a divergence among them is reported first.
             Err(stop) => return stress.roll_back().and(Err(stop)),
         }
         check_rows(&mut stress, &host.lps, options)
@@ -263,7 +265,8 @@ impl<M: Model> Stress<'_, M> {
     fn report(&mut self, lp: LpId, state: &M::State, end: Time) -> Result<(), Flaw> {
         let row = |state: &M::State| {
             let mut table = Table::new(1);
-            // Without its census the hook may well fail, but then it must fail every time.
+            // The hook gets no census of pending events here, and may panic for that reason. It
+            // must then panic on the state and its copy alike.
             guard::catch(|| self.runtime.model.report(state, &mut table.row(0, lp, end))).ok()?;
             Some(table)
         };

@@ -68,9 +68,10 @@ fn end(message: &str, status: u8) -> ! {
     exit(status.into())
 }
 
-/// Open MPI 4's launcher kills the ranks that it can reach, then waits for its daemon beyond the
-/// cut until TCP gives up. Two signals at once make it leave with status 1; one alone crashes it.
-/// This process is dead by then, so a shell sends them, unless the launcher leaves in time.
+/// When a link is dead, Open MPI 4's launcher kills the ranks that it can reach, then waits for its
+/// unreachable daemon until TCP gives up. Two signals at once make it leave with status 1; one
+/// alone crashes it. This process is dead by then, so a shell sends them, unless the launcher
+/// leaves in time.
 fn end_launcher_after(delay: Duration) {
     const SCRIPT: &str = r#"
         left=$1

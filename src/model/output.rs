@@ -41,7 +41,7 @@ impl Output {
         Self::continuing(folder, Written::default(), |_| false)
     }
 
-    /// Each file is cut back to its `written` length when it is first used or flushed.
+    /// Each file is truncated to its `written` length when it is first used or flushed.
     pub(crate) fn continuing(
         folder: Option<&Path>,
         written: Written,

@@ -178,7 +178,8 @@ pub(crate) const CASCADES: Format = Format {
 };
 
 pub(crate) fn cascades(outcome: &Outcome) -> Sheet<'static> {
-    // Every worker has kept all its parts of the cascades that pass the strictest mask.
+    // Workers sample the cascades whose id has no bit of their mask. Only those that pass the
+    // widest mask were kept by every worker, and so are whole.
     let mask = rollbacks(outcome).map(|worker| worker.cascade_mask).max().unwrap_or(0);
     let mut wholes: hashbrown::HashMap<u64, Cascade> = hashbrown::HashMap::new();
     let parts = rollbacks(outcome).flat_map(|worker| &worker.cascades);

@@ -127,10 +127,11 @@ fn latest(clocks: &[Cost]) -> Cost {
 struct AllToAll {
     lookahead: Time,
     signal_delay: Cost,
-    /// Rising finishes, each with the time from which events have to wait for it.
+    /// The finishes of recent events, in rising order. Each comes after the simulated time beyond
+    /// which events must wait for it.
     recent: VecDeque<(Time, Cost)>,
     ready: Cost,
-    /// How far the rounds of null messages have come that `ready` includes.
+    /// The simulated time up to which `ready` includes the delay of rounds of null messages.
     round: Time,
 }
 

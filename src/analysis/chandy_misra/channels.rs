@@ -14,8 +14,8 @@ use crate::{
     },
 };
 
-/// The channels that may be looked at: at first, and for each event. A tiny lookahead would
-/// otherwise make the analysis as slow as the run that it predicts.
+/// A budget of visits to channels: the first allowance, and what each event adds. Without it, a
+/// tiny lookahead would make the analysis as slow as the run that it predicts.
 const FIRST_EFFORT: i64 = 1 << 22;
 const EFFORT_PER_EVENT: i64 = 256;
 
@@ -33,7 +33,7 @@ pub(super) struct Channels {
 
 #[derive(Clone, Default)]
 struct Process {
-    /// With the start and finish of the event that made each.
+    /// Its promises, each with the start and finish of the event that made it.
     promises: Promises<[Cost; 2]>,
     finish: Cost,
     /// When its latest real message left. No null message can overtake that.
@@ -107,7 +107,7 @@ impl Channels {
         Some(())
     }
 
-    /// An LP that has executed everything up to `time` waits to hear as much from its inputs.
+    /// An LP that has executed everything up to `time` waits until its inputs have promised `time`.
     fn renew(&mut self, setting: &Setting, lp: u32, time: Time) {
         self.effort_left -= EFFORT_PER_RENEWAL;
         let heard = self.heard(setting, lp, time, None);

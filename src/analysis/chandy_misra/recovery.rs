@@ -32,8 +32,8 @@ pub(super) struct Recovery<'a> {
     finishes: BySlot<(u64, Cost)>,
     /// LPs that may be able to go on.
     woken: Vec<u32>,
-    /// The unfinished LPs without open inputs, and the highest promise. While the one is not zero
-    /// or the other not past, an unread event may still end a wait.
+    /// The unfinished LPs without open inputs, and the highest promise so far. An unread event may
+    /// still end a wait while there is such an LP, or until `now` has passed that promise.
     sources: usize,
     highest_promise: Time,
     /// The latest finish or arrival, and the end of the latest recovery.
@@ -49,9 +49,10 @@ struct Waiting {
     travel: Cost,
     /// When its parent finished: infinite until then, and 0 if that does not matter.
     born: Cost,
-    /// The number after its parent's, or 0.
+    /// Its parent's number plus one, or 0 if it has no parent.
     after: u64,
-    /// A list, by distance ahead in the window, of the children read before their parent ran.
+    /// A linked list of the children that were read before their parent ran: the first, and the
+    /// next of the same parent. Each is a distance from the parent in the window; 0 ends the list.
     child: u32,
     sibling: u32,
     lp: u32,
@@ -66,9 +67,9 @@ struct Process {
     queue: VecDeque<u64>,
     /// Its messages that have been read but have not left.
     outbox: VecDeque<u64>,
-    /// With the start of the event that made each.
+    /// Its promises, each with the start of the event that made it.
     promises: Promises<Cost>,
-    /// The number after that of its last executed event.
+    /// Its last executed event's number plus one.
     executed: u64,
     /// Its input channels that are empty and open, and all that are open.
     silent: usize,

@@ -20,9 +20,9 @@ const NO_PARENT: [&str; 8] = ["-", "-1", "n/a", "na", "nan", "nil", "none", "nul
 type Key = [u8; 16];
 
 pub(super) struct Ids<T> {
-    /// With the number of children that are still to come.
+    /// The ids whose children are still to come, each with its value and the number of those.
     live: HashMap<Key, (T, u32)>,
-    /// The newer and the older of the ids that are no longer live.
+    /// Ids that are no longer live, in a newer and an older set. They serve only to catch repeats.
     recent: Option<[HashSet<Key>; 2]>,
 }
 

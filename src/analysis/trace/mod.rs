@@ -74,7 +74,7 @@ impl Trace {
             mean_delay: 0.0,
             counts_queued: false,
         };
-        // Each id leads to its LP and its row.
+        // The value kept for each id is its LP and its row.
         let (mut ids, mut numbers) = (Ids::<(u32, u32)>::checking(), HashMap::new());
         let mut messages = 0u64;
         while let Some(row) = reader.next()? {

@@ -19,8 +19,9 @@ use crate::{
     model::Written,
 };
 
-/// A finished run saves its end only if this part of `checkpoint_every` has passed since its last
-/// checkpoint. Extending it otherwise repeats that little, and a short run pays nothing.
+/// A finished run takes a last checkpoint only if this share of `checkpoint_every` has passed since
+/// the one before. A short run thus pays nothing, and extending a run repeats at most that much
+/// work.
 const WORTH_SAVING: f64 = 0.1;
 
 /// When a run saves itself. The periods are in wall seconds.
@@ -40,7 +41,7 @@ pub(crate) struct Checkpointer<'a> {
     last: Instant,
     /// The newest whole checkpoint.
     newest: Option<PathBuf>,
-    /// It has another `end_time` than this run, which a plain `resume` would go back to.
+    /// Whether `newest` has another `end_time` than this run. A plain `resume` would go back to it.
     outdated: bool,
     /// The checkpoint in progress.
     writer: Option<Result<BlockWriter<File>, Error>>,

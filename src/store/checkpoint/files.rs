@@ -105,7 +105,7 @@ impl Checkpoint {
         self.time().is_none_or(|time| end_time > time || end_time == self.end_time())
     }
 
-    /// That of the run that wrote it.
+    /// The `end_time` of the run that wrote it.
     pub(super) fn end_time(&self) -> Time {
         self.header.end_time.0
     }

@@ -28,7 +28,8 @@ pub(super) struct Header<'a> {
 
 pub(super) struct BlockWriter<W> {
     file: W,
-    /// Of the signature and every block so far, so that no block can be moved or left out.
+    /// The checksum of the signature and every block so far, so that no block can be moved or left
+    /// out.
     checksum: Hasher,
 }
 

@@ -19,7 +19,8 @@ const FEWEST: usize = 3;
 /// A slope that this many pairs of runs cannot tell from zero is measured over a wider span.
 const PAIRS: usize = 4;
 
-/// The most that one flank is taken to be steeper than the other. Noise can make one look flat.
+/// The flanks are a probe on either side of the answer. The slope towards one is taken to be at
+/// most this many times that towards the other, since noise can make one look flat.
 const MOST_BEND: f64 = 20.0;
 
 /// Near zero, the tolerance is a share of this part of the range instead of the value.
@@ -92,7 +93,7 @@ impl<'a> Search<'a> {
         if whole {
             return self.bisect(ends, None).map(|ends| self.choose(ends));
         }
-        // Flanks on one side of the target show that noise has misled the bisection.
+        // If both flanks are on one side of the target, noise has misled the bisection.
         let mut runs = 1;
         loop {
             let [low, high] = self.bisect(ends.clone(), Some(runs))?;

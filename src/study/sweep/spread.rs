@@ -45,7 +45,7 @@ impl<'a> Dispatcher<'a> {
         while let Some(index) = codec::decode_bulk(&self.job.receive(0))? {
             let answer = serde_json::json!((self.job.rank(), attempt(self.work, index)));
             self.link.send(0, answer.to_string().as_bytes());
-            // Nothing comes, but looking frees the buffers of finished sends.
+            // No message is expected, but polling frees the buffers of finished sends.
             self.link.receive(&mut Vec::new());
         }
         Ok(())
@@ -96,7 +96,7 @@ impl<'a> Dispatcher<'a> {
                 while self.link.receive(&mut packet) {
                     let (rank, news) =
                         serde_json::from_slice(&packet).expect("every rank runs this build");
-                    // Heard first, since it may be the news of a stop.
+                    // The result is handled first, since it may be the news of a stop.
                     hear(news);
                     busy -= usize::from(!employ(rank));
                 }

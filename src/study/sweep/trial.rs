@@ -118,7 +118,8 @@ impl Inputs {
             }
         };
         let ended = run.execute(job, None, stop, &mut watch)?;
-        // A run without a folder does not say that it was cut short, and any rank can do that.
+        // Without a folder, a run does not report that it stopped early. So every rank is asked
+        // whether it has requested a stop.
         let stops = job.gather(stop.load(Relaxed))?;
         let Some(ended) = ended else { return Ok(None) };
         if stops.contains(&true) {

@@ -7,7 +7,7 @@
 use serde::{Deserialize, Serialize};
 
 /// A value that reduces. The operation must be exactly commutative and associative.
-pub(crate) trait Combine: Clone {
+pub(crate) trait Combine {
     fn combine(&mut self, other: &Self);
 }
 
@@ -69,7 +69,7 @@ impl<T: Combine> AllReduce<T> {
     }
 
     /// Makes every move that it can, and returns the result once the wave is complete.
-    pub(crate) fn advance(&mut self, mut send: impl FnMut(usize, Share<T>)) -> Option<T> {
+    pub(crate) fn advance(&mut self, mut send: impl FnMut(usize, &Share<&T>)) -> Option<T> {
         let (next, value) = self.running.as_mut()?;
         while let Some(&step) = self.moves.get(*next) {
             let mut take = |from: usize| {
@@ -79,7 +79,7 @@ impl<T: Combine> AllReduce<T> {
             match step {
                 Move::Send(to) => {
                     let from = self.worker as u32;
-                    send(to, Share { wave: self.wave, from, value: value.clone() });
+                    send(to, &Share { wave: self.wave, from, value });
                 }
                 Move::Add(from) => value.combine(&take(from)?),
                 Move::Adopt(from) => *value = take(from)?,
@@ -109,7 +109,9 @@ mod tests {
             while sums.contains(&None) {
                 for worker in (0..workers).rev() {
                     let mut shares = Vec::new();
-                    let sum = parts[worker].advance(|to, share| shares.push((to, share)));
+                    let sum = parts[worker].advance(|to, &Share { wave, from, value }| {
+                        shares.push((to, Share { wave, from, value: *value }))
+                    });
                     sums[worker] = sums[worker].or(sum);
                     sent[worker] += shares.len() as u32;
                     shares.into_iter().for_each(|(to, share)| parts[to].accept(share));

@@ -15,7 +15,7 @@ use crate::{
     base::{Envelope, EventKey},
     engine::{
         Memory, Plan,
-        driver::{Activity, Load, Outbox, Phase, Protocol, Totals, WorkerState},
+        driver::{Activity, Outbox, Phase, Protocol, Totals, WorkerState},
         host::Host,
     },
     stats::WorkerResult,
@@ -200,12 +200,7 @@ impl<'a, M: Model> Protocol<'a, M> for ChandyMisra<'a, M> {
         is_level
     }
 
-    fn end_round(
-        &mut self,
-        all: &Ballot,
-        _: &Load,
-        state: &mut WorkerState<M>,
-    ) -> Result<(), Error> {
+    fn end_round(&mut self, all: &Ballot, state: &mut WorkerState<M>) -> Result<(), Error> {
         self.pace.end_round(state.stopwatch.now());
         self.run_ahead.advance(&state.gvt, state.stopwatch.now());
         if !std::mem::replace(&mut self.started, true) {

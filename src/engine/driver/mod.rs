@@ -62,7 +62,6 @@ pub(super) struct Worker<'a, M: Model, P: Protocol<'a, M>> {
     packet: Vec<u8>,
     /// Worker 0 only.
     sink: Option<Sink<'a>>,
-    progress: Progress,
 }
 
 impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
@@ -88,7 +87,6 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
             failure: None,
             packet: Vec::new(),
             sink,
-            progress: Progress::default(),
         });
         worker.attempt(|Self { protocol, state, .. }| {
             let (host, outbox) = protocol.parts();
@@ -156,9 +154,9 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
     fn execute(&mut self) -> bool {
         let execute = |Self { protocol, state, .. }: &mut Self| protocol.execute(state);
         let executed = if self.state.phase.executes() { self.attempt(execute) } else { None };
-        let outbox = self.protocol.parts().1;
-        outbox.flush();
         if executed.is_none() {
+            let outbox = self.protocol.parts().1;
+            outbox.flush();
             self.state.stopwatch.switch(Activity::Waiting, &*outbox.link);
         }
         executed == Some(true)
@@ -182,26 +180,24 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
     }
 
     fn join_round(&mut self) {
-        let load = self.state.stopwatch.lap(self.protocol.totals());
-        self.rounds.join(self.protocol.parts().1, load);
+        self.protocol.parts().1.change_colour();
+        self.protocol.join(&mut self.state);
         self.state.in_round = true;
     }
 
-    /// Votes and passes votes on, and returns whether a round has ended.
-    fn advance_round(&mut self) -> bool {
+    /// Votes and passes votes on, and ends the round if it can.
+    fn advance_round(&mut self) {
         while self.state.in_round {
             if !self.rounds.has_voted() {
                 self.vote();
             }
             if let Some(result) = self.rounds.advance(self.protocol.parts().1) {
-                self.end_round(&result);
-                return true;
+                return self.end_round(&result);
             }
             if self.rounds.has_voted() {
                 break;
             }
         }
-        false
     }
 
     fn vote(&mut self) {
@@ -215,7 +211,8 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
             Ok(ballot)
         });
         let request = snapshot::request(self.plan, self.sink.as_mut());
-        self.rounds.vote(self.protocol.parts().1, earliest, request, ballot);
+        let totals = self.protocol.totals();
+        self.rounds.vote(self.protocol.parts().1, earliest, request, totals, ballot);
     }
 
     fn end_round(&mut self, result: &Vote<P::Ballot>) {
@@ -233,9 +230,9 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
         let quiesce = || ballot.is_some_and(|ballot| self.protocol.quiesce(&gvt, ballot));
         self.state.phase = before.next(result, finished, quiesce);
         if let Some(ballot) = ballot {
-            self.attempt(|it| it.protocol.end_round(ballot, &result.load, &mut it.state));
+            self.attempt(|it| it.protocol.end_round(ballot, &mut it.state));
             if !finished {
-                self.report_progress(&result.load);
+                self.report_progress(result);
             }
         }
         if let Phase::Saving(request) = self.state.phase {
@@ -252,14 +249,12 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
         self.state.commits.commit(&self.state.gvt, model, sink.output)
     }
 
-    fn report_progress(&mut self, load: &Load) {
+    fn report_progress(&mut self, result: &Vote<P::Ballot>) {
         let tick = self.state.stopwatch.tick(self.protocol.totals(), self.state.gvt.time());
         self.protocol.parts().0.recorder.tick(&tick);
         if let Some(sink) = &mut self.sink {
-            self.progress.gvt = tick.gvt;
-            self.progress.processed += load.executed;
-            self.progress.rolled_back += load.undone;
-            (sink.progress)(self.progress);
+            let (processed, rolled_back) = (result.executed, result.undone);
+            (sink.progress)(Progress { gvt: tick.gvt, processed, rolled_back });
         }
     }
 
@@ -274,7 +269,11 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Stepped for Worker<'a, M, P> {
         if self.state.phase.is_closed() {
             return Ok(Step::Done);
         }
-        let mut worked = self.receive()? | self.advance_round();
+        let mut worked = self.receive()?;
+        // A wave moves on only when a vote arrives.
+        if worked {
+            self.advance_round();
+        }
         if self.saver.is_busy() {
             worked |= self.save();
         } else {

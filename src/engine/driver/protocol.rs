@@ -2,7 +2,7 @@
 
 use serde::{Serialize, de::DeserializeOwned};
 
-use super::{CommitQueue, Load, Outbox, Phase, Stopwatch, Totals};
+use super::{CommitQueue, Outbox, Phase, Stopwatch, Totals};
 use crate::{
     Error, LpId, Model, Time,
     base::{Envelope, EventKey},
@@ -45,11 +45,15 @@ pub(in crate::engine) trait Protocol<'a, M: Model> {
 
     fn receive_control(&mut self, control: Self::Control);
 
-    /// Executes a bounded batch of events, and returns whether there were any.
+    /// Executes a bounded batch of events, and returns whether there were any. It flushes the outbox
+    /// before the worker can come to wait.
     fn execute(&mut self, state: &mut WorkerState<M>) -> Result<bool, Error>;
 
     /// Whether to join the next round now. A round ends only when all workers have joined it.
     fn wants_round(&mut self, state: &WorkerState<M>) -> bool;
+
+    /// Is called once for each round, before its votes.
+    fn join(&mut self, _: &mut WorkerState<M>) {}
 
     /// The earliest event not yet executed here, its error if it has failed, and the ballot.
     fn vote(&mut self, state: &WorkerState<M>) -> (EventKey, Option<Error>, Self::Ballot);
@@ -59,12 +63,7 @@ pub(in crate::engine) trait Protocol<'a, M: Model> {
     fn quiesce(&mut self, gvt: &EventKey, all: &Self::Ballot) -> bool;
 
     /// Acts on a new GVT. Every record from before it must have been released by the end of this.
-    fn end_round(
-        &mut self,
-        all: &Self::Ballot,
-        load: &Load,
-        state: &mut WorkerState<M>,
-    ) -> Result<(), Error>;
+    fn end_round(&mut self, all: &Self::Ballot, state: &mut WorkerState<M>) -> Result<(), Error>;
 
     /// As [`Host::finish`].
     fn finish(self, reached: Time, state: &WorkerState<M>) -> WorkerResult;

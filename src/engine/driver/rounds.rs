@@ -9,7 +9,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Load, Outbox};
+use super::{Outbox, Totals};
 use crate::{
     base::EventKey,
     engine::snapshot::Request,
@@ -23,7 +23,9 @@ pub(super) struct Vote<B> {
     /// sorts first, such as the antimessage that will clear the failure.
     pub(super) earliest: (EventKey, bool),
     pub(super) request: Request,
-    pub(super) load: Load,
+    /// Since the start.
+    pub(super) executed: u64,
+    pub(super) undone: u64,
     /// None if a worker has halted, on an error that no rollback can clear.
     pub(super) ballot: Option<B>,
     in_transit: i64,
@@ -33,7 +35,8 @@ impl<B: Combine> Combine for Vote<B> {
     fn combine(&mut self, other: &Self) {
         self.earliest = self.earliest.min(other.earliest);
         self.request = self.request.max(other.request);
-        self.load.combine(&other.load);
+        self.executed += other.executed;
+        self.undone += other.undone;
         match (&mut self.ballot, &other.ballot) {
             (Some(own), Some(other)) => own.combine(other),
             _ => self.ballot = None,
@@ -44,18 +47,11 @@ impl<B: Combine> Combine for Vote<B> {
 
 pub(super) struct Rounds<B> {
     waves: AllReduce<Vote<B>>,
-    /// What this worker did before it joined the present round.
-    load: Load,
 }
 
 impl<B: Combine + Serialize> Rounds<B> {
     pub(super) fn new(link: &dyn Transport) -> Self {
-        Self { waves: AllReduce::new(link.worker(), link.workers()), load: Load::default() }
-    }
-
-    pub(super) fn join(&mut self, outbox: &mut Outbox, load: Load) {
-        outbox.change_colour();
-        self.load = load;
+        Self { waves: AllReduce::new(link.worker(), link.workers()) }
     }
 
     /// Whether this worker has started a wave that has not ended.
@@ -69,11 +65,12 @@ impl<B: Combine + Serialize> Rounds<B> {
         outbox: &Outbox,
         earliest: (EventKey, bool),
         request: Request,
+        Totals { executed, undone, .. }: Totals,
         ballot: Option<B>,
     ) {
         let earliest = earliest.min((outbox.earliest_in_round(), false));
-        let (load, in_transit) = (self.load, outbox.in_transit());
-        self.waves.start(Vote { earliest, request, load, ballot, in_transit });
+        let in_transit = outbox.in_transit();
+        self.waves.start(Vote { earliest, request, executed, undone, ballot, in_transit });
     }
 
     pub(super) fn accept(&mut self, share: Share<Vote<B>>) {
@@ -82,7 +79,7 @@ impl<B: Combine + Serialize> Rounds<B> {
 
     /// Moves the wave on, and returns the round's result once there is one.
     pub(super) fn advance(&mut self, outbox: &mut Outbox) -> Option<Vote<B>> {
-        let wave = self.waves.advance(|to, share| outbox.send_vote(to, &share));
+        let wave = self.waves.advance(|to, share| outbox.send_vote(to, share));
         wave.filter(|result| result.in_transit == 0)
     }
 }

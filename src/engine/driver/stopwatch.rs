@@ -97,7 +97,7 @@ impl Stopwatch {
     }
 
     /// What has happened between the last lap and the last reading.
-    pub(super) fn lap(&mut self, totals: Totals) -> Load {
+    pub(in crate::engine) fn lap(&mut self, totals: Totals) -> Load {
         let (before, nanos) = std::mem::replace(&mut self.lapped, (totals, self.nanos));
         let [executing, sending, receiving, waiting] =
             std::array::from_fn(|activity| self.nanos[activity] - nanos[activity]);

@@ -56,7 +56,7 @@ impl<'a> Protocol<'a, Tangle> for Scripted<'a> {
     fn quiesce(&mut self, _: &EventKey, (): &()) -> bool {
         true
     }
-    fn end_round(&mut self, (): &(), _: &Load, _: &mut WorkerState<Tangle>) -> Result<(), Error> {
+    fn end_round(&mut self, (): &(), _: &mut WorkerState<Tangle>) -> Result<(), Error> {
         self.rounds += 1;
         Ok(())
     }

@@ -23,6 +23,8 @@ pub(in crate::engine) struct TimeWarp<'a, M: Model> {
     kernel: Kernel<'a, M>,
     throttle: Throttle,
     budget: Budget,
+    /// What this worker did before it joined the present round.
+    load: Load,
     /// Events taken since the last round ended.
     taken: u64,
     /// Only a new GVT or a message can bring more to execute.
@@ -34,13 +36,14 @@ pub(in crate::engine) struct TimeWarp<'a, M: Model> {
 impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
     type Sync = LpSync;
     type Control = Antimessage;
-    type Ballot = ();
+    type Ballot = Load;
 
     fn new(host: Host<'a, M, LpSync>, outbox: Outbox<'a>, plan: &Plan<'a>) -> Self {
         Self {
             throttle: Throttle::new(plan.options.window, outbox.link.workers()),
             kernel: Kernel::new(host, outbox, plan.options),
             budget: Budget::new(plan.memory),
+            load: Load::default(),
             taken: 0,
             blocked: false,
             ripe: Vec::new(),
@@ -74,12 +77,14 @@ impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
     fn execute(&mut self, state: &mut WorkerState<M>) -> Result<bool, Error> {
         let (kernel, stopwatch) = (&mut self.kernel, &mut state.stopwatch);
         if state.in_round && kernel.options.gvt == Gvt::Freeze {
+            kernel.outbox.flush();
             stopwatch.switch(Activity::Waiting, &*kernel.outbox.link);
             return Ok(false);
         }
         let allowed = self.throttle.round_events().saturating_sub(self.taken);
         let most = self.throttle.batch_events().min(allowed).min(self.budget.room(kernel));
         if most > 0 && kernel.outbox.link.congested() {
+            kernel.outbox.flush();
             self.blocked = false;
             return Ok(false);
         }
@@ -89,6 +94,7 @@ impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
             kernel.execute_until((state.gvt.time() + self.throttle.window()).min(end), most);
         (self.taken, self.blocked) = (self.taken + taken, taken == 0);
         if self.blocked {
+            kernel.outbox.flush();
             stopwatch.switch(Activity::Waiting, &*kernel.outbox.link);
         } else {
             stopwatch.switch(Activity::Sending, &*kernel.outbox.link);
@@ -103,17 +109,21 @@ impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
             || self.kernel.options.gvt == Gvt::Async && self.taken >= self.throttle.stride_events()
     }
 
-    fn vote(&mut self, _: &WorkerState<M>) -> (EventKey, Option<Error>, ()) {
+    fn join(&mut self, state: &mut WorkerState<M>) {
+        self.load = state.stopwatch.lap(self.totals());
+    }
+
+    fn vote(&mut self, _: &WorkerState<M>) -> (EventKey, Option<Error>, Load) {
         let (key, failed) = self.kernel.local_minimum();
-        (key, failed.then(|| self.kernel.failure_of(key.lp)).flatten(), ())
+        (key, failed.then(|| self.kernel.failure_of(key.lp)).flatten(), self.load)
     }
 
     /// Whatever has run beyond GVT can be undone.
-    fn quiesce(&mut self, _: &EventKey, (): &()) -> bool {
+    fn quiesce(&mut self, _: &EventKey, _: &Load) -> bool {
         true
     }
 
-    fn end_round(&mut self, (): &(), load: &Load, state: &mut WorkerState<M>) -> Result<(), Error> {
+    fn end_round(&mut self, load: &Load, state: &mut WorkerState<M>) -> Result<(), Error> {
         let (kernel, gvt) = (&mut self.kernel, state.gvt);
         self.taken = 0;
         self.ripe.extend(kernel.history.effects.records.extract_if(.., |made| made.key < gvt));

@@ -214,7 +214,7 @@ fn a_sweeps_page_draws_every_line_in_a_colour_of_its_own() {
     let line = "sweep s.toml --vary run.end_time=5min,2,30 --vary model.lps=2,3,4,5,6,7,8,9,10 \
                 --replications 2 --out out";
     scratch.run(Launch::Alone, &Vec::from_iter(line.split(' '))).succeeded();
-    if is_installed("chromium") {
+    if has_optional("chromium") {
         let page = rendered(&scratch, "out/sweep.html");
         let drawn = page.rsplit_once("</script>").unwrap().1;
         let chart = drawn.split("<figure>").find(|it| it.contains("(log scale)")).expect(drawn);

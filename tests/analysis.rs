@@ -216,7 +216,7 @@ fn a_bad_trace_is_refused_with_its_line() {
         ("\n1,a,2,\n2,b,1.5,\n", "t.csv:3: time goes backwards"),
         ("\n1,a,NaN,\n", "t.csv:2: `time` must be a finite number"),
         ("\n1,,1,\n", "t.csv:2: `lp` is empty"),
-        ("\n1,a,999,\n2,a,\"1,250\",\n", "t.csv:3: `1,250` may have thousands"),
+        ("\n1,a,999,\n2,a,\"1,250\",\n", "t.csv:3: `1,250` is ambiguous: it may have thousands"),
         (",cost\n1,a,1,,-1\n", "t.csv:2: `cost` must be"),
         (",sends\n1,a,1,,0\n1,a,2,,0\n", "t.csv:3: the id `1` is repeated"),
         (",sends\n1,a,1,,1\n2,a,2,1,0\n3,a,3,1,0\n", "t.csv:4: the parent `1` has more children"),

@@ -100,7 +100,8 @@ pub(super) struct Wiring {
     pub(super) inputs: Vec<(u32, Time)>,
     /// The workers that this one may send to.
     pub(super) outputs: Vec<u32>,
-    /// For each cycle of workers, whether this worker's events can reach it.
+    /// For each cycle of workers, whether this worker's events can reach it. It is empty if all
+    /// are in one cycle, which then needs no bound of its own.
     pub(super) feeds: Vec<bool>,
     /// The one that this worker is part of.
     pub(super) cycle: Option<usize>,
@@ -147,6 +148,9 @@ impl Wiring {
         let fed = (0..workers).filter(|&to| reached[to].is_some()).filter_map(cycle_of);
         fed.for_each(|cycle| feeds[cycle] = true);
         let cycle = cycle_of(worker as usize);
+        if (0..workers).all(|worker| cycle_of(worker) == Some(0)) {
+            feeds.clear();
+        }
         Self { inputs: inputs.collect(), outputs: outputs.collect(), feeds, cycle }
     }
 }

@@ -173,7 +173,9 @@ fn measured_costs_and_delays_are_in_seconds() {
 #[test]
 fn the_verdict_and_the_page_name_an_engine_and_keep_names_as_text() {
     let scratch = Scratch::with(SMALL_PCS);
-    let text = scratch.run(Launch::Alone, &["analyze", "s.toml"]).succeeded().stdout;
+    // An assumed cost leaves the verdict to the bounds, which do not depend on the clock.
+    let text =
+        scratch.run(Launch::Alone, &["analyze", "s.toml", "--cost", "9us"]).succeeded().stdout;
     assert!(text.contains("Try Time Warp") && text.contains("runs/0001/analysis.html"), "{text}");
 
     scratch.write("t.csv", WONG.replace("p3", "</script><b>"));
@@ -184,6 +186,23 @@ fn the_verdict_and_the_page_name_an_engine_and_keep_names_as_text() {
 
     scratch.write("analysis/t.csv", WONG);
     analyze(&scratch, "--trace analysis/t.csv").failed(2, &["output folder"]);
+}
+
+/// One token gains nothing anywhere. Independent LPs with heavy events gain on any machine.
+#[test]
+fn the_verdict_on_a_scenario_follows_the_virtual_clusters_predictions() {
+    let phold = "[run]\nend_time = 20\n[model]\nkind = 'phold'\nlps = 8\nwork = 20000\n";
+    let found = analyze(&Scratch::with(phold), "s.toml --set model.remote=0 --processors 8").json();
+    let (verdict, predictions) = (&found["verdict"], found["predictions"].as_array().unwrap());
+    let best =
+        predictions.iter().max_by(|a, b| number(a, "/speedup").total_cmp(&number(b, "/speedup")));
+    assert_eq!((&verdict["engine"], &verdict["processors"]), (&best.unwrap()["engine"], &json!(8)));
+
+    let chatty = "s.toml --set model.work=0 --set model.remote=1 --set model.events_per_lp=1 \
+                  --set run.end_time=5000";
+    let found = analyze(&Scratch::with(phold), chatty).json();
+    assert!(number(&found, "/speedup_bound") > 1.3, "the bound alone would advise a parallel run");
+    assert_eq!(found["verdict"]["engine"], "sequential");
 }
 
 #[test]

@@ -153,6 +153,7 @@ impl<'a> Analyzers<'a> {
             critical_path,
             speedup_bound: speedup(critical_path),
             critical_lps: ranked.iter().take(NAMED_LPS).map(on_path).collect(),
+            predictions: Vec::new(),
             verdict: verdict::judge(&scaling, machine, &protocol, *nulls, events),
             scaling,
             chandy_misra: ChandyMisra {

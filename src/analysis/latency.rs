@@ -12,7 +12,7 @@ const ROUND_TRIPS: usize = 201;
 
 /// The seconds that a small packet takes between two threads: half the median round trip.
 pub(crate) fn between_threads() -> Result<f64, Error> {
-    let mut links = Solo.connect(2)?;
+    let mut links = Solo.connect(1, 2)?;
     let (here, there) = links.split_at_mut(1);
     let (here, there) = (&mut *here[0], &mut *there[0]);
     thread::scope(|scope| {

@@ -8,6 +8,7 @@ mod critical_path;
 mod event;
 mod latency;
 mod orderings;
+mod rehearsal;
 mod report;
 mod scaling;
 mod scenario;
@@ -28,10 +29,14 @@ use crate::{
 };
 use analyzers::Analyzers;
 use event::Cost;
+use rehearsal::Rehearsed;
 use topology::{Machine, Topology};
 
 /// The processor counts on the speedup curve, as far as there are LPs for them.
 const CURVE: [usize; 8] = [2, 4, 8, 16, 32, 64, 128, 256];
+
+/// The most processors that the engines are tried on.
+const MOST_REHEARSED: usize = 256;
 
 /// Sums of costs below this stay finite.
 pub(crate) const MAX_COST: Cost = 1e100;
@@ -49,6 +54,11 @@ pub(crate) trait Subject {
 
     /// The simulated time at which it ends, for showing progress.
     fn end_time(&self) -> Time;
+
+    /// What the real engines gain on these rising numbers of processors, if it can be run.
+    fn rehearse(&self, _: &[usize]) -> Result<Vec<Rehearsed>, Error> {
+        Ok(Vec::new())
+    }
 
     fn replay(
         &self,
@@ -142,7 +152,21 @@ impl<'a> Analysis<'a> {
     pub(crate) fn run(&self, progress: &mut dyn FnMut(Progress)) -> Result<AnalysisReport, Error> {
         let mut analyzers = Analyzers::new(self);
         self.subject.replay(&mut analyzers, progress)?;
-        Ok(analyzers.finish())
+        let mut report = analyzers.finish();
+        report.predictions = self.subject.rehearse(&self.counts_to_rehearse())?;
+        report.verdict.revise(&report.predictions);
+        Ok(report)
+    }
+
+    /// None if the assumptions are about another model or machine than the one at hand.
+    fn counts_to_rehearse(&self) -> Vec<usize> {
+        let Assumptions { processors, costs, delay, lookahead, .. } = self.assumed;
+        let is_supposed = matches!(costs, Costs::Each(cost) if cost != 1.0)
+            || delay.is_some()
+            || lookahead.is_some();
+        let counts = processors.map_or(CURVE.to_vec(), |processors| vec![processors]);
+        let fits = |count: &usize| (2..=self.topology.lps().min(MOST_REHEARSED)).contains(count);
+        counts.into_iter().filter(|count| fits(count) && !is_supposed).collect()
     }
 
     fn delay(&self) -> Cost {

@@ -7,6 +7,7 @@ use serde::Serialize;
 use super::{
     Nulls,
     event::Cost,
+    rehearsal::Rehearsed,
     verdict::{self, Verdict},
 };
 use crate::{
@@ -41,6 +42,7 @@ pub(crate) struct AnalysisReport {
     pub(super) chandy_misra: ChandyMisra,
     pub(super) interval: Time,
     pub(super) orderings: Orderings,
+    pub(super) predictions: Vec<Rehearsed>,
     pub(super) verdict: Verdict,
 }
 

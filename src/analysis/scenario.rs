@@ -2,7 +2,10 @@
 
 use std::path::Path;
 
-use super::{Analyzers, Cost, Subject};
+use super::{
+    Analyzers, Cost, Subject,
+    rehearsal::{Rehearsal, Rehearsed},
+};
 use crate::{
     Error, LpId, Time,
     engine::{
@@ -18,14 +21,17 @@ use crate::{
 pub(crate) struct Simulated {
     title: String,
     run: Run,
+    kinds: Vec<Kind>,
+    source: Source,
 }
 
 impl Simulated {
     pub(crate) fn read(kinds: &[Kind], path: &Path, overrides: &[String]) -> Result<Self, Error> {
         // Whatever the scenario's engine would refuse, such as a lack of lookahead, is analyzed.
         let overrides = [overrides, &["engine.kind=sequential".to_owned()]].concat();
-        let run = Run::prepare(&Solo, kinds, || Source::from_file(path, &overrides))?;
-        Ok(Self { title: path.display().to_string(), run })
+        let source = Source::from_file(path, &overrides)?;
+        let run = Run::prepare(&Solo, kinds, || Ok(source.clone()))?;
+        Ok(Self { title: path.display().to_string(), run, kinds: kinds.to_vec(), source })
     }
 
     fn model(&self) -> Result<&dyn Observable, Error> {
@@ -69,6 +75,10 @@ impl Subject for Simulated {
 
     fn end_time(&self) -> Time {
         self.run.end_time()
+    }
+
+    fn rehearse(&self, counts: &[usize]) -> Result<Vec<Rehearsed>, Error> {
+        Rehearsal { kinds: &self.kinds, source: &self.source }.run(counts)
     }
 
     fn replay(

@@ -2,8 +2,16 @@
 
 use serde::Serialize;
 
-use super::{Nulls, chandy_misra::Prediction, report::Point, topology::Machine};
-use crate::engine::options::EngineKind;
+use super::{
+    Nulls,
+    chandy_misra::Prediction,
+    rehearsal::{GAINING, Rehearsed},
+    report::Point,
+    topology::Machine,
+};
+use crate::{
+    engine::options::EngineKind, net::cluster::Conditions, report::text::conditions, store,
+};
 
 /// A bound below this leaves nothing once an engine has taken its share.
 const WORTHWHILE: f64 = 1.3;
@@ -20,6 +28,11 @@ const IDLE_ROUNDS: f64 = 1.0;
 /// Above this share of remote events, messages cost more than light events gain.
 const CHATTY: f64 = 0.05;
 
+/// A predicted speedup below this is not worth a second core.
+const NOTICEABLE: f64 = 1.1;
+
+const SEQUENTIAL: &str = "Run it sequentially";
+
 #[derive(Serialize)]
 pub(super) struct Verdict {
     pub(super) engine: EngineKind,
@@ -28,7 +41,48 @@ pub(super) struct Verdict {
     pub(super) reasons: Vec<String>,
 }
 
-/// `protocol` ran on `machine`, which is on the `curve`.
+impl Verdict {
+    /// Lets what the engines gained on the virtual cluster, if they were tried, overrule the bounds.
+    pub(super) fn revise(&mut self, predictions: &[Rehearsed]) {
+        if predictions.is_empty() {
+            return;
+        }
+        let gains =
+            || predictions.iter().filter_map(|it| Some((it.engine, it.processors, it.speedup?)));
+        let most = gains().map(|(.., speedup)| speedup).fold(0.0, f64::max);
+        // The fewest processors that come near the best, and on those the faster engine.
+        let near = gains().filter(|&(.., speedup)| speedup >= (most / GAINING).max(NOTICEABLE));
+        let best = near.min_by(|a, b| a.1.cmp(&b.1).then(b.2.total_cmp(&a.2)));
+        let describe = |engine| {
+            let own = gains().filter(|it| it.0 == engine);
+            let own: Vec<_> = own.map(|(_, on, speedup)| format!("{speedup:.2} on {on}")).collect();
+            let gain = if own.is_empty() {
+                "no gain".to_owned()
+            } else {
+                format!("a speedup of {}", own.join(", "))
+            };
+            format!("For {}, the virtual cluster predicts {gain}.", name(engine))
+        };
+        self.reasons = [EngineKind::TimeWarp, EngineKind::Conservative].map(describe).into();
+        self.reasons.push(format!(
+            "That is for the start of the run, with {}. `timewarp speedup --virtual` predicts the \
+             whole run, on any network.",
+            conditions(&store::Prediction::of(&Conditions::fast()))
+        ));
+        (self.engine, self.processors) =
+            best.map_or((EngineKind::Sequential, 1), |it| (it.0, it.1));
+        self.headline = match best {
+            Some(_) => format!("Try {} on {}", name(self.engine), count(self.processors)),
+            None => SEQUENTIAL.to_owned(),
+        };
+    }
+}
+
+fn name(engine: EngineKind) -> &'static str {
+    if engine == EngineKind::Conservative { "the conservative engine" } else { "Time Warp" }
+}
+
+/// The verdict from the bounds alone. `protocol` ran on `machine`, which is on the `curve`.
 pub(super) fn judge(
     curve: &[Point],
     machine: &Machine,
@@ -49,7 +103,7 @@ pub(super) fn judge(
     )];
     if speedup_bound < WORTHWHILE {
         reasons.push("That leaves nothing to pay for messages and synchronization.".to_owned());
-        let headline = "Run it sequentially".to_owned();
+        let headline = SEQUENTIAL.to_owned();
         return Verdict { engine: EngineKind::Sequential, processors: 1, headline, reasons };
     }
 
@@ -62,12 +116,9 @@ pub(super) fn judge(
             100.0 * remote_share
         ));
     }
-    let (engine, name) = match is_fine {
-        true => (EngineKind::Conservative, "the conservative engine"),
-        false => (EngineKind::TimeWarp, "Time Warp"),
-    };
+    let engine = if is_fine { EngineKind::Conservative } else { EngineKind::TimeWarp };
     let limit = if machine.is_shared { "" } else { "up to " };
-    let headline = format!("Try {name} on {limit}{}", count(processors));
+    let headline = format!("Try {} on {limit}{}", name(engine), count(processors));
     Verdict { engine, processors, headline, reasons }
 }
 

@@ -1,4 +1,4 @@
-//! The hashes. Stored results depend on every one of them, so none may change.
+//! The hashes. Stored results depend on all but [`quick_hash`], so those may never change.
 
 use serde::{Deserialize, Serialize};
 
@@ -27,9 +27,7 @@ fn fold(hash: u64, word: u64) -> u64 {
 pub(crate) fn fingerprint(mut hash: u64, value: &impl Serialize) -> u64 {
     serialize(value, |piece| {
         for chunk in piece.chunks(8) {
-            let mut word = [0; 8];
-            word[..chunk.len()].copy_from_slice(chunk);
-            hash = fold(hash, u64::from_le_bytes(word));
+            hash = fold(hash, word(chunk));
         }
     });
     hash
@@ -59,5 +57,58 @@ impl Digest {
     /// The digest of a run, from the sealed ones in LP order.
     pub(crate) fn of_run(lps: impl IntoIterator<Item = u64>) -> u64 {
         lps.into_iter().fold(0, fold)
+    }
+}
+
+/// Like [`fingerprint`], but faster on large values and on bytes. It may change, so it is only for
+/// comparing values within one run.
+#[inline]
+pub(crate) fn quick_hash(value: &impl Serialize) -> u64 {
+    // Words go to two hashes in turn, so that their multiplications overlap. Lone bytes are
+    // gathered into a word, behind a leading bit that shows when it is full.
+    let (mut lanes, mut bytes) = ((0, 1), 1);
+    serialize(value, |piece| {
+        let mut add = |word| lanes = (lanes.1, fold(lanes.0, word));
+        if let [byte] = piece {
+            bytes = bytes << 8 | u64::from(*byte);
+            if bytes >> 56 != 0 {
+                add(std::mem::replace(&mut bytes, 1));
+            }
+            return;
+        }
+        if bytes != 1 {
+            add(std::mem::replace(&mut bytes, 1));
+        }
+        piece.chunks(8).for_each(|chunk| add(word(chunk)));
+    });
+    fold(fold(lanes.0, bytes), lanes.1.rotate_left(32))
+}
+
+#[inline(always)]
+fn word(chunk: &[u8]) -> u64 {
+    let mut word = [0; 8];
+    word[..chunk.len()].copy_from_slice(chunk);
+    u64::from_le_bytes(word)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+
+    use super::*;
+
+    #[test]
+    fn the_quick_hash_sees_every_byte_and_its_place() {
+        let mut hashes = HashSet::new();
+        for (len, place, byte) in (0..40)
+            .flat_map(|len| (0..len).map(move |place| (len, place)))
+            .flat_map(|(len, place)| [1, 128].map(|byte| (len, place, byte)))
+        {
+            let mut bytes = vec![0u8; len];
+            bytes[place] = byte;
+            for words in [(0u64, 0u64), (0, 1), (1, 0)] {
+                assert!(hashes.insert(quick_hash(&(&bytes, words, 0u8))), "{bytes:?}, {words:?}");
+            }
+        }
     }
 }

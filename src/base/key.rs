@@ -36,7 +36,7 @@ pub(crate) const MAX_DEPTH: u32 = (u32::MAX >> PRIORITY_BITS) - 2;
 /// Depth counts the ancestors at the same time, so a child always follows its parent. The id is a
 /// hash of the event's ancestry. A send counter would not do: a straggler shifts it, and a
 /// re-executed event would never send the same message twice.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) struct EventKey {
     /// The bits of a time that is not negative, which sort as the time does.
     time: u64,

@@ -7,7 +7,7 @@ mod key;
 mod units;
 
 pub use error::Error;
-pub(crate) use hash::{Digest, fingerprint, mix};
+pub(crate) use hash::{Digest, fingerprint, mix, quick_hash};
 pub use key::LpId;
 pub(crate) use key::{Envelope, EventKey, MAX_DEPTH};
 pub use units::{Seconds, Size, Time};

@@ -1,4 +1,4 @@
-//! Real Time Warp workers over the seeded network, against the sequential engine.
+//! Real Time Warp workers on an erratic virtual cluster, against the sequential engine.
 
 use std::time::Duration;
 
@@ -11,11 +11,13 @@ use crate::{
     Error, LpId, Model, Outcome, Output, Results, Time,
     base::fingerprint,
     engine::{
-        self, Ending, Memory, Plan, Sink,
+        self, Ending, Memory, Plan, Sink, cluster,
         options::{Cancellation, Gvt, Options},
-        simulated,
     },
-    net::{Job, Solo, simulated::Network},
+    net::{
+        Job, Solo,
+        cluster::{Cluster, Conditions},
+    },
     placement::Placement,
     stats::Counters,
 };
@@ -24,8 +26,8 @@ use crate::{
 const VARIANTS: [(usize, Cancellation, Gvt, u32); 2] =
     [(3, Cancellation::Aggressive, Gvt::Freeze, 1), (4, Cancellation::Lazy, Gvt::Async, 4)];
 
-/// A packet's mean delay in nanoseconds, which is some thirty turns of each worker.
-const LATENCY: f64 = 30e3;
+/// A packet's mean delay in seconds, which is some thirty steps of each worker.
+const LATENCY: f64 = 30e-6;
 
 #[derive(Clone)]
 struct Setup {
@@ -54,10 +56,10 @@ impl Setup {
         let (mut output, mut progress) = (Output::new(None), |_| {});
         let sink = Sink::new(&mut output, &mut progress);
         let endings = if *workers == 1 {
-            engine::run(model, &plan, Solo.connect(1)?, Some(sink))
+            engine::run(model, &plan, Solo.connect(1, 1)?, Some(sink))
         } else {
-            let network = Network::new(*workers, options.seed, LATENCY);
-            simulated::run(model, &plan, &network, sink, u64::MAX)?
+            let network = Cluster::new(*workers, &Conditions::erratic(LATENCY, options.seed));
+            cluster::run(model, &plan, &network, sink)?
         };
         let results = Ending::collect(endings.into_iter())?;
         let mut lps = vec![0; model.lps() as usize];
@@ -105,7 +107,7 @@ fn window(reference: &Reference) -> Time {
     let (Some(first), Some(last)) = (reference.steps.first(), reference.steps.last()) else {
         return 0.0;
     };
-    let events = (8 * reference.inits.len()).clamp(32, 4096);
+    let events = (16 * reference.inits.len()).clamp(64, 8192);
     (last.0.time() - first.0.time()) * events as f64 / reference.steps.len() as f64
 }
 

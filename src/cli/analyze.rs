@@ -126,7 +126,7 @@ impl Analyze {
     }
 }
 
-fn time(text: &str) -> Result<f64, String> {
+pub(super) fn time(text: &str) -> Result<f64, String> {
     let seconds = Seconds::deserialize(toml::Value::from(text));
     seconds.map(|Seconds(time)| time).map_err(|cause| cause.message().to_owned())
 }

@@ -11,6 +11,7 @@ mod rendezvous;
 mod report;
 mod run;
 mod signals;
+mod speedup;
 mod sweep;
 
 use std::{
@@ -62,6 +63,8 @@ enum Command {
     Sweep(sweep::Sweep),
     /// Find the value of one key at which a result meets a target
     Calibrate(calibrate::Calibrate),
+    /// Measure or predict the speedup on several numbers of workers
+    Speedup(speedup::Speedup),
     /// Predict a model's parallel speedup from a sequential run or a trace
     Analyze(analyze::Analyze),
 }
@@ -157,6 +160,7 @@ impl App {
             Some(Command::Resume(resume)) => resume.run(job, &self.kinds),
             Some(Command::Sweep(sweep)) => sweep.run(job, &self.kinds),
             Some(Command::Calibrate(calibrate)) => calibrate.run(job, &self.kinds),
+            Some(Command::Speedup(speedup)) => speedup.run(job, &self.kinds),
             Some(_) if job.rank() > 0 => Ok(()),
             Some(Command::Analyze(analyze)) => analyze.run(&self.kinds),
             Some(Command::Check(check)) => check.run(&self.kinds, &self.checkers),

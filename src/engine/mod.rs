@@ -1,5 +1,6 @@
 //! The engines. None knows a model, and all give the sequential run's results.
 
+pub(crate) mod cluster;
 pub(crate) mod conservative;
 mod driver;
 pub(crate) mod guard;
@@ -8,7 +9,6 @@ mod memory;
 pub(crate) mod options;
 pub(crate) mod rendezvous;
 pub(crate) mod sequential;
-pub(crate) mod simulated;
 pub(crate) mod snapshot;
 #[cfg(test)]
 mod tests;
@@ -138,4 +138,11 @@ fn parallel_worker<'a, M: Model>(
         EngineKind::Conservative => Worker::<M, ChandyMisra<M>>::start(runtime, plan, link, sink),
         _ => Worker::<M, TimeWarp<M>>::start(runtime, plan, link, sink),
     }
+}
+
+/// Marks a path, so that the property test can assert that it was taken. Otherwise it does nothing.
+#[inline(always)]
+fn occurs(_path: &'static str, _taken: bool) {
+    #[cfg(test)]
+    tests::NOTED.with_borrow_mut(|noted| *noted.entry(_path).or_default() += u64::from(_taken));
 }

@@ -74,7 +74,8 @@ impl Team<'_> {
             match worker.step() {
                 Ok(Step::Worked) => backoff.reset(),
                 Ok(Step::Waiting) if self.halted.load(Relaxed) => return Ending::Halted,
-                Ok(Step::Waiting) if backoff.wait() <= patience => {}
+                Ok(Step::Waiting) if backoff.wait_with(|limit| worker.sleep(limit)) <= patience => {
+                }
                 Ok(Step::Waiting) => return self.give_up(Fatal::Silence(patience)),
                 Ok(Step::Done) => return worker.finish(),
                 Err(error) => return self.give_up(Fatal::Failed(error)),

@@ -51,6 +51,14 @@ impl<M: Model> Default for Effects<M> {
     }
 }
 
+impl<M: Model> Effects<M> {
+    #[inline]
+    pub(crate) fn clear(&mut self) {
+        self.sends.clear();
+        self.records.clear();
+    }
+}
+
 /// A broken rule. It unwinds out of the handler as a panic does, and is caught in the same place.
 pub(crate) struct Fault(pub(crate) String);
 

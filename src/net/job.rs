@@ -47,8 +47,12 @@ pub(crate) trait Job {
     /// Waits for what another rank sends next.
     fn receive(&self, from: usize) -> Vec<u8>;
 
-    /// A link for each of this rank's `threads` workers.
-    fn connect(&self, threads: usize) -> Result<Vec<Box<dyn Transport + Send + '_>>, Error>;
+    /// A link for each of this rank's `threads` workers, which work with the first `ranks` ranks.
+    fn connect(
+        &self,
+        ranks: usize,
+        threads: usize,
+    ) -> Result<Vec<Box<dyn Transport + Send + '_>>, Error>;
 }
 
 impl dyn Job + '_ {
@@ -115,7 +119,7 @@ impl Job for Solo {
         unreachable!("a lone process has no rank {from}")
     }
 
-    fn connect(&self, threads: usize) -> Result<Vec<Box<dyn Transport + Send>>, Error> {
+    fn connect(&self, _: usize, threads: usize) -> Result<Vec<Box<dyn Transport + Send>>, Error> {
         Ok(threads::connect(threads).into_iter().map(|link| Box::new(link) as _).collect())
     }
 }

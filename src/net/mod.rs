@@ -1,13 +1,15 @@
 //! How workers and ranks reach each other. Only `mpi` knows MPI.
 
+pub(crate) mod cluster;
 mod fatal;
 mod job;
 mod launcher;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod reduce;
-pub(crate) mod simulated;
 mod threads;
+
+use std::{thread, time::Duration};
 
 pub(crate) use fatal::{Fatal, FatalHook};
 pub(crate) use job::{Job, Solo, join};
@@ -16,7 +18,7 @@ pub(crate) use launcher::{launched_rank, ranks_on_this_host};
 pub(crate) use mpi::abort_if_running;
 pub(crate) use reduce::{AllReduce, Combine, Share};
 
-/// One worker's link to all the others. No call blocks, and packets from one worker to another
+/// One worker's link to all the others. Only `sleep` blocks, and packets from one worker to another
 /// arrive whole and in order.
 pub(crate) trait Transport {
     /// This worker's number among all workers of all ranks.
@@ -32,8 +34,27 @@ pub(crate) trait Transport {
     /// Whether so much is still on its way that the worker should only receive for now.
     fn congested(&self) -> bool;
 
-    /// Nanoseconds since some fixed moment. The simulated network keeps its own time.
+    /// Nanoseconds since some fixed moment. The virtual cluster keeps its own time.
     fn clock(&self) -> u64;
+
+    /// Gives up the core for about `limit`, or until a packet arrives if that can be told.
+    fn sleep(&mut self, limit: Duration) {
+        thread::sleep(limit);
+    }
+
+    /// Hears what the worker has just done, for a clock that does not run by itself.
+    fn note(&self, _: Work) {}
+}
+
+/// A worker's computing, with its number of events.
+#[derive(Clone, Copy)]
+pub(crate) enum Work {
+    Events(u64),
+    /// Logging one event's sends as well.
+    FullRecord,
+    Rollback(u64),
+    /// An attempt to jump forward over so many.
+    Jump(u64),
 }
 
 /// The bytes that a sender may have on their way before it counts as congested.

@@ -2,17 +2,13 @@
 //!
 //! Each worker exchanges about log2(workers) messages. Workers beyond the largest power of two
 //! hand their value to a partner first, and get the result from it last. One implementation
-//! serves ranks, threads, threads within ranks and the simulated network.
+//! serves ranks, threads, threads within ranks and the virtual cluster.
 
 use serde::{Deserialize, Serialize};
 
 /// A value that reduces. The operation must be exactly commutative and associative.
 pub(crate) trait Combine {
     fn combine(&mut self, other: &Self);
-}
-
-impl Combine for () {
-    fn combine(&mut self, (): &()) {}
 }
 
 /// A partial result on its way between two workers.

@@ -6,12 +6,16 @@ use std::{
         atomic::{AtomicUsize, Ordering::Relaxed},
         mpsc::{self, Receiver, Sender},
     },
-    time::Instant,
+    time::{Duration, Instant},
 };
 
 use super::{MAX_IN_FLIGHT, Transport};
+use crate::sys::cache;
 
 const MAX_SPARE_BUFFERS: usize = 16;
+
+/// A packet ends a sleep at once, so only a worker's timers wait this long.
+const SHORTEST_SLEEP: Duration = Duration::from_micros(500);
 
 struct Mailbox {
     sender: Sender<Vec<u8>>,
@@ -22,6 +26,8 @@ pub(super) struct ThreadTransport {
     thread: usize,
     mailboxes: Arc<[Mailbox]>,
     inbox: Receiver<Vec<u8>>,
+    /// The packet that has ended a sleep.
+    woken_by: Option<Vec<u8>>,
     /// Buffers that came with packets, to leave with later ones.
     spare: Vec<Vec<u8>>,
     /// A thread that was over its limit of unread bytes when last sent to.
@@ -38,6 +44,7 @@ pub(super) fn connect(threads: usize) -> Vec<ThreadTransport> {
         thread,
         mailboxes: mailboxes.clone(),
         inbox,
+        woken_by: None,
         spare: Vec::new(),
         crowded: None,
         start: Instant::now(),
@@ -67,7 +74,11 @@ impl Transport for ThreadTransport {
     }
 
     fn receive(&mut self, packet: &mut Vec<u8>) -> bool {
-        let Ok(arrived) = self.inbox.try_recv() else { return false };
+        let Some(arrived) = self.woken_by.take().or_else(|| self.inbox.try_recv().ok()) else {
+            return false;
+        };
+        // It is in another core's cache, from which one line at a time would come slowly.
+        cache::prefetch_all(&arrived);
         self.mailboxes[self.thread].unread_bytes.fetch_sub(arrived.len(), Relaxed);
         let used = std::mem::replace(packet, arrived);
         if self.spare.len() < MAX_SPARE_BUFFERS {
@@ -78,6 +89,12 @@ impl Transport for ThreadTransport {
 
     fn congested(&self) -> bool {
         self.crowded.is_some_and(|to| self.mailboxes[to].unread_bytes.load(Relaxed) > MAX_IN_FLIGHT)
+    }
+
+    fn sleep(&mut self, limit: Duration) {
+        if self.woken_by.is_none() {
+            self.woken_by = self.inbox.recv_timeout(limit.max(SHORTEST_SLEEP)).ok();
+        }
     }
 
     fn clock(&self) -> u64 {

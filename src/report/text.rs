@@ -8,8 +8,9 @@ use crate::{
     LpId, Outcome, Size,
     engine::options::EngineKind,
     model::Value,
+    net::cluster::Costs,
     stats::LpProfile,
-    store::{EngineSummary, ModelDescription, Summary},
+    store::{EngineSummary, ModelDescription, Prediction, Summary},
 };
 
 /// How many LPs each ranking names.
@@ -60,17 +61,28 @@ pub(crate) fn readable(
     text + &section("LPs that cause most", culprits.collect())
 }
 
-pub(super) fn workers(engine: &EngineSummary) -> String {
+pub(crate) fn workers(engine: &EngineSummary) -> String {
     let name = match engine.is_optimistic() {
         true => "Time Warp".to_owned(),
         false => format!("{:?}", engine.kind).to_lowercase(),
     };
     match (engine.ranks, engine.threads) {
+        (1, 1) if engine.prediction.is_some() => format!("{name} on 1 virtual rank (a prediction)"),
+        (ranks, _) if engine.prediction.is_some() => {
+            format!("{name} on {ranks} virtual ranks (a prediction)")
+        }
         (1, 1) => name,
         (1, threads) => format!("{name} on {threads} threads"),
         (ranks, 1) => format!("{name} on {ranks} ranks"),
         (ranks, threads) => format!("{name} on {ranks} ranks of {threads} threads"),
     }
+}
+
+/// A virtual cluster's network and costs, in words.
+pub(crate) fn conditions(&Prediction { latency, overhead, costs }: &Prediction) -> String {
+    let [latency, overhead] = [latency, overhead].map(|seconds| (seconds * 1e9).round() / 1e3);
+    let costs = if costs == Costs::Fixed { "fixed costs" } else { "this machine's costs" };
+    format!("{latency} us of latency and {overhead} us of overhead a packet, at {costs}")
 }
 
 /// What to call a worker: with one thread in each process, it is a rank.
@@ -85,6 +97,7 @@ pub(super) fn engine_rows(engine: &EngineSummary) -> Vec<(String, String)> {
     let mut rows = vec![("committed events", grouped(engine.committed))];
     rows.extend((engine.inherited > 0).then(|| ("from the checkpoint", grouped(engine.inherited))));
     rows.push(("event rate", format!("{rate} a second")));
+    rows.extend(engine.prediction.as_ref().map(|cluster| ("predicted for", conditions(cluster))));
     if engine.is_optimistic() {
         let (undone, rollbacks) = (grouped(engine.rolled_back), grouped(engine.rollbacks));
         rows.extend([

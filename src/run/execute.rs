@@ -6,17 +6,20 @@ use std::{
     time::{Duration, Instant},
 };
 
-use super::Run;
+use super::{Machine, Run};
 use crate::{
     Error, Outcome, Output,
     engine::{Ending, Plan, Progress, Sink, guard, options::EngineKind},
-    net::{Job, Solo},
+    net::{
+        Job, Solo,
+        cluster::{Cluster, Costs},
+    },
     scenario::Scenario,
     store::{
-        EngineSummary, Folder, Summary,
+        EngineSummary, Folder, Prediction, Summary,
         checkpoint::{Checkpointer, Schedule},
     },
-    sys::{self, memory::peak_resident_bytes},
+    sys::{self, memory::peak_resident_bytes, thread_time},
 };
 
 /// What rank 0 knows after a run, finished or failed.
@@ -38,7 +41,7 @@ impl Run {
         progress: &mut dyn FnMut(Progress),
     ) -> Result<Option<Ended>, Error> {
         let Scenario { settings, model, resolved } = &self.scenario;
-        if job.rank() == 0 && self.ranks < job.ranks() {
+        if job.rank() == 0 && self.ranks < job.ranks() && matches!(self.machine, Machine::Job) {
             let what = if model.events().is_some() {
                 "the sequential engine"
             } else {
@@ -49,9 +52,14 @@ impl Run {
                 job.ranks()
             );
         }
+        let cluster = match &self.machine {
+            Machine::Virtual(ranks @ 2.., conditions) => Some(Cluster::new(*ranks, conditions)),
+            _ => None,
+        };
+        let is_spread = cluster.is_none() && self.ranks > 1 && job.rank() < self.ranks;
         let links = match job.rank() {
-            _ if self.ranks > 1 => job.connect(self.threads),
-            0 => Solo.connect(self.threads),
+            _ if is_spread => job.connect(self.ranks, self.threads),
+            0 => Solo.connect(1, self.threads),
             _ => Ok(Vec::new()),
         };
         let links = job.agree(links)?;
@@ -78,12 +86,17 @@ impl Run {
         });
         let snapshot = self.resumed.as_ref().and_then(|resumed| resumed.snapshot.as_ref());
         let mut plan = Plan { stop, snapshot, on_fatal: job.fatal_hook(), ..self.plan() };
-        if self.ranks > 1 {
+        if is_spread {
             plan.patience =
                 Duration::try_from_secs_f64(settings.network_timeout).unwrap_or(Duration::MAX);
         }
         job.set_patience(plan.patience);
-        let endings = model.run(&plan, links, sink);
+        let began = thread_time();
+        let endings = match (&cluster, model.events(), sink) {
+            (Some(cluster), Some(model), Some(sink)) => model.run_on(cluster, &plan, sink),
+            (.., sink) => model.run(&plan, links, sink),
+        };
+        let own_seconds = (thread_time() - began).as_secs_f64();
         let gathered = job.gather((endings, peak_resident_bytes()))?;
         job.set_patience(Duration::MAX);
         if job.rank() > 0 {
@@ -99,6 +112,16 @@ impl Run {
         if let (Err(error @ Error::Input(_)), Some(_)) = (&outcome, checkpoint) {
             return Err(error.clone());
         }
+        let (mut wall_seconds, mut prediction) = (start.elapsed().as_secs_f64(), None);
+        if let Machine::Virtual(_, conditions) = &self.machine {
+            prediction = Some(Prediction::of(conditions));
+            let events = outcome.as_ref().map_or(0, Outcome::committed) as f64;
+            wall_seconds = match (cluster, conditions.costs) {
+                (Some(cluster), _) => cluster.seconds(),
+                (None, Costs::Measured) => own_seconds,
+                (None, Costs::Fixed) => events * Costs::SEQUENTIAL_EVENT_SECONDS,
+            };
+        }
         let engine = EngineSummary {
             kind: if self.placement.workers() == 1
                 && settings.options.kind != EngineKind::Speculative
@@ -109,7 +132,8 @@ impl Run {
             },
             ranks: self.ranks,
             threads: self.threads,
-            wall_seconds: start.elapsed().as_secs_f64(),
+            wall_seconds,
+            prediction,
             peak_rss_bytes: others_peak.max(peak_resident_bytes()),
             ..EngineSummary::default()
         };

@@ -1,6 +1,7 @@
 //! One whole run, from a scenario to its results, the same way on one process or many.
 
 mod execute;
+mod machine;
 mod prepare;
 mod registry;
 pub(crate) mod rendezvous;
@@ -8,6 +9,8 @@ mod resume;
 
 use std::sync::atomic::AtomicBool;
 
+pub(crate) use execute::Ended;
+pub(crate) use machine::Machine;
 pub(crate) use prepare::Run;
 pub(crate) use registry::{EventModel, Kind, Simulation};
 

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::{Kind, Simulation, resume::Resumed};
+use super::{Kind, Machine, Simulation, resume::Resumed};
 use crate::{
     Error, Time,
     engine::{Memory, Plan, guard, options::EngineKind},
@@ -19,6 +19,7 @@ pub(crate) struct Run {
     /// The ranks that work, and the threads of each. A sequential run has rank 0 alone.
     pub(super) ranks: usize,
     pub(super) threads: usize,
+    pub(super) machine: Machine,
     memory: Memory,
     pub(super) placement: Placement,
     /// Rank 0 keeps the inputs for its checkpoints.
@@ -35,20 +36,31 @@ impl Run {
         kinds: &[Kind],
         read: impl FnOnce() -> Result<Source, Error>,
     ) -> Result<Self, Error> {
+        Self::prepare_on(job, &Machine::Job, kinds, read)
+    }
+
+    pub(crate) fn prepare_on(
+        job: &dyn Job,
+        machine: &Machine,
+        kinds: &[Kind],
+        read: impl FnOnce() -> Result<Source, Error>,
+    ) -> Result<Self, Error> {
         let mut built = None;
         let (mut source, parts) = job.broadcast(|| {
             let mut source = read()?;
-            let run = built.insert(Self::build(job, kinds, &mut source, None)?);
+            let run = built.insert(Self::build(job, machine, kinds, &mut source, None)?);
             Ok((source, run.placement.homes().iter().map(|home| home.worker).collect()))
         })?;
-        let run =
-            job.agree(built.map_or_else(|| Self::build(job, kinds, &mut source, Some(parts)), Ok))?;
+        let run = job.agree(
+            built.map_or_else(|| Self::build(job, machine, kinds, &mut source, Some(parts)), Ok),
+        )?;
         Ok(Self { source: (job.rank() == 0).then_some(source), ..run })
     }
 
     /// Rank 0 places the LPs, and the others take its `parts`.
     fn build(
         job: &dyn Job,
+        machine: &Machine,
         kinds: &[Kind],
         source: &mut Source,
         parts: Option<Vec<u32>>,
@@ -60,19 +72,21 @@ impl Run {
             })?;
             let Scenario { settings, model, .. } = &scenario;
             let options = &settings.options;
-            let default_threads = job.default_threads().min(model.lps() as usize);
-            let threads = settings.threads.unwrap_or(default_threads);
             let refuse = |key, cause| Error::Input(format!("{}: {key}: {cause}", source.name));
-            let (ranks, threads) = workers(options.kind, &**model, job.ranks(), threads)
-                .map_err(|cause| refuse("engine.kind", cause.to_owned()))?;
-            let memory = Memory::new(options, ranks, threads);
-            model.admit(memory, settings, ranks).map_err(|cause| refuse("[model]", cause))?;
+            let (ranks, threads) = machine
+                .workers(job, settings, &**model)
+                .map_err(|(key, cause)| refuse(key, cause))?;
+            // A virtual cluster's ranks all live in this process.
+            let processes = if let Machine::Virtual(..) = machine { 1 } else { ranks };
+            let memory = Memory::new(options, processes, ranks * threads / processes);
+            model.admit(memory, settings, processes).map_err(|cause| refuse("[model]", cause))?;
             let workers = ranks * threads;
             let run = |scenario, placement| {
                 Ok(Self {
                     scenario,
                     ranks,
                     threads,
+                    machine: machine.clone(),
                     memory,
                     placement,
                     source: None,
@@ -105,6 +119,11 @@ impl Run {
         self.scenario.settings.options.end_time
     }
 
+    /// Ends the run earlier than its scenario says, whatever its warm-up.
+    pub(crate) fn shorten(&mut self, end_time: Time) {
+        self.scenario.settings.options.end_time = self.end_time().min(end_time);
+    }
+
     pub(crate) fn scenario(&self) -> &Scenario<Box<dyn Simulation>> {
         &self.scenario
     }
@@ -117,22 +136,5 @@ impl Run {
     pub(crate) fn describe<T>(&self, look: impl FnOnce(&ModelDescription) -> T) -> T {
         let model = &self.scenario.model;
         look(&ModelDescription { name: &|lp| model.name(lp), layout: model.layout() })
-    }
-}
-
-/// The ranks that work under an engine, and the threads of each.
-fn workers(
-    engine: EngineKind,
-    model: &dyn Simulation,
-    ranks: usize,
-    threads: usize,
-) -> Result<(usize, usize), &'static str> {
-    use EngineKind::{Conservative, Sequential, Speculative, TimeWarp};
-    match (engine, model.events().is_some()) {
-        (Sequential, _) | (TimeWarp, false) => Ok((1, 1)),
-        (TimeWarp | Conservative, true) => Ok((ranks, threads)),
-        (Speculative, false) => Ok((1, threads)),
-        (Speculative, true) => Err("`speculative` is for rendezvous models; use `timewarp`"),
-        (Conservative, false) => Err("a rendezvous model runs `sequential` or `speculative`"),
     }
 }

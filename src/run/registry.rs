@@ -5,14 +5,22 @@ use crate::{
     engine::{
         self, Ending, Memory, Plan, Sink, conservative::Promises, sequential::observed::Observable,
     },
-    net::Transport,
+    net::{Transport, cluster::Cluster},
     scenario::Settings,
 };
 
 /// What only a model that is built on events can do.
-pub(crate) trait EventModel: Observable + Promises {}
+pub(crate) trait EventModel: Observable + Promises {
+    /// Runs every worker of `plan` as a rank of the virtual cluster.
+    fn run_on(&self, cluster: &Cluster, plan: &Plan, sink: Sink) -> Vec<Ending>;
+}
 
-impl<M: Model> EventModel for M {}
+impl<M: Model> EventModel for M {
+    fn run_on(&self, cluster: &Cluster, plan: &Plan, sink: Sink) -> Vec<Ending> {
+        engine::cluster::run(self, plan, cluster, sink)
+            .unwrap_or_else(|error| vec![Ending::Failed(error)])
+    }
+}
 
 pub(crate) trait Simulation {
     /// None for a rendezvous model.

@@ -80,13 +80,13 @@ pub(crate) struct Recorder {
 }
 
 impl Recorder {
-    /// `lps` are the worker's, in slot order.
-    pub(crate) fn new(lps: Vec<LpId>, detail: Detail, end_time: Time) -> Self {
+    /// `lps` are those of one of the `workers`, in slot order.
+    pub(crate) fn new(lps: Vec<LpId>, workers: usize, detail: Detail, end_time: Time) -> Self {
         Self {
             counters: vec![Counters::default(); lps.len()],
             detailed: detail != Detail::Counters,
             ledger: Ledger::new(detail, lps.len()),
-            sampler: Sampler::new(detail, lps.len(), end_time),
+            sampler: Sampler::new(detail, lps.len(), workers, end_time),
             timeline: Timeline::default(),
             lps,
             remote_events: 0,
@@ -102,9 +102,8 @@ impl Recorder {
         &mut self.counters[slot]
     }
 
-    /// How often an LP has needed an earlier state.
-    pub(crate) fn restores(&self, slot: usize) -> u64 {
-        self.counters[slot].rollbacks() + self.counters[slot].jumps
+    pub(crate) fn counters_of(&self, slot: usize) -> &Counters {
+        &self.counters[slot]
     }
 
     /// Counts a rollback of `depth` events, and returns the blame for its antimessages.

@@ -44,6 +44,7 @@ pub(super) struct Sampler {
     end_time: Time,
     detail: Detail,
     lps: u64,
+    workers: u64,
     capacity: usize,
     effort: u64,
     counts: HashMap<(LpId, LpId), i64>,
@@ -60,12 +61,13 @@ pub(super) fn pair_capacity(detail: Detail, lps: usize) -> usize {
 }
 
 impl Sampler {
-    pub(super) fn new(detail: Detail, lps: usize, end_time: Time) -> Self {
+    pub(super) fn new(detail: Detail, lps: usize, workers: usize, end_time: Time) -> Self {
         Self {
             mask: if detail == Detail::Counters { u64::MAX } else { 0 },
             end_time,
             detail,
             lps: lps as u64,
+            workers: workers as u64,
             capacity: pair_capacity(detail, lps),
             effort: 0,
             counts: HashMap::new(),
@@ -94,7 +96,12 @@ impl Sampler {
         self.traffic.samples += 1;
         self.effort += if self.counts.len() > known { NEW_PAIR_EFFORT } else { 1 };
 
-        let allowed = if weight < RARE { EFFORT } else { (4 * EFFORT).max(128 * self.lps) };
+        // The workers share the effort of an estimate, which is then as good as the sequential run's.
+        let allowed = match weight {
+            1 => EFFORT,
+            2..RARE => EFFORT / self.workers,
+            _ => (4 * EFFORT / self.workers).max(128 * self.lps),
+        };
         if self.counts.len() > self.capacity {
             self.thin();
         } else if self.effort >= allowed && self.detail != Detail::Full {
@@ -147,7 +154,7 @@ mod tests {
 
     /// Sends `sends` events among 1,000 LPs, and cancels every fourth.
     fn sample(detail: Detail, sends: u64, receiver: impl Fn(u32, u64) -> u32) -> Traffic {
-        let mut sampler = Sampler::new(detail, 1000, 10.0);
+        let mut sampler = Sampler::new(detail, 1000, 1, 10.0);
         for send in 0..sends {
             let from = (mix(send) % 1000) as u32;
             let key = EventKey::new(1.0, 0, 0, mix(!send), LpId(receiver(from, send)));

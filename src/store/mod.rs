@@ -13,5 +13,5 @@ mod writer;
 pub(crate) use files::ModelDescription;
 pub(crate) use folder::Folder;
 pub(crate) use stored::{Measured, Stored};
-pub(crate) use summary::{EngineSummary, Summary};
+pub(crate) use summary::{EngineSummary, Prediction, Summary};
 pub(crate) use writer::CsvWriter;

@@ -2,7 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, Outcome, Results, engine::options::EngineKind, stats::Counters};
+use crate::{
+    Error, Outcome, Results,
+    engine::options::EngineKind,
+    net::cluster::{Conditions, Costs},
+    stats::Counters,
+};
 
 /// The version of the output folder's layout.
 pub(crate) const FORMAT: u32 = 1;
@@ -56,9 +61,26 @@ pub(crate) struct EngineSummary {
     pub(crate) gvt_rounds: u64,
     pub(crate) wall_seconds: f64,
     pub(crate) peak_rss_bytes: u64,
+    /// If there is one, the ranks were virtual, and every time is predicted.
+    #[serde(rename = "virtual", skip_serializing_if = "Option::is_none")]
+    pub(crate) prediction: Option<Prediction>,
     /// The engine's own figures.
     #[serde(flatten)]
     pub(crate) extras: serde_json::Map<String, serde_json::Value>,
+}
+
+/// The virtual cluster that a run was on. Times are in seconds.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct Prediction {
+    pub(crate) latency: f64,
+    pub(crate) overhead: f64,
+    pub(crate) costs: Costs,
+}
+
+impl Prediction {
+    pub(crate) fn of(&Conditions { latency, overhead, costs, .. }: &Conditions) -> Self {
+        Self { latency, overhead, costs }
+    }
 }
 
 impl EngineSummary {

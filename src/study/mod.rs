@@ -1,4 +1,5 @@
-//! Many runs for one answer: sweeps and calibration.
+//! Many runs for one answer: sweeps, calibration and speedup curves.
 
 pub(crate) mod calibrate;
+pub(crate) mod speedup;
 pub(crate) mod sweep;

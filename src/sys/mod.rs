@@ -4,7 +4,7 @@ pub(crate) mod cache;
 pub(crate) mod memory;
 mod wait;
 
-use std::{num::NonZero, thread};
+use std::{num::NonZero, thread, time::Duration};
 
 pub(crate) use wait::Backoff;
 
@@ -16,4 +16,12 @@ pub(crate) fn cores() -> usize {
 /// For a thread that runs a model's code, which gets as much stack as on the main thread.
 pub(crate) fn model_thread() -> thread::Builder {
     thread::Builder::new().stack_size(8 << 20)
+}
+
+/// The processor time that this thread has used.
+pub(crate) fn thread_time() -> Duration {
+    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+    // SAFETY: the call writes only to `time`.
+    unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &raw mut time) };
+    Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
 }

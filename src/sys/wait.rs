@@ -12,19 +12,29 @@ const YIELD_FOR: Duration = Duration::from_millis(5);
 const SPIN_STEP: Duration = Duration::from_micros(2);
 const LONGEST_SPIN: Duration = Duration::from_micros(200);
 
+/// A yield that lasts this long has given a whole time slice to another program.
+const TIME_SLICE: Duration = Duration::from_micros(700);
+
+/// After one, there is no yield for so many times its length, which bounds what they can lose.
+const ABSTINENCE: u32 = 30;
+const LONGEST_ABSTINENCE: Duration = Duration::from_millis(200);
+
 /// Paces a polling loop. MPI's own blocking calls spin, which is ruinous when ranks share cores.
 ///
-/// Yielding is ruinous too, where waits are short and the core goes to another program for a whole
-/// time slice. So a wait first spins, for as long as spinning has lately paid.
+/// A wait first spins, for as long as spinning has lately paid. Then it yields, which costs nothing
+/// on a core of its own, and lets another worker run on a shared one. But a busy program keeps a
+/// yielded core for a whole time slice, whereas a sleeper gets it back on waking. So once that has
+/// happened, waits sleep instead.
 pub(crate) struct Backoff {
     since: Option<Instant>,
     spin: Duration,
     yielded: bool,
+    no_yield_until: Option<Instant>,
 }
 
 impl Default for Backoff {
     fn default() -> Self {
-        Self { since: None, spin: SPIN_STEP, yielded: false }
+        Self { since: None, spin: SPIN_STEP, yielded: false, no_yield_until: None }
     }
 }
 
@@ -42,14 +52,24 @@ impl Backoff {
 
     /// Pauses, and returns how long the wait has lasted.
     pub(crate) fn wait(&mut self) -> Duration {
-        let waited = self.since.get_or_insert_with(Instant::now).elapsed();
+        self.wait_with(thread::sleep)
+    }
+
+    /// The same, with a way to sleep that may end early.
+    pub(crate) fn wait_with(&mut self, sleep: impl FnOnce(Duration)) -> Duration {
+        let now = Instant::now();
+        let waited = now - *self.since.get_or_insert(now);
         self.yielded |= waited >= self.spin;
         if !self.yielded {
             hint::spin_loop();
-        } else if waited < YIELD_FOR {
+        } else if waited < YIELD_FOR && self.no_yield_until.is_none_or(|until| now >= until) {
             thread::yield_now();
+            let lost = now.elapsed();
+            if lost >= TIME_SLICE {
+                self.no_yield_until = Some(now + (lost * ABSTINENCE).min(LONGEST_ABSTINENCE));
+            }
         } else {
-            thread::sleep((waited / 128).min(Duration::from_millis(2)));
+            sleep((waited / 128).clamp(Duration::from_micros(1), Duration::from_millis(2)));
         }
         waited
     }

@@ -18,6 +18,7 @@ use crate::{
         driver::{Activity, Outbox, Phase, Protocol, Totals, WorkerState},
         host::Host,
     },
+    net::Work,
     stats::WorkerResult,
 };
 
@@ -118,6 +119,7 @@ impl<'a, M: Model> Protocol<'a, M> for ChandyMisra<'a, M> {
         if next < until && !kernel.channels.outbox.link.congested() {
             stopwatch.switch(Activity::Executing, &*kernel.channels.outbox.link);
             executed = kernel.execute(&until, self.pace.batch().min(self.nulls.room()));
+            kernel.channels.outbox.link.note(Work::Events(executed));
             let nanos = stopwatch.restart(Activity::Sending, &*kernel.channels.outbox.link);
             self.pace.end_batch(executed, nanos);
             next = kernel.next();
@@ -230,7 +232,9 @@ impl<'a, M: Model> Protocol<'a, M> for ChandyMisra<'a, M> {
         result.extras.count("null_messages", nulls);
         result.extras.ratio("null_ratio", nulls, nulls + channels.outbox.events_sent);
         result.extras.count("deadlocks", deadlocks);
-        result.extras.real("blocked_seconds", state.stopwatch.seconds(Activity::Waiting));
+        result
+            .extras
+            .real("blocked_seconds", state.stopwatch.nanos(Activity::Waiting) as f64 / 1e9);
         result
     }
 }

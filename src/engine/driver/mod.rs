@@ -1,7 +1,7 @@
 //! The one parallel worker. It receives, executes and takes part in global rounds, and leaves to
 //! its [`Protocol`] only what is safe to execute.
 //!
-//! A worker never blocks. It is stepped, so the simulated network can run many on one thread.
+//! A worker never blocks. It is stepped, so the virtual cluster can run many on one thread.
 
 mod commits;
 mod outbox;
@@ -12,14 +12,17 @@ mod stopwatch;
 #[cfg(test)]
 mod tests;
 
+use std::time::Duration;
+
 pub(super) use outbox::Outbox;
 pub(super) use phase::Phase;
 pub(super) use protocol::{Protocol, WorkerState};
-pub(super) use stopwatch::{Activity, Load, Stopwatch, Totals};
+pub(super) use stopwatch::{Activity, Stopwatch, Totals};
 
 use super::{
     Ending, Plan, Progress, Sink, guard,
     host::{Host, Runtime},
+    occurs,
     snapshot::{self, Cursor, Saver},
 };
 use crate::{
@@ -44,6 +47,9 @@ pub(super) trait Stepped {
     /// Does a bounded amount of work. An error means that the worker cannot even vote.
     fn step(&mut self) -> Result<Step, Error>;
 
+    /// As [`Transport::sleep`].
+    fn sleep(&mut self, limit: Duration);
+
     /// Call after [`Step::Done`].
     fn finish(self: Box<Self>) -> Ending;
 }
@@ -53,6 +59,7 @@ pub(super) struct Worker<'a, M: Model, P: Protocol<'a, M>> {
     state: WorkerState<M>,
     plan: &'a Plan<'a>,
     rounds: Rounds<P::Ballot>,
+    previous_gvt: EventKey,
     saver: Saver,
     /// This worker's own error. From then on it only votes, and leaves the protocol alone.
     error: Option<Error>,
@@ -82,6 +89,7 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
             rounds: Rounds::new(&*link),
             protocol: P::new(Host::new(runtime, plan, link.worker()), Outbox::new(link), plan),
             plan,
+            previous_gvt: EventKey::FIRST,
             saver: Saver::default(),
             error: None,
             failure: None,
@@ -114,9 +122,13 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
     /// Handles the packets that have arrived, and returns whether the run is any further for them.
     fn receive(&mut self) -> Result<bool, Error> {
         let (mut buffer, mut worked) = (std::mem::take(&mut self.packet), false);
+        let mut unpacked = false;
         while let Some(packet) = self.protocol.parts().1.receive(&mut buffer)? {
             match packet {
-                Packet::Batch(batch) => worked |= self.attempt(|it| it.unpack(batch)) == Some(true),
+                Packet::Batch(batch) => {
+                    worked |= self.attempt(|it| it.unpack(batch)) == Some(true);
+                    unpacked = true;
+                }
                 Packet::Snapshot(packet) => self.saver.accept(packet),
                 Packet::Vote(share) => {
                     self.rounds.accept(share);
@@ -127,6 +139,12 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
             }
         }
         self.packet = buffer;
+        if unpacked {
+            self.attempt(|worker| {
+                worker.protocol.end_receiving();
+                Ok(())
+            });
+        }
         Ok(worked)
     }
 
@@ -191,7 +209,8 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
             if !self.rounds.has_voted() {
                 self.vote();
             }
-            if let Some(result) = self.rounds.advance(self.protocol.parts().1) {
+            let overlap = P::OVERLAPS_ROUNDS && self.state.phase == Phase::Running;
+            if let Some(result) = self.rounds.advance(self.protocol.parts().1, overlap) {
                 return self.end_round(&result);
             }
             if self.rounds.has_voted() {
@@ -218,7 +237,11 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
     fn end_round(&mut self, result: &Vote<P::Ballot>) {
         self.state.in_round = false;
         self.protocol.parts().0.recorder.round();
-        self.attempt(Self::commit);
+        // What a round releases is sent before the next begins, and is in by the end of the third.
+        let older = std::mem::replace(&mut self.previous_gvt, self.state.gvt);
+        let complete = if result.is_settled() { self.state.gvt } else { older };
+        occurs("a round that ended unsettled", !result.is_settled());
+        self.attempt(|worker| worker.commit(&complete));
         // A round has measured GVT if events may have run, and no worker has halted.
         let ballot = result.ballot.as_ref().filter(|_| self.state.phase.executes());
         if ballot.is_some() {
@@ -241,12 +264,11 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
         }
     }
 
-    /// Commits the records from before the previous round's GVT. They were all sent before this
-    /// round began, so they have arrived.
-    fn commit(&mut self) -> Result<(), Error> {
+    /// Commits the records from before `complete`, which have all arrived.
+    fn commit(&mut self, complete: &EventKey) -> Result<(), Error> {
         let Some(sink) = &mut self.sink else { return Ok(()) };
         let model = self.protocol.parts().0.runtime.model;
-        self.state.commits.commit(&self.state.gvt, model, sink.output)
+        self.state.commits.commit(complete, model, sink.output)
     }
 
     fn report_progress(&mut self, result: &Vote<P::Ballot>) {
@@ -285,6 +307,10 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Stepped for Worker<'a, M, P> {
             }
         }
         Ok(if worked { Step::Worked } else { Step::Waiting })
+    }
+
+    fn sleep(&mut self, limit: Duration) {
+        self.protocol.parts().1.link.sleep(limit);
     }
 
     fn finish(self: Box<Self>) -> Ending {

@@ -13,8 +13,11 @@ use crate::{
 /// A batch leaves at this size, which keeps it within MPI's eager limit on shared memory.
 const BATCH_BYTES: usize = 3600;
 
-/// A packet's first byte is this, a snapshot's tag, or else the colour of a batch: 0 or 1.
-const VOTE: u8 = 2;
+/// A packet's first byte is this, a snapshot's tag, or else the colour of a batch.
+const VOTE: u8 = COLOURS;
+
+/// At most three colours are in transit at once: see `rounds`.
+const COLOURS: u8 = 4;
 
 /// `C` is the protocol's own kind of message.
 #[derive(Serialize, Deserialize)]
@@ -45,12 +48,19 @@ pub(in crate::engine) struct Outbox<'a> {
     batches: Vec<Vec<u8>>,
     /// The workers whose batches were begun, so that a flush need not visit them all.
     begun: Vec<u32>,
-    /// It changes with each round. A round ends only when the old colour has all arrived, so two suffice.
+    /// For each batch, one more than the events that have run while it has waited; 0 if it is not
+    /// among those begun.
+    ages: Vec<u64>,
+    /// The bytes for each event that the busier channels take.
+    usual_rate: f64,
+    /// It changes with each round.
     colour: u8,
     /// Batches sent less batches received, for each colour.
-    balance: [i64; 2],
+    balance: [i64; COLOURS as usize],
     /// The earliest message of the present colour.
     earliest: EventKey,
+    /// The same for the colour before.
+    earliest_before: EventKey,
     bytes_sent: u64,
     /// The same when the colour last changed.
     bytes_before_round: u64,
@@ -62,12 +72,15 @@ impl<'a> Outbox<'a> {
     pub(in crate::engine) fn new(link: Box<dyn Transport + 'a>) -> Self {
         let (batches, earliest) = (vec![Vec::new(); link.workers()], EventKey::LAST);
         Self {
+            ages: vec![0; link.workers()],
+            usual_rate: 0.0,
             link,
             batches,
             begun: Vec::new(),
             colour: 0,
-            balance: [0; 2],
+            balance: [0; COLOURS as usize],
             earliest,
+            earliest_before: earliest,
             bytes_sent: 0,
             bytes_before_round: 0,
             events_sent: 0,
@@ -108,7 +121,9 @@ impl<'a> Outbox<'a> {
         let batch = &mut self.batches[to as usize];
         if batch.is_empty() {
             batch.push(self.colour);
-            self.begun.push(to);
+            if std::mem::replace(&mut self.ages[to as usize], 1) == 0 {
+                self.begun.push(to);
+            }
         }
         codec::encode(message, batch);
         if batch.len() >= BATCH_BYTES {
@@ -119,7 +134,26 @@ impl<'a> Outbox<'a> {
     #[inline]
     pub(in crate::engine) fn flush(&mut self) {
         while let Some(to) = self.begun.pop() {
+            self.ages[to as usize] = 0;
             self.dispatch(to);
+        }
+    }
+
+    /// Sends the batches that have waited long enough, now that so many more `events` have run.
+    ///
+    /// A busy channel waits for `interval` events. A packet costs the same on a quiet one, and
+    /// delays fewer messages, so the wait grows as the square root of the gaps between them.
+    pub(in crate::engine) fn flush_due(&mut self, events: u64, interval: f64) {
+        for index in (0..self.begun.len()).rev() {
+            let to = self.begun[index] as usize;
+            self.ages[to] += events;
+            let (age, bytes) = (self.ages[to] as f64, self.batches[to].len() as f64);
+            if age * bytes >= self.usual_rate * interval * interval || age >= 3.0 * interval {
+                self.usual_rate += (bytes / age - self.usual_rate) / 16.0;
+                self.ages[to] = 0;
+                self.begun.swap_remove(index);
+                self.dispatch(to as u32);
+            }
         }
     }
 
@@ -136,13 +170,18 @@ impl<'a> Outbox<'a> {
     /// Starts a round: what is sent from now on has the other colour.
     pub(super) fn change_colour(&mut self) {
         self.flush();
-        self.colour ^= 1;
+        self.colour = (self.colour + 1) % COLOURS;
+        self.earliest_before = self.earliest;
         (self.earliest, self.bytes_before_round) = (EventKey::LAST, self.bytes_sent);
     }
 
-    /// This worker's part of the count of batches of the old colour that are still in transit.
-    pub(super) fn in_transit(&self) -> i64 {
-        self.balance[usize::from(self.colour ^ 1)]
+    /// This worker's part of the count of batches in transit whose colour is so many rounds old.
+    pub(super) fn in_transit(&self, age: u8) -> i64 {
+        self.balance[usize::from((self.colour + COLOURS - age) % COLOURS)]
+    }
+
+    pub(super) fn earliest_before_round(&self) -> EventKey {
+        self.earliest_before
     }
 
     pub(in crate::engine) fn has_sent_in_round(&self) -> bool {
@@ -174,7 +213,7 @@ impl<'a> Outbox<'a> {
             return Ok(None);
         }
         match buffer.split_first() {
-            Some((&colour @ (0 | 1), batch)) => {
+            Some((&colour @ 0..COLOURS, batch)) => {
                 self.balance[usize::from(colour)] -= 1;
                 Ok(Some(Packet::Batch(batch)))
             }

@@ -31,6 +31,9 @@ pub(in crate::engine) trait Protocol<'a, M: Model> {
     /// What it adds to a vote.
     type Ballot: Combine + Serialize + DeserializeOwned;
 
+    /// Whether a round may end while messages from before it are in transit: see `rounds`.
+    const OVERLAPS_ROUNDS: bool = false;
+
     fn new(host: Host<'a, M, Self::Sync>, outbox: Outbox<'a>, plan: &Plan<'a>) -> Self;
 
     /// What [`Protocol::new`] was given.
@@ -44,6 +47,9 @@ pub(in crate::engine) trait Protocol<'a, M: Model> {
     fn receive(&mut self, from: LpId, event: Envelope<M::Event>) -> Result<(), Error>;
 
     fn receive_control(&mut self, control: Self::Control);
+
+    /// Is called when all that has arrived has been received.
+    fn end_receiving(&mut self) {}
 
     /// Executes a bounded batch of events, and returns whether there were any. It flushes the outbox
     /// before the worker can come to wait.

@@ -6,6 +6,10 @@
 //! GVT. A message of the new colour is covered by its sender's vote, as in Mattern's "Efficient
 //! Algorithms for Distributed Snapshots and Global Virtual Time Approximation". So a worker may go
 //! on executing during a round, or freeze.
+//!
+//! The first wave nearly always finds some of the old colour in transit. A protocol that can live
+//! with an earlier GVT lets its rounds overlap: one then ends when the colour before that has
+//! arrived, which it has had a whole round to do, and the votes cover the old colour too.
 
 use serde::{Deserialize, Serialize};
 
@@ -28,7 +32,17 @@ pub(super) struct Vote<B> {
     pub(super) undone: u64,
     /// None if a worker has halted, on an error that no rollback can clear.
     pub(super) ballot: Option<B>,
-    in_transit: i64,
+    /// The earliest message of the old colour.
+    old_earliest: EventKey,
+    /// The batches of the old colour in transit, and those of the colour before.
+    in_transit: [i64; 2],
+}
+
+impl<B> Vote<B> {
+    /// Whether everything that was sent before the round has arrived.
+    pub(super) fn is_settled(&self) -> bool {
+        self.in_transit == [0, 0]
+    }
 }
 
 impl<B: Combine> Combine for Vote<B> {
@@ -41,7 +55,8 @@ impl<B: Combine> Combine for Vote<B> {
             (Some(own), Some(other)) => own.combine(other),
             _ => self.ballot = None,
         }
-        self.in_transit += other.in_transit;
+        self.old_earliest = self.old_earliest.min(other.old_earliest);
+        self.in_transit = [0, 1].map(|age| self.in_transit[age] + other.in_transit[age]);
     }
 }
 
@@ -69,8 +84,17 @@ impl<B: Combine + Serialize> Rounds<B> {
         ballot: Option<B>,
     ) {
         let earliest = earliest.min((outbox.earliest_in_round(), false));
-        let in_transit = outbox.in_transit();
-        self.waves.start(Vote { earliest, request, executed, undone, ballot, in_transit });
+        let (old_earliest, in_transit) =
+            (outbox.earliest_before_round(), [1, 2].map(|age| outbox.in_transit(age)));
+        self.waves.start(Vote {
+            earliest,
+            request,
+            executed,
+            undone,
+            ballot,
+            old_earliest,
+            in_transit,
+        });
     }
 
     pub(super) fn accept(&mut self, share: Share<Vote<B>>) {
@@ -78,8 +102,12 @@ impl<B: Combine + Serialize> Rounds<B> {
     }
 
     /// Moves the wave on, and returns the round's result once there is one.
-    pub(super) fn advance(&mut self, outbox: &mut Outbox) -> Option<Vote<B>> {
-        let wave = self.waves.advance(|to, share| outbox.send_vote(to, share));
-        wave.filter(|result| result.in_transit == 0)
+    pub(super) fn advance(&mut self, outbox: &mut Outbox, overlap: bool) -> Option<Vote<B>> {
+        let mut result = self.waves.advance(|to, share| outbox.send_vote(to, share))?;
+        if result.is_settled() {
+            return Some(result);
+        }
+        result.earliest = result.earliest.min((result.old_earliest, false));
+        Some(result).filter(|result| overlap && result.in_transit[1] == 0)
     }
 }

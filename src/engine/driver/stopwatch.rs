@@ -1,12 +1,6 @@
 //! Where a worker's time goes, for its protocol's pacing and for the profile's timeline.
 
-use serde::{Deserialize, Serialize};
-
-use crate::{
-    Time,
-    net::{Combine, Transport},
-    stats::Tick,
-};
+use crate::{Time, net::Transport, stats::Tick};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(in crate::engine) enum Activity {
@@ -26,48 +20,16 @@ pub(in crate::engine) struct Totals {
     pub(in crate::engine) history_bytes: u64,
 }
 
-/// What workers did between joining one round and joining the next.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub(in crate::engine) struct Load {
-    pub(in crate::engine) executed: u64,
-    pub(in crate::engine) undone: u64,
-    pub(in crate::engine) busy_nanos: u64,
-    /// The shortest wait of any worker: the round's own cost. Longer waits come from uneven load
-    /// or shared cores, which a wider window would not cure.
-    pub(in crate::engine) idle_nanos: u64,
-    /// The part of the busy time that went into handing packets to the network.
-    pub(in crate::engine) sending_nanos: u64,
-    pub(in crate::engine) history_bytes: u64,
-}
-
-impl Combine for Load {
-    fn combine(&mut self, other: &Self) {
-        self.executed += other.executed;
-        self.undone += other.undone;
-        self.busy_nanos += other.busy_nanos;
-        self.idle_nanos = self.idle_nanos.min(other.idle_nanos);
-        self.sending_nanos += other.sending_nanos;
-        self.history_bytes += other.history_bytes;
-    }
-}
-
 pub(in crate::engine) struct Stopwatch {
     activity: Activity,
     since: u64,
     /// For each activity.
     nanos: [u64; 4],
-    /// Both as they were at the last lap.
-    lapped: (Totals, [u64; 4]),
 }
 
 impl Stopwatch {
     pub(super) fn start(now: u64) -> Self {
-        Self {
-            activity: Activity::Executing,
-            since: now,
-            nanos: [0; 4],
-            lapped: Default::default(),
-        }
+        Self { activity: Activity::Executing, since: now, nanos: [0; 4] }
     }
 
     /// The time at which the clock was last read.
@@ -83,6 +45,12 @@ impl Stopwatch {
         }
     }
 
+    /// Puts the time since the last reading down to another activity.
+    #[inline]
+    pub(in crate::engine) fn relabel(&mut self, activity: Activity) {
+        self.activity = activity;
+    }
+
     /// Reads the clock and begins an activity. Returns the time since the last reading.
     #[inline]
     pub(in crate::engine) fn restart(&mut self, activity: Activity, link: &dyn Transport) -> u64 {
@@ -92,23 +60,9 @@ impl Stopwatch {
         spent
     }
 
-    pub(in crate::engine) fn seconds(&self, activity: Activity) -> f64 {
-        self.nanos[activity as usize] as f64 / 1e9
-    }
-
-    /// What has happened between the last lap and the last reading.
-    pub(in crate::engine) fn lap(&mut self, totals: Totals) -> Load {
-        let (before, nanos) = std::mem::replace(&mut self.lapped, (totals, self.nanos));
-        let [executing, sending, receiving, waiting] =
-            std::array::from_fn(|activity| self.nanos[activity] - nanos[activity]);
-        Load {
-            executed: totals.executed - before.executed,
-            undone: totals.undone - before.undone,
-            busy_nanos: executing + sending + receiving,
-            idle_nanos: waiting,
-            sending_nanos: sending,
-            history_bytes: totals.history_bytes,
-        }
+    /// In all, up to the last reading.
+    pub(in crate::engine) fn nanos(&self, activity: Activity) -> u64 {
+        self.nanos[activity as usize]
     }
 
     pub(super) fn tick(&self, totals: Totals, gvt: Time) -> Tick {

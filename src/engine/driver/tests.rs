@@ -8,10 +8,17 @@ use crate::{
     base::Envelope,
     engine::{Memory, options::Options, tests::tangle::Tangle, watchdog::WorkerStatus},
     model::Rng,
-    net::simulated::Network,
+    net::{
+        Combine,
+        cluster::{Cluster, Conditions, Costs},
+    },
     placement::Placement,
     stats::WorkerResult,
 };
+
+impl Combine for () {
+    fn combine(&mut self, (): &()) {}
+}
 
 /// For each round, the time of a worker's earliest event and whether that has failed.
 type Script = &'static [(Time, bool)];
@@ -73,7 +80,8 @@ fn run(scripts: &[Script]) -> (Vec<Time>, Vec<Time>, Result<(), Error>) {
     let (stop, status) = (false.into(), WorkerStatus::default());
     let plan = Plan { stop: &stop, ..Plan::new(&options, &placement, Memory::new(&options, 1, 1)) };
     let runtime = Runtime::new(&model, &options, plan.memory, &status);
-    let (network, mut gvts, mut voted) = (Network::new(scripts.len(), 1, 1e3), vec![], vec![]);
+    let (network, mut gvts, mut voted) =
+        (Cluster::new(scripts.len(), &Conditions::erratic(1e-6, 1)), vec![], vec![]);
     let mut progress = |progress: Progress| {
         gvts.push(progress.gvt);
         stop.store(gvts.len() + 1 >= scripts[0].len(), std::sync::atomic::Ordering::Relaxed);
@@ -87,9 +95,12 @@ fn run(scripts: &[Script]) -> (Vec<Time>, Vec<Time>, Result<(), Error>) {
         worker
     };
     let mut workers: Vec<_> = scripts.iter().enumerate().map(start).collect();
-    while !workers.iter().all(|worker| worker.state.phase.is_closed()) {
-        let worker = &mut workers[network.next_turn()];
-        worker.step().unwrap();
+    (0..workers.len()).for_each(|worker| _ = network.resume(worker, false));
+    while let Some(turn) = network.next_turn() {
+        let worker = &mut workers[turn];
+        if worker.step().unwrap() != Step::Done {
+            network.resume(turn, false);
+        }
         voted.extend(worker.failure.as_ref().map(|(key, _)| key.time()));
     }
     let ending = Ending::collect(workers.into_iter().map(Stepped::finish)).map(drop);
@@ -116,10 +127,10 @@ proptest! {
     /// Small numbers make lengths and variants that get past the first check.
     #[test]
     fn arbitrary_packets_are_refused_or_read(
-        packet in prop::collection::vec(prop_oneof![4 => 0..3u8, 1 => any::<u8>()], 0..200),
+        packet in prop::collection::vec(prop_oneof![4 => 0..5u8, 1 => any::<u8>()], 0..200),
     ) {
-        let network = Network::new(2, 1, 0.0);
-        network.link(1).send(0, &packet);
+        let network = Cluster::new(2, &Conditions::new(0.0, 0.0, Costs::Fixed));
+        network.link(0).send(0, &packet);
         let (mut outbox, mut buffer) = (Outbox::new(network.link(0)), Vec::new());
         match outbox.receive::<Vote<()>>(&mut buffer) {
             Ok(Some(Packet::Batch(mut batch))) => {

@@ -73,7 +73,12 @@ impl<'a, M: Model, X: Default, Q: Queued<M::Event>> Host<'a, M, X, Q> {
             pending: PendingSet::new(),
             tombstones: Tombstones::default(),
             effects: Effects::default(),
-            recorder: Recorder::new(plan.placement.lps_of(worker), detail, end_time),
+            recorder: Recorder::new(
+                plan.placement.lps_of(worker),
+                plan.placement.workers(),
+                detail,
+                end_time,
+            ),
         }
     }
 

@@ -9,11 +9,11 @@ use serde::Serialize;
 
 use crate::{
     Time,
-    base::{Envelope, EventKey, fingerprint},
+    base::{Envelope, EventKey, quick_hash},
 };
 
 pub(in crate::engine) struct Tombstones {
-    /// A cancelled event and its replacement can share a key, so the fingerprint tells them apart.
+    /// A cancelled event and its replacement can share a key, so the payload's hash tells them apart.
     heap: BinaryHeap<Reverse<(EventKey, u64)>>,
     /// The earliest one's time; NaN, which no time reaches, if there is none.
     earliest: Time,
@@ -27,8 +27,8 @@ impl Default for Tombstones {
 
 impl Tombstones {
     /// Annihilates an event that is in the pending set.
-    pub(in crate::engine) fn add(&mut self, key: EventKey, fingerprint: u64) {
-        self.heap.push(Reverse((key, fingerprint)));
+    pub(in crate::engine) fn add(&mut self, key: EventKey, payload: u64) {
+        self.heap.push(Reverse((key, payload)));
         self.earliest = self.earliest.min(key.time());
     }
 
@@ -52,11 +52,12 @@ impl Tombstones {
             assert!(
                 key == event.key,
                 "an antimessage for LP {}, time {} matched no event: an event must serialize the \
-                 same way each time, so it cannot hold a HashMap",
+                 same way each time, so it cannot hold a HashMap, and a handler must repeat its \
+                 sends; try `timewarp check`",
                 key.lp,
                 key.time()
             );
-            found = payload == fingerprint(0, &event.event);
+            found = payload == quick_hash(&event.event);
             others.extend(self.heap.pop().filter(|_| !found));
         }
         self.heap.extend(others);

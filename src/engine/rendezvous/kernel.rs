@@ -70,7 +70,7 @@ impl<'a, 's, S: System> Kernel<'a, 's, S> {
             by_process: vec![Totals::default(); processes.len()],
             board: Board::new(wiring, offers),
             spare: Vec::new(),
-            recorder: Recorder::new(processes, plan.options.profile, plan.options.end_time),
+            recorder: Recorder::new(processes, 1, plan.options.profile, plan.options.end_time),
             now: 0.0,
             events: 0,
             totals: Progress::default(),

@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use crate::{
     Error, LpId, Model,
-    base::{Envelope, EventKey, codec, fingerprint},
+    base::{Envelope, EventKey, codec, quick_hash},
     engine::host::Host,
 };
 
@@ -73,7 +73,7 @@ fn append(block: &mut Vec<u8>, lp: LpId, kind: u8, body: &impl Serialize) {
 pub(in crate::engine) struct Cursor {
     slot: usize,
     place: usize,
-    /// How many pending events with each key and fingerprint are annihilated.
+    /// How many pending events with each key and payload are annihilated.
     dead: BTreeMap<(EventKey, u64), u32>,
 }
 
@@ -113,7 +113,7 @@ impl Cursor {
         if self.dead.is_empty() {
             return false;
         }
-        let count = self.dead.get_mut(&(event.key, fingerprint(0, &event.event)));
+        let count = self.dead.get_mut(&(event.key, quick_hash(&event.event)));
         count.filter(|count| **count > 0).map(|count| *count -= 1).is_some()
     }
 }

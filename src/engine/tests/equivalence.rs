@@ -2,10 +2,11 @@
 
 use std::{env, mem};
 
-use super::{Setup, tangle::Tangle};
+use super::{NOTED, Setup, erratic, tangle::Tangle};
 use crate::{
     Outcome, Rng,
     engine::options::{Cancellation, Gvt, Options},
+    net::cluster::Conditions,
     stats::Counters,
 };
 
@@ -22,13 +23,15 @@ pub(in crate::engine) fn random_setup(rng: &mut Rng, options: &Options, lps: u32
             jump_forward: rng.chance(0.5),
             gvt: pick(rng, &[Gvt::Freeze, Gvt::Async]),
             window: pick(rng, &[None, None, Some(0.0), Some(2.0), Some(f64::INFINITY)]),
-            state_interval: pick(rng, &[None, Some(1), Some(3), Some(50)]),
+            state_interval: pick(rng, &[None, None, None, Some(1), Some(3), Some(50)]),
             ..options.clone()
         },
         parts: (0..lps).map(|_| rng.below(workers as u32)).collect(),
         workers,
-        network_seed: rng.bits(),
-        latency: pick(rng, &[100.0, 3e3, 30e3]),
+        conditions: Conditions {
+            slowdowns: (0..workers).map(|_| pick(rng, &[1.0, 1.0, 1.0, 5.0])).collect(),
+            ..erratic(pick(rng, &[100e-9, 3e-6, 30e-6]), rng.bits())
+        },
         history_cap: pick(rng, &[1 << 30, 1 << 30, 20_000, 2_000]),
     }
 }
@@ -70,6 +73,19 @@ fn compare(seed: u64) -> Option<Outcome> {
     Some(actual)
 }
 
+/// The paths that no counter shows.
+const MODES: [&str; 9] = [
+    "a lean rollback",
+    "a rollback over lean and full records",
+    "a restore from a base",
+    "a dropped generation",
+    "a compaction that kept something",
+    "several arrivals for one LP",
+    "a round that ended unsettled",
+    "a redo while frozen",
+    "a jump that was too dear",
+];
+
 /// `TIMEWARP_SEEDS` sets the number of cases.
 pub(in crate::engine) fn seeds(default: u64) -> u64 {
     env::var("TIMEWARP_SEEDS").map_or(default, |seeds| seeds.parse().unwrap())
@@ -92,4 +108,9 @@ fn random_models_over_a_slow_network_equal_the_sequential_run() {
     occurred("replays", |lp| lp.replayed);
     occurred("cancelbacks", |lp| lp.cancelbacks);
     occurred("suspensions", |lp| lp.suspensions);
+    let noted = NOTED.take();
+    for mode in MODES {
+        let times = noted.get(mode).copied().unwrap_or(0);
+        assert!(times > seeds / 10, "{mode} happened only {times} times");
+    }
 }

@@ -109,6 +109,7 @@ fn a_worker_that_cannot_even_vote_halts_the_other_threads() {
     let (options, placement) = (Options::default(), Placement::from_parts(vec![0, 1, 2, 0], 3));
     let plan = Plan::new(&options, &placement, Memory::new(&options, 1, 3));
     let (output, progress) = (&mut Output::new(None), &mut |_| panic!("worker 0 is broken"));
-    let endings = run(&model, &plan, Solo.connect(3).unwrap(), Some(Sink::new(output, progress)));
+    let endings =
+        run(&model, &plan, Solo.connect(1, 3).unwrap(), Some(Sink::new(output, progress)));
     assert!(matches!(endings[..], [Ending::Failed(Error::Run(_)), Ending::Halted, Ending::Halted]));
 }

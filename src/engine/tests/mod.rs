@@ -1,23 +1,32 @@
-//! Every engine against the sequential one, over the simulated network.
+//! Every engine against the sequential one, on the virtual cluster.
 
 mod cancel;
 pub(super) mod equivalence;
 mod failures;
-mod scale;
+mod network;
 mod snapshots;
 pub(super) mod tangle;
 
+use std::{cell::RefCell, collections::BTreeMap, time::Duration};
+
 use super::{
-    Ending, Memory, Plan, Sink,
+    Ending, Memory, Plan, Sink, cluster,
     options::Options,
-    simulated,
     snapshot::{Snapshot, SnapshotStore},
 };
 use crate::{
     Error, Model, Outcome, Output,
-    net::{Job, Solo, simulated::Network},
+    net::{
+        Job, Solo,
+        cluster::{Cluster, Conditions},
+    },
     placement::Placement,
 };
+
+thread_local! {
+    /// How often this thread's workers have taken each path that is marked with `occurs`.
+    pub(super) static NOTED: RefCell<BTreeMap<&'static str, u64>> = RefCell::default();
+}
 
 /// Where and how a model runs.
 #[derive(Clone, Debug)]
@@ -26,16 +35,20 @@ pub(super) struct Setup {
     /// Each LP's worker.
     pub(super) parts: Vec<u32>,
     pub(super) workers: usize,
-    network_seed: u64,
-    latency: f64,
+    pub(super) conditions: Conditions,
     history_cap: usize,
+}
+
+/// With a deadline, so that a run that goes round in circles fails.
+fn erratic(latency: f64, seed: u64) -> Conditions {
+    Conditions { deadline: 10.0, ..Conditions::erratic(latency, seed) }
 }
 
 impl Setup {
     pub(super) fn round_robin(options: &Options, lps: u32, workers: usize) -> Self {
         let parts = (0..lps).map(|lp| lp % workers as u32).collect();
         let options = options.clone();
-        Self { options, parts, workers, network_seed: 1, latency: 5e3, history_cap: 1 << 30 }
+        Self { options, parts, workers, conditions: erratic(5e-6, 1), history_cap: 1 << 30 }
     }
 
     pub(super) fn run<M: Model>(&self, model: &M) -> Result<Outcome, Error> {
@@ -49,17 +62,12 @@ impl Setup {
         saved: Option<&[Vec<u8>]>,
         store: Option<&mut dyn SnapshotStore>,
     ) -> Result<Outcome, Error> {
-        self.run_on(
-            &Network::new(self.workers, self.network_seed, self.latency),
-            model,
-            saved,
-            store,
-        )
+        self.run_on(&Cluster::new(self.workers, &self.conditions), model, saved, store)
     }
 
     fn run_on<M: Model>(
         &self,
-        network: &Network,
+        network: &Cluster,
         model: &M,
         saved: Option<&[Vec<u8>]>,
         store: Option<&mut dyn SnapshotStore>,
@@ -70,12 +78,16 @@ impl Setup {
         let mut snapshot = Snapshot::default();
         saved.into_iter().flatten().try_for_each(|block| snapshot.add(block, &placement))?;
         let snapshot = saved.map(|_| &snapshot);
-        let plan = Plan { snapshot, ..Plan::new(&self.options, &placement, memory) };
+        let plan = Plan {
+            snapshot,
+            patience: Duration::from_secs(1),
+            ..Plan::new(&self.options, &placement, memory)
+        };
         let (output, progress) = (&mut Output::new(None), &mut |_| {});
         let sink = Sink { output, progress, store: store.map(|store| store as _) };
         let endings = match self.workers {
-            1 => super::run(model, &plan, Solo.connect(1)?, Some(sink)),
-            workers => simulated::run(model, &plan, network, sink, 5_000_000 * workers as u64)?,
+            1 => super::run(model, &plan, Solo.connect(1, 1)?, Some(sink)),
+            _ => cluster::run(model, &plan, network, sink)?,
         };
         Ok(Outcome::merge(Ending::collect(endings.into_iter())?, |table| model.results(table)))
     }

@@ -1,7 +1,13 @@
 //! Memory as a budget: how much history a worker may keep, and what it does when that is spent.
 
 use super::kernel::Kernel;
-use crate::{Error, Model, base::EventKey, engine::Memory, sys::memory::release_freed};
+use crate::{
+    Error, Model,
+    base::{Envelope, EventKey},
+    engine::Memory,
+    model::Recorded,
+    sys::memory::release_freed,
+};
 
 /// How often the process's real size is read.
 const SURVEY_NANOS: u64 = 5_000_000;
@@ -20,24 +26,22 @@ pub(super) struct Budget {
     peak: usize,
     next_survey: u64,
     strikes: u32,
-    /// The log's length after the last fossil collection.
-    survivors: usize,
 }
 
 impl Budget {
     pub(super) fn new(memory: Memory) -> Self {
-        Self { memory, allowed: 1, peak: 0, next_survey: 0, strikes: 0, survivors: 0 }
+        Self { memory, allowed: 1, peak: 0, next_survey: 0, strikes: 0 }
     }
 
     /// How many more events fit. An empty history always has room for one.
     pub(super) fn room<M: Model>(&mut self, kernel: &Kernel<M>) -> u64 {
         let used = kernel.history_bytes();
         self.peak = self.peak.max(used);
-        if kernel.history.executions.is_empty() && used >= self.allowed {
+        if kernel.history.executions.len() == 0 && used >= self.allowed {
             return 1;
         }
-        let event = size_of::<M::State>() + kernel.saving.state_heap + 4 * kernel.saving.event_heap;
-        self.allowed.saturating_sub(used).div_ceil(event + 256) as u64
+        let event = size_of::<M::State>() + kernel.prices.state_heap + kernel.bytes_per_event();
+        self.allowed.saturating_sub(used).div_ceil(event + 128) as u64
     }
 
     /// After a round: collects fossils, and if the worker is still full and others wait for it,
@@ -48,26 +52,21 @@ impl Budget {
         gvt: &EventKey,
         now: u64,
     ) -> Result<(), Error> {
-        kernel.weigh_states();
+        kernel.weigh(now);
         let over_limit = now >= self.next_survey && self.survey(now);
         let full = |kernel: &Kernel<M>| kernel.history_bytes() > self.allowed / 4 * 3;
-        // Waiting for the log to double keeps the cost per execution constant, however long it lives.
-        if kernel.history.executions.len() >= 2 * self.survivors || full(kernel) {
-            kernel.collect_fossils(gvt);
-            let holds_gvt = kernel
-                .host
-                .homes
-                .get(gvt.lp.index())
-                .is_some_and(|h| h.worker == kernel.host.worker);
-            while (holds_gvt || over_limit) && full(kernel) && !kernel.history.executions.is_empty()
-            {
-                kernel.cancel_back(0.5);
-                kernel.collect_fossils(gvt);
+        kernel.history.collect_fossils(gvt, &mut kernel.host.lps, kernel.host.homes);
+        if over_limit || full(kernel) {
+            kernel.compact(gvt);
+            let home = kernel.host.homes.get(gvt.lp.index());
+            let holds_gvt = home.is_some_and(|home| home.worker == kernel.host.worker);
+            while (holds_gvt || over_limit) && full(kernel) && kernel.history.executions.len() > 0 {
+                kernel.cancel_back(gvt, 0.5);
+                kernel.compact(gvt);
             }
-            self.survivors = kernel.history.executions.len();
         }
         if over_limit {
-            kernel.history.shrink();
+            kernel.history.shrink(&mut kernel.host.lps);
             release_freed();
             self.peak = kernel.history_bytes();
             if self.strikes >= PATIENCE {
@@ -92,12 +91,21 @@ impl Budget {
 }
 
 impl<M: Model> Kernel<'_, M> {
-    pub(super) fn history_bytes(&self) -> usize {
-        self.history.bytes(self.saving.state_heap, self.saving.event_heap)
+    /// What an execution holds outside the log. Its sends are in pending sets, where only
+    /// speculation has put them.
+    fn bytes_per_event(&self) -> usize {
+        let send = size_of::<Envelope<M::Event>>() + self.prices.event_heap;
+        self.prices.event_heap + (self.prices.fan_out * send as f64) as usize
     }
 
-    pub(super) fn collect_fossils(&mut self, gvt: &EventKey) {
-        self.history.collect_fossils(gvt, &mut self.host.lps, self.host.homes);
+    pub(super) fn history_bytes(&self) -> usize {
+        let records = self.records.len() + self.host.effects.records.len();
+        self.history.bytes(self.prices.state_heap, self.bytes_per_event())
+            + records * size_of::<Recorded<M::Record>>()
+    }
+
+    pub(super) fn compact(&mut self, gvt: &EventKey) {
+        self.history.compact(gvt, &mut self.host.lps, self.host.homes);
     }
 }
 

@@ -1,13 +1,13 @@
 //! What becomes of an undone event's sends: cancelled at once, or held in case it sends them again.
 
-use std::{num::NonZeroU32, ops::Range};
+use std::num::NonZeroU32;
 
 use serde::{Deserialize, Serialize};
 
 use super::kernel::{Kernel, LocalMessage};
 use crate::{
     Model,
-    base::{EventKey, fingerprint},
+    base::{Envelope, EventKey, quick_hash},
     engine::options::Cancellation,
     stats::Blame,
 };
@@ -16,7 +16,8 @@ use crate::{
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(in crate::engine) struct Antimessage {
     pub(super) key: EventKey,
-    pub(super) fingerprint: u64,
+    /// The hash of its payload.
+    pub(super) payload: u64,
     pub(super) blame: Blame,
 }
 
@@ -67,64 +68,58 @@ impl Odds {
         self.0 = self.0 - self.0.div_ceil(8) + if won { 32 } else { 0 };
     }
 
-    pub(super) fn at_least(self, chance: f64) -> bool {
-        f64::from(self.0) >= chance * f64::from(u8::MAX)
+    pub(super) fn chance(self) -> f64 {
+        f64::from(self.0) / f64::from(u8::MAX)
     }
 }
 
 impl<M: Model> Kernel<'_, M> {
-    /// Cancels or holds the sends of an execution that is being undone.
-    pub(super) fn withdraw_sends(&mut self, index: usize, may_hold: bool, blame: Blame) {
-        let execution = &self.history.executions[index];
-        let (parent, sends) = (execution.event.key, execution.sends());
-        let slot = self.host.slot(parent.lp);
+    /// Cancels or holds a send of an event that is being undone. Call it for the latest send first.
+    pub(super) fn withdraw(
+        &mut self,
+        slot: usize,
+        parent: EventKey,
+        antimessage: Antimessage,
+        may_hold: bool,
+    ) {
         let (lazy, remember) = match self.options.cancellation {
             Cancellation::Lazy if may_hold => (true, true),
             Cancellation::Adaptive if may_hold => {
-                (self.host.lps[slot].sync.lazy_odds.at_least(0.4), true)
+                (self.host.lps[slot].sync.lazy_odds.chance() >= 0.4, true)
             }
             _ => (false, false),
         };
-        for send in sends.rev() {
-            let send = &self.history.effects.sends[send];
-            let antimessage =
-                Antimessage { key: send.key, fingerprint: fingerprint(0, &send.event), blame };
-            if !lazy {
-                self.cancel(slot, antimessage);
-            }
-            if remember {
-                let id = *self.host.lps[slot].sync.held.get_or_insert_with(|| self.held.open());
-                self.held.list(id).push(Held { parent, antimessage, cancelled: !lazy });
-            }
+        if !lazy {
+            self.cancel(slot, antimessage);
+        }
+        if remember {
+            let id = *self.host.lps[slot].sync.held.get_or_insert_with(|| self.held.open());
+            self.held.list(id).push(Held { parent, antimessage, cancelled: !lazy });
         }
     }
 
-    /// Compares a re-executed event's sends with those held for it. A hit stands, a held send that
-    /// is not repeated is cancelled, and after those antimessages the new sends go out.
-    #[inline(never)]
-    pub(super) fn settle_and_deliver(&mut self, parent: &EventKey, sends: Range<usize>) {
-        let slot = self.host.slot(parent.lp);
-        let mut fresh = std::mem::take(&mut self.spare_indices);
-        for index in sends {
+    /// Compares a re-executed event's sends with those held for it. A hit stands, and leaves
+    /// `sends`. A held send that is not repeated is cancelled, ahead of what is left there.
+    pub(super) fn settle(
+        &mut self,
+        slot: usize,
+        parent: &EventKey,
+        sends: &mut Vec<Envelope<M::Event>>,
+    ) {
+        sends.retain(|send| {
             // An id counts the sends of its parent, so a repeat can only be in the same place.
-            let held = self.pop_held(slot, parent);
-            let send = &self.history.effects.sends[index];
-            let hit = held.as_ref().is_some_and(|Held { antimessage, .. }| {
-                antimessage.key == send.key
-                    && antimessage.fingerprint == fingerprint(0, &send.event)
-            });
-            if held.is_some() {
-                self.host.lps[slot].sync.lazy_odds.note(hit);
+            let Some(Held { antimessage, cancelled, .. }) = self.pop_held(slot, parent) else {
+                return true;
+            };
+            let hit = antimessage.key == send.key && antimessage.payload == quick_hash(&send.event);
+            self.host.lps[slot].sync.lazy_odds.note(hit);
+            match (cancelled, hit) {
+                (true, _) => {}
+                (false, true) => self.host.recorder.counters(slot).lazy_hits += 1,
+                (false, false) => self.cancel(slot, antimessage),
             }
-            match held.filter(|held| !held.cancelled) {
-                Some(_) if hit => self.host.recorder.counters(slot).lazy_hits += 1,
-                Some(miss) => {
-                    self.cancel(slot, miss.antimessage);
-                    fresh.push(index);
-                }
-                None => fresh.push(index),
-            }
-        }
+            cancelled || !hit
+        });
         while let Some(held) = self.pop_held(slot, parent) {
             self.host.lps[slot].sync.lazy_odds.note(false);
             if !held.cancelled {
@@ -132,10 +127,6 @@ impl<M: Model> Kernel<'_, M> {
             }
         }
         self.drain_local();
-        for index in fresh.drain(..) {
-            self.deliver_copy(parent.lp, index);
-        }
-        self.spare_indices = fresh;
     }
 
     /// Cancels what is held for a pending event that has failed or been annihilated.

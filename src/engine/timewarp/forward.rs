@@ -1,29 +1,46 @@
 //! The forward path: execute an event, log it, and deliver its sends.
 
-use super::kernel::Kernel;
-use crate::{LpId, Model, Time, engine::host::BURST, sys::cache};
+use super::{history::Extras, kernel::Kernel};
+use crate::{
+    Model, Time,
+    base::{Digest, Envelope, quick_hash},
+    engine::host::BURST,
+    net::Work,
+    sys::cache,
+};
 
 impl<M: Model> Kernel<'_, M> {
     /// Takes up to `most` events whose times are at most `limit`, and returns how many it took.
     pub(super) fn execute_until(&mut self, limit: Time, most: u64) -> u64 {
         let mut taken = 0;
         while taken < most {
+            self.history.close_generation_if_full();
+            let start = self.history.executions.numbers().end;
             let burst = self.execute_burst(limit, BURST.min(most - taken));
             if burst == 0 {
                 break;
             }
             taken += burst;
-            self.deliver_burst();
+            // What a jump has moved behind the burst's last event is later still.
+            let latest = self.history.events_from(start).next_back().map(|event| event.key);
+            if let Some(latest) = latest {
+                self.history.generations.cover(&latest);
+                self.high_water = self.high_water.max(latest.time());
+            }
+            let (pending, sends) = (&mut self.host.pending, &mut self.host.effects.sends);
+            if pending.overflows_cache() {
+                sends.iter().for_each(|send| pending.prefetch_push(send.key.time()));
+            }
+            self.sent += sends.len() as u64;
+            sends.drain(..).for_each(|send| pending.push(send));
         }
-        self.host.runtime.status.leave();
-        if taken > 0 {
-            self.history.note_high_water(self.high_water);
-        }
+        self.outbox.link.note(Work::Events(taken));
         taken
     }
 
-    /// Leaves sends for later times undelivered, and so stops short of the earliest of them. No
-    /// rollback can reach their parents meanwhile: it starts after the event that causes it.
+    /// Leaves among the host's effects the sends that can simply be queued, and so stops short of
+    /// the earliest of them. A burst's events run in order, and a rollback starts after the event
+    /// that causes it. So none of them is undone before it ends, or makes a straggler of a send.
     #[inline(never)]
     fn execute_burst(&mut self, mut limit: Time, most: u64) -> u64 {
         let far = cache::overflows(&self.host.lps);
@@ -33,84 +50,86 @@ impl<M: Model> Kernel<'_, M> {
             }
             let Some(place) = self.host.pending.claim_until(limit) else { return taken };
             let Some(event) = place else { return taken };
-            let (key, slot) = (event.key, self.host.homes[event.key.lp.index()].slot as usize);
             if self.host.tombstones.bury(event) {
                 *place = None;
                 continue;
             }
+            let (from, now) = (event.key.lp, event.key.time());
+            let slot = self.host.homes[from.index()].slot as usize;
             let lp = &mut self.host.lps[slot];
-            if lp.sync.suspended {
-                place.take().into_iter().for_each(|event| self.park(event));
+            if lp.sync.held.is_some() | lp.sync.suspended | lp.sync.full {
+                place.take().into_iter().for_each(|event| self.execute_with_care(slot, event));
                 continue;
             }
 
-            let mark = self.history.mark();
-            if lp.sync.until_copy == 0 {
-                self.history.copy_state(|| lp.state.clone());
-                lp.sync.until_copy = self.saving.interval(lp.processed, &self.host.recorder, slot);
+            let mut extras = Extras::default();
+            if lp.sync.until_copy == 0 || lp.sync.last < self.history.generations.copy_below {
+                let (recorder, link) = (&self.host.recorder, &*self.outbox.link);
+                extras = self.prices.copy_state((slot, lp), &mut self.history, recorder, link);
             }
             lp.sync.until_copy -= 1;
-            let (digest_before, effects) = (lp.digest, &mut self.history.effects);
-            if let Err(error) = self.host.runtime.execute::<Self>(lp, event, effects) {
-                place.take().into_iter().for_each(|event| self.suspend(event, &mark, &error));
+            let sent = self.host.effects.sends.len();
+            if let Err(error) = self.host.runtime.execute::<Self>(lp, event, &mut self.host.effects)
+            {
+                let event = place.take();
+                self.suspend(slot, event, extras, sent, &error);
                 continue;
             }
+            self.history.append(&mut lp.sync.last, place, extras);
             self.executed += 1;
-            let event = || place.take().expect("the event is still in its place");
-            let sends = self.history.append_digested(lp, digest_before, event, &mark);
 
-            if lp.sync.held.is_some() {
-                self.settle_and_deliver(&key, sends);
-            } else {
-                for index in sends {
-                    let send = &self.history.effects.sends[index];
-                    if send.key.time() == key.time() {
-                        self.deliver_logged(key.lp, index);
-                    } else {
-                        limit = send.key.limit_before(limit);
-                        self.undelivered.push((key.lp, index as u32));
-                    }
+            let mut index = sent;
+            while let Some(Envelope { key, .. }) = self.host.effects.sends.get(index) {
+                let leaves = self.host.homes[key.lp.index()].worker != self.host.worker;
+                if leaves | (key.time() <= self.high_water) {
+                    let send = self.host.effects.sends.swap_remove(index);
+                    self.deliver(from, send);
+                    continue;
                 }
-            }
-            // Only now, since nothing that this event causes can be a straggler to it.
-            if key.time() > self.high_water {
-                self.high_water = key.time();
+                self.host.recorder.traffic(from, key, 1);
+                if key.time() == now {
+                    self.host.pending.push(self.host.effects.sends.swap_remove(index));
+                } else {
+                    limit = key.limit_before(limit);
+                    index += 1;
+                }
             }
         }
         most
     }
 
+    /// The same for an LP that is suspended, has held sends, or keeps full records.
     #[inline(never)]
-    fn deliver_burst(&mut self) {
-        let mut undelivered = std::mem::take(&mut self.undelivered);
-        let far = if self.host.pending.overflows_cache() { &undelivered[..] } else { &[] };
-        for &(_, index) in far {
-            let key = &self.history.effects.sends[index as usize].key;
-            self.host.pending.prefetch_push(key.time());
-            cache::prefetch(self.host.homes.as_ptr().wrapping_add(key.lp.index()));
+    fn execute_with_care(&mut self, slot: usize, event: Envelope<M::Event>) {
+        let (lp, key) = (&mut self.host.lps[slot], event.key);
+        if lp.sync.suspended {
+            return self.park(event);
         }
-        for (from, index) in undelivered.drain(..) {
-            self.deliver_logged(from, index as usize);
+        let mut extras = Extras::default();
+        if lp.sync.until_copy == 0 || lp.sync.last < self.history.generations.copy_below {
+            let (recorder, link) = (&self.host.recorder, &*self.outbox.link);
+            extras = self.prices.copy_state((slot, lp), &mut self.history, recorder, link);
         }
-        self.undelivered = undelivered;
-    }
-
-    /// Delivers a send from the log. Most go straight from there into the pending set.
-    #[inline(always)]
-    fn deliver_logged(&mut self, from: LpId, index: usize) {
-        let send = &self.history.effects.sends[index];
-        if self.host.homes[send.key.lp.index()].worker == self.host.worker
-            && !self.is_in_the_past(&send.key)
-        {
-            self.host.recorder.traffic(from, &send.key, 1);
-            self.host.pending.push(send.clone());
-        } else {
-            self.deliver_copy(from, index);
+        lp.sync.until_copy -= 1;
+        let effects = &mut self.host.effects;
+        let sent = effects.sends.len();
+        if let Err(error) = self.host.runtime.handle(&mut lp.state, &event, effects) {
+            return self.suspend(slot, Some(event), extras, sent, &error);
         }
-    }
-
-    #[inline(never)]
-    pub(super) fn deliver_copy(&mut self, from: LpId, index: usize) {
-        self.deliver(from, self.history.effects.sends[index].clone());
+        lp.digest.add(Digest::entry(&event));
+        (lp.processed, self.executed) = (lp.processed + 1, self.executed + 1);
+        if lp.sync.full {
+            let sends =
+                effects.sends[sent..].iter().map(|send| (send.key, quick_hash(&send.event)));
+            extras = self.history.add_sends(sends, extras);
+            self.full_records += 1;
+            self.outbox.link.note(Work::FullRecord);
+        }
+        self.history.append(&mut lp.sync.last, &mut Some(event), extras);
+        let mut sends = std::mem::take(&mut self.scratch.sends);
+        sends.extend(effects.sends.drain(sent..));
+        self.settle(slot, &key, &mut sends);
+        sends.drain(..).for_each(|send| self.deliver(key.lp, send));
+        self.scratch.sends = sends;
     }
 }

@@ -1,284 +1,239 @@
-//! What rollback needs: one log per worker, in execution order, chained per LP.
+//! What rollback needs: one log of executed events per worker, chained per LP.
 //!
-//! Read along an LP's links, the executions are its input queue, their sends its output queue and
-//! their state copies its state queue. A rollback walks one chain and touches no other.
+//! The log is lean. It has each event, and now and then a copy of the state before one. Handlers are
+//! pure, so replaying from a copy gives back any later state, and what each event sent. Only where
+//! that would be too dear does an event get a full record, with its sends.
+//!
+//! Read along an LP's links, the events are its input queue, their sends its output queue and the
+//! copies its state queue. `fossils` frees them.
 
-use std::{iter, ops::Range};
+use std::{collections::VecDeque, iter};
 
-use super::kernel::Lp;
+use super::{
+    fossils::{Base, Generations},
+    ring::Ring,
+};
 use crate::{
-    Model, Time,
+    Model,
     base::{Digest, Envelope, EventKey},
-    model::Effects,
-    placement::Home,
+    engine::occurs,
 };
 
-/// An execution's serial number. Fossil collection gives the survivors new ones, above all the old, so
-/// a link to a fossil lapses without being visited.
-#[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
-pub(super) struct Link(u64);
+/// An execution's serial number. One below the log's first is a fossil's, so a link lapses without
+/// being visited. 0 is none.
+pub(super) type Link = u64;
 
-impl Link {
-    pub(super) const NONE: Self = Self(0);
+/// An LP's state and digest just before an event.
+pub(super) type StateCopy<M> = (<M as Model>::State, Digest);
+
+/// Enough of a send to cancel it, or to know it again: its key and its payload's hash.
+pub(super) type Sent = (EventKey, u64);
+
+/// What an execution has besides its event: two flags above the low bits of its copy's number.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Extras(u32);
+
+impl Extras {
+    const COPY: u32 = 1 << 31;
+    const SENDS: u32 = 1 << 30;
+    const NUMBER: u32 = Self::SENDS - 1;
+
+    pub(super) fn has_copy(self) -> bool {
+        self.0 & Self::COPY != 0
+    }
+
+    pub(super) fn has_sends(self) -> bool {
+        self.0 & Self::SENDS != 0
+    }
 }
 
 /// One execution of one event.
 pub(super) struct Execution<E> {
-    pub(super) event: Envelope<E>,
-    pub(super) previous: Link,
-    pub(super) digest_before: Digest,
-    first_send: u32,
-    sends: u32,
-    /// Where the state before the event is, if `has_copy`.
-    copy: u32,
-    has_copy: bool,
-    pub(super) undone: bool,
+    /// None once it has been undone or moved.
+    pub(super) event: Option<Envelope<E>>,
+    /// How far back its LP's previous execution is.
+    back: u32,
+    pub(super) extras: Extras,
 }
 
-impl<E> Execution<E> {
-    pub(super) fn sends(&self) -> Range<usize> {
-        self.first_send as usize..(self.first_send + self.sends) as usize
+impl<E> Default for Execution<E> {
+    fn default() -> Self {
+        Self { event: None, back: 0, extras: Extras::default() }
     }
-
-    fn copy(&self) -> Option<usize> {
-        self.has_copy.then_some(self.copy as usize)
-    }
-}
-
-/// How long the logs were before an event began to add to them.
-pub(super) struct Mark {
-    sends: usize,
-    records: usize,
-    states: usize,
-}
-
-/// An LP's newest state copy from before GVT, and the committed events since. It is kept outside
-/// the log, for LPs that do not copy their state at every event.
-struct Base<M: Model> {
-    state: Option<M::State>,
-    events: Vec<Envelope<M::Event>>,
 }
 
 pub(super) struct History<M: Model> {
-    pub(super) executions: Vec<Execution<M::Event>>,
-    /// Handlers append here directly. Their records wait for GVT in no particular order.
-    pub(super) effects: Effects<M>,
-    states: Vec<M::State>,
-    /// The link of `executions[0]`.
-    first: u64,
-    /// Times, ascending, each with a number of leading executions of which none is later.
-    high_waters: Vec<(Time, usize)>,
-    /// One for each LP, or none while all copy their state at every event.
-    bases: Vec<Base<M>>,
+    pub(super) executions: Ring<Execution<M::Event>>,
+    pub(super) copies: Ring<Option<StateCopy<M>>>,
+    /// The sends of the full records, in the order of their links.
+    pub(super) sends: VecDeque<(Link, Sent)>,
+    pub(super) generations: Generations,
+    /// One for each LP, or none while every generation has its own copies.
+    pub(super) bases: Vec<Base<M>>,
 }
 
 impl<M: Model> History<M> {
     pub(super) fn new() -> Self {
-        let (executions, states, bases) = (Vec::new(), Vec::new(), Vec::new());
         Self {
-            executions,
-            effects: Effects::default(),
-            states,
-            first: 1,
-            high_waters: Vec::new(),
-            bases,
+            executions: Ring::starting_at(1),
+            copies: Ring::starting_at(0),
+            sends: VecDeque::new(),
+            generations: Generations::new(),
+            bases: Vec::new(),
         }
     }
 
-    /// No execution so far is later than `time`. Fossil collection can then drop them unread.
-    pub(super) fn note_high_water(&mut self, time: Time) {
-        self.high_waters.push((time, self.executions.len()));
+    /// The log's size, given what a state and an event typically take besides.
+    pub(super) fn bytes(&self, per_copy: usize, per_event: usize) -> usize {
+        self.executions.len() * (size_of::<Execution<M::Event>>() + per_event)
+            + self.copies.len() * (size_of::<Option<StateCopy<M>>>() + per_copy)
+            + self.sends.len() * size_of::<(Link, Sent)>()
     }
 
-    /// Must come before any LP skips a state copy.
-    pub(super) fn keep_bases(&mut self, lps: usize) {
-        self.bases.resize_with(lps, || Base { state: None, events: Vec::new() });
-    }
-
-    pub(super) fn states(&self) -> &[M::State] {
-        &self.states
-    }
-
-    /// The log's size, given what a state and an event typically own on the heap. A send counts
-    /// twice, since speculation has also put it in a pending set.
-    pub(super) fn bytes(&self, state_heap: usize, event_heap: usize) -> usize {
-        self.executions.len() * (size_of::<Execution<M::Event>>() + event_heap)
-            + self.effects.sends.len() * 2 * (size_of::<Envelope<M::Event>>() + event_heap)
-            + self.states.len() * (size_of::<M::State>() + state_heap)
-            + size_of_val(&self.effects.records[..])
-    }
-
+    /// Keeps a copy for the next execution, which must be given the result.
     #[inline(always)]
-    pub(super) fn mark(&self) -> Mark {
-        let Effects { sends, records, .. } = &self.effects;
-        Mark { sends: sends.len(), records: records.len(), states: self.states.len() }
+    pub(super) fn add_copy(&mut self, copy: impl FnOnce() -> StateCopy<M>) -> Extras {
+        Extras(self.copies.push(|_| Some(copy())) as u32 & Extras::NUMBER | Extras::COPY)
     }
 
-    /// Forgets the sends and records of a handler whose run does not count.
-    pub(super) fn discard_effects(&mut self, mark: &Mark) {
-        self.effects.sends.truncate(mark.sends);
-        self.effects.records.truncate(mark.records);
+    /// Likewise makes the next execution a full record.
+    pub(super) fn add_sends(
+        &mut self,
+        sends: impl Iterator<Item = Sent>,
+        extras: Extras,
+    ) -> Extras {
+        sends.for_each(|sent| self.sends.push_back((self.executions.numbers().end, sent)));
+        Extras(extras.0 | Extras::SENDS)
     }
 
-    #[inline(always)]
-    pub(super) fn copy_state(&mut self, state: impl FnOnce() -> M::State) {
-        // Unlike `push`, this makes room first, so the value need not wait on the stack.
-        self.states.extend(iter::once_with(state));
-    }
-
-    /// Ends `lp`'s chain with `event`, which owns the sends and the state copy added since `mark`.
-    /// Returns where the sends are.
+    /// Moves an event from its `place` to the end of the chain that ends at `last`.
     #[inline(always)]
     pub(super) fn append(
         &mut self,
-        lp: &mut Lp<M::State>,
-        event: Envelope<M::Event>,
-        mark: &Mark,
-    ) -> Range<usize> {
-        let digest_before = lp.digest;
-        lp.digest.add(Digest::entry(&event));
-        self.append_digested(lp, digest_before, || event, mark)
-    }
-
-    #[inline(always)]
-    pub(super) fn append_digested(
-        &mut self,
-        lp: &mut Lp<M::State>,
-        digest_before: Digest,
-        event: impl FnOnce() -> Envelope<M::Event>,
-        mark: &Mark,
-    ) -> Range<usize> {
-        let (sends, previous) = (mark.sends..self.effects.sends.len(), lp.sync.last);
-        lp.sync.last = Link(self.first + self.executions.len() as u64);
-        self.executions.extend(iter::once_with(|| Execution {
-            event: event(),
-            previous,
-            digest_before,
-            first_send: sends.start as u32,
-            sends: (sends.end - sends.start) as u32,
-            copy: mark.states as u32,
-            has_copy: self.states.len() > mark.states,
-            undone: false,
-        }));
-        sends
-    }
-
-    /// Moves an execution, with its sends and state copy, to the end of `lp`'s chain.
-    pub(super) fn reappend(&mut self, lp: &mut Lp<M::State>, index: usize) {
-        let mark = self.mark();
-        let execution = &mut self.executions[index];
-        execution.undone = true;
-        self.effects.sends.extend_from_within(execution.sends());
-        if let Some(copy) = execution.copy() {
-            self.states.extend_from_within(copy..=copy);
-        }
-        let event = execution.event.clone();
-        self.append(lp, event, &mark);
-    }
-
-    /// Where a linked execution is, unless it was a fossil.
-    #[inline(always)]
-    pub(super) fn index(&self, link: Link) -> Option<usize> {
-        link.0.checked_sub(self.first).map(|index| index as usize)
-    }
-
-    #[inline(always)]
-    pub(super) fn key(&self, link: Link) -> Option<&EventKey> {
-        Some(&self.executions[self.index(link)?].event.key)
-    }
-
-    /// The indices of a chain's executions, from `link` backwards.
-    pub(super) fn chain(&self, link: Link) -> impl Iterator<Item = usize> {
-        iter::successors(self.index(link), |&index| self.index(self.executions[index].previous))
-    }
-
-    /// The newest state copy from before an execution of the LP in `slot`, and the events that lead
-    /// from it to just before that execution.
-    pub(super) fn restore_point(
-        &self,
-        slot: usize,
-        index: usize,
-    ) -> (M::State, Vec<&Envelope<M::Event>>) {
-        let (mut execution, mut since) = (&self.executions[index], Vec::new());
-        let state = loop {
-            if let Some(copy) = execution.copy() {
-                break &self.states[copy];
-            }
-            let Some(earlier) = self.index(execution.previous) else {
-                since.extend(self.bases[slot].events.iter().rev());
-                break self.bases[slot].state.as_ref().expect("a chain starts with a state copy");
-            };
-            execution = &self.executions[earlier];
-            since.push(&execution.event);
-        };
-        since.reverse();
-        (state.clone(), since)
-    }
-
-    /// Fossil collection: drops what is undone or before `gvt`, and closes the gaps. An event far
-    /// ahead therefore pins nothing, and the log stays in the same warm memory.
-    pub(super) fn collect_fossils(
-        &mut self,
-        gvt: &EventKey,
-        lps: &mut [Lp<M::State>],
-        homes: &[Home],
+        last: &mut Link,
+        place: &mut Option<Envelope<M::Event>>,
+        extras: Extras,
     ) {
-        self.first += self.executions.len() as u64;
-        let (mut executions, mut sends, mut states) = (0, 0, 0);
-        let unread = self.high_waters.drain(..).take_while(|(time, _)| *time < gvt.time()).last();
-        let unread =
-            unread.filter(|_| self.bases.is_empty()).map_or(0, |(_, executions)| executions);
-        for index in unread..self.executions.len() {
-            let execution = &mut self.executions[index];
-            let fossil = execution.event.key < *gvt;
-            if execution.undone || fossil && self.bases.is_empty() {
-                continue;
-            }
-            let slot = homes[execution.event.key.lp.index()].slot as usize;
-            if fossil {
-                let copy = execution.copy().map(|copy| &mut self.states[copy]);
-                self.bases[slot].absorb(copy, execution.event.clone());
-                continue;
-            }
-            for (offset, send) in execution.sends().enumerate() {
-                self.effects.sends.swap(sends + offset, send);
-            }
-            execution.first_send = sends as u32;
-            sends += execution.sends as usize;
-            if let Some(copy) = execution.copy() {
-                self.states.swap(states, copy);
-                execution.copy = states as u32;
-                states += 1;
-            }
-            // The LP's link is a new one exactly if an earlier execution of its chain survived.
-            let last =
-                std::mem::replace(&mut lps[slot].sync.last, Link(self.first + executions as u64));
-            execution.previous = if last.0 >= self.first { last } else { Link::NONE };
-            self.executions.swap(executions, index);
-            executions += 1;
-        }
-        self.executions.truncate(executions);
-        self.effects.sends.truncate(sends);
-        self.states.truncate(states);
+        *last = self.executions.push(|link| {
+            // The log is shorter than this limit, so a distance that is cut to it leads to a fossil.
+            let back = u32::try_from(link - *last).unwrap_or(u32::MAX);
+            Execution { event: place.take(), back, extras }
+        });
     }
 
-    /// Returns unused capacity to the allocator.
-    pub(super) fn shrink(&mut self) {
-        self.executions.shrink_to_fit();
-        self.effects.sends.shrink_to_fit();
-        self.states.shrink_to_fit();
-    }
-}
-
-impl<M: Model> Base<M> {
-    fn absorb(&mut self, copy: Option<&mut M::State>, event: Envelope<M::Event>) {
-        if let Some(copy) = copy {
-            self.events.clear();
-            match &mut self.state {
-                Some(state) => std::mem::swap(state, copy),
-                None => self.state = Some(copy.clone()),
-            }
+    /// Moves an execution and all that it has to the end of the chain that ends at `last`. Its copy
+    /// takes `digest`, if there is one.
+    #[inline]
+    pub(super) fn move_to_end(&mut self, link: Link, last: &mut Link, digest: Option<Digest>) {
+        let (mut extras, had_sends) = (Extras::default(), self.at(link).extras.has_sends());
+        if let Some((state, old)) = self.take_copy(link) {
+            extras = self.add_copy(|| (state, digest.unwrap_or(old)));
         }
-        self.events.push(event);
+        if had_sends {
+            for index in self.send_indices(link) {
+                self.sends.push_back((self.executions.numbers().end, self.sends[index].1));
+            }
+            extras = self.add_sends(iter::empty(), extras);
+        }
+        let mut event = self.take_event(link);
+        self.append(last, &mut event, extras);
+    }
+
+    #[inline(always)]
+    pub(super) fn at(&self, link: Link) -> &Execution<M::Event> {
+        &self.executions[link]
+    }
+
+    #[inline(always)]
+    pub(super) fn is_fossil(&self, link: Link) -> bool {
+        link < self.executions.numbers().start
+    }
+
+    /// The events that stand among those from `link` on, in the log's order.
+    pub(super) fn events_from(
+        &self,
+        link: Link,
+    ) -> impl DoubleEndedIterator<Item = &Envelope<M::Event>> {
+        let links = self.executions.numbers();
+        (link.max(links.start)..links.end).filter_map(|link| self.executions[link].event.as_ref())
+    }
+
+    /// The event of a chain's execution, unless that is a fossil.
+    #[inline(always)]
+    pub(super) fn event(&self, link: Link) -> Option<&Envelope<M::Event>> {
+        if self.is_fossil(link) { None } else { self.executions[link].event.as_ref() }
+    }
+
+    #[inline(always)]
+    pub(super) fn previous(&self, link: Link) -> Link {
+        link - Link::from(self.at(link).back)
+    }
+
+    #[inline]
+    pub(super) fn take_event(&mut self, link: Link) -> Option<Envelope<M::Event>> {
+        self.executions[link].event.take()
+    }
+
+    #[inline]
+    fn copy_index(&self, link: Link) -> Option<u64> {
+        let (extras, first) = (self.at(link).extras, self.copies.numbers().start);
+        extras
+            .has_copy()
+            .then(|| first + u64::from(extras.0.wrapping_sub(first as u32) & Extras::NUMBER))
+    }
+
+    #[inline]
+    pub(super) fn copy(&self, link: Link) -> Option<&StateCopy<M>> {
+        self.copies[self.copy_index(link)?].as_ref()
+    }
+
+    #[inline]
+    pub(super) fn take_copy(&mut self, link: Link) -> Option<StateCopy<M>> {
+        let index = self.copy_index(link)?;
+        self.copies[index].take()
+    }
+
+    /// What a full record has sent.
+    pub(super) fn sends_of(&self, link: Link) -> impl Iterator<Item = Sent> {
+        self.sends.range(self.send_indices(link)).map(|(_, sent)| *sent)
+    }
+
+    fn send_indices(&self, link: Link) -> std::ops::Range<usize> {
+        let start = self.sends.partition_point(|(parent, _)| *parent < link);
+        start..start + self.sends.range(start..).take_while(|(parent, _)| *parent == link).count()
+    }
+
+    /// Lists a chain's executions from the key `first` on, the newest first.
+    #[inline]
+    pub(super) fn list_from(&self, mut link: Link, first: &EventKey, links: &mut Vec<Link>) {
+        links.clear();
+        while self.event(link).is_some_and(|event| event.key >= *first) {
+            links.push(link);
+            link = self.previous(link);
+        }
+    }
+
+    /// The newest copy from before an execution of the LP in `slot`, and the events that lead from
+    /// it to just before that execution. `path` is for the work.
+    pub(super) fn restore_point<'a>(
+        &'a self,
+        slot: usize,
+        mut link: Link,
+        path: &'a mut Vec<Link>,
+    ) -> (&'a StateCopy<M>, impl Iterator<Item = &'a Envelope<M::Event>>) {
+        path.clear();
+        let (copy, fossils) = loop {
+            if let Some(copy) = self.copy(link) {
+                break (copy, &[][..]);
+            }
+            link = self.previous(link);
+            if self.is_fossil(link) {
+                occurs("a restore from a base", true);
+                let Base { copy, events } = &self.bases[slot];
+                break (copy.as_ref().expect("a chain starts with a copy"), &events[..]);
+            }
+            path.push(link);
+        };
+        (copy, fossils.iter().chain(path.iter().rev().filter_map(|&link| self.event(link))))
     }
 }

@@ -4,55 +4,69 @@
 use super::kernel::{Kernel, LocalMessage};
 use crate::{
     Model,
-    base::{Envelope, fingerprint},
+    base::{Digest, Envelope, quick_hash},
+    engine::occurs,
+    net::Work,
 };
 
 impl<M: Model> Kernel<'_, M> {
-    /// Tries the straggler on the state of its time. If that state survives, the straggler is
-    /// spliced into the LP's history as executed. Otherwise nothing has happened.
-    pub(super) fn jump_forward(&mut self, straggler: &Envelope<M::Event>) -> bool {
-        let (key, slot) = (straggler.key, self.host.slot(straggler.key.lp));
-        // An LP that keeps losing the bet tries again only now and then.
-        let worth_trying =
-            self.host.lps[slot].sync.jump_odds.at_least(0.2) || key.id().is_multiple_of(32);
-        if !(self.options.jump_forward && worth_trying) {
-            return false;
+    /// Tries the first of an LP's `stragglers` on the state of its time, just before the executions
+    /// that were reached. If that state survives, the straggler is spliced into the LP's history as
+    /// executed. Otherwise nothing has happened, and it is given back.
+    pub(super) fn jump_forward(
+        &mut self,
+        slot: usize,
+        straggler: Envelope<M::Event>,
+        stragglers: usize,
+    ) -> Result<(), Envelope<M::Event>> {
+        let (key, lp, reached) = (straggler.key, &self.host.lps[slot], &self.scratch.reached);
+        let (depth, newest, oldest) = (reached.len(), reached[0], reached[reached.len() - 1]);
+        // An LP that keeps losing the bet tries again now and then, in case its luck has changed.
+        let chance = if key.id().is_multiple_of(32) { 1.0 } else { lp.sync.jump_odds.chance() };
+        if !(self.options.jump_forward
+            && self.prices.is_jump_cheaper((slot, lp), depth, stragglers, chance))
+        {
+            occurs("a jump that was too dear", self.options.jump_forward);
+            return Err(straggler);
         }
-        let Some((oldest, depth)) = self.reach(slot, &key) else { return false };
-        let mut state = self.state_before(slot, oldest);
-        let before = fingerprint(0, &state);
-        let mark = self.history.mark();
-        let unchanged =
-            self.host.runtime.handle(&mut state, straggler, &mut self.history.effects).is_ok()
-                && fingerprint(0, &state) == before;
-        self.host.lps[slot].sync.jump_odds.note(unchanged);
+        self.outbox.link.note(Work::Jump(depth as u64));
+        let ((mut state, mut digest), _) = self.state_before(slot, oldest);
+        let before = self.prices.hash(slot, &state, &*self.outbox.link);
+        let (lp, effects) = (&mut self.host.lps[slot], &mut self.scratch.effects);
+        effects.clear();
+        let unchanged = self.host.runtime.handle(&mut state, &straggler, effects).is_ok()
+            && quick_hash(&state) == before;
+        lp.sync.jump_odds.note(unchanged);
         if !unchanged {
-            self.history.discard_effects(&mark);
             self.host.recorder.counters(slot).replayed += 1;
-            return false;
+            return Err(straggler);
         }
 
         // The log keeps each chain in order, so the later executions move behind the straggler's.
-        let lp = &mut self.host.lps[slot];
-        self.jumped.extend(self.history.chain(lp.sync.last).take(depth as usize));
-        let execution = &self.history.executions[oldest];
-        (lp.sync.last, lp.digest) = (execution.previous, execution.digest_before);
-        self.history.copy_state(|| state);
-        let sends = self.history.append(lp, straggler.clone(), &mark);
-        while let Some(index) = self.jumped.pop() {
-            self.history.reappend(lp, index);
+        let history = &mut self.history;
+        if let Some(latest) = history.event(newest).map(|event| event.key) {
+            history.generations.cover(&latest);
         }
-        lp.processed += 1;
-        self.executed += 1;
+        history.take_copy(oldest);
+        let extras = history.add_copy(|| (state, digest));
+        lp.sync.last = history.previous(oldest);
+        digest.add(Digest::entry(&straggler));
+        history.append(&mut lp.sync.last, &mut Some(straggler), extras);
+        for &link in self.scratch.reached.iter().rev() {
+            let entry = history.event(link).map_or(0, Digest::entry);
+            history.move_to_end(link, &mut lp.sync.last, Some(digest));
+            digest.add(entry);
+        }
+        (lp.digest, lp.processed, self.executed) = (digest, lp.processed + 1, self.executed + 1);
         self.host.recorder.counters(slot).jumps += 1;
 
-        for send in sends {
-            let send = self.history.effects.sends[send].clone();
+        self.host.effects.records.append(&mut effects.records);
+        for send in effects.sends.drain(..) {
             match self.host.route(key.lp, &send.key, 1) {
                 None => self.local.push_back(LocalMessage::Deliver(key.lp, send)),
                 Some(worker) => self.outbox.send_event::<M>(worker, key.lp, send),
             }
         }
-        true
+        Ok(())
     }
 }

@@ -6,8 +6,9 @@ use hashbrown::HashMap;
 
 use super::{
     cancellation::{Antimessage, HeldLists, ListId, Odds},
-    history::{History, Link},
-    saving::Saving,
+    history::{History, Link, Sent},
+    prices::Prices,
+    records::Uncommitted,
     suspension::Suspension,
 };
 use crate::{
@@ -16,12 +17,14 @@ use crate::{
     engine::{
         driver::Outbox,
         host::{self, Host},
+        occurs,
         options::Options,
     },
+    model::Effects,
 };
 
 /// One cascade in this many is timed, since reading the clock costs as much as an event.
-const TIMED_CASCADES: u64 = 8;
+const TIMED_CASCADES: u64 = 4;
 
 pub(super) type Lp<S> = host::Lp<S, LpSync>;
 
@@ -30,20 +33,44 @@ pub(super) type Lp<S> = host::Lp<S, LpSync>;
 pub(in crate::engine) struct LpSync {
     /// The newest execution of its chain in the history.
     pub(super) last: Link,
-    /// Events to execute before the next state copy.
+    /// Events from one state copy to the next, and those that are left until then.
+    pub(super) interval: u32,
     pub(super) until_copy: u32,
     /// Its list in `Kernel::held`, while it has one.
     pub(super) held: Option<ListId>,
     /// It has an entry in `Kernel::suspended`.
     pub(super) suspended: bool,
+    /// Its executions get full records.
+    pub(super) full: bool,
     pub(super) lazy_odds: Odds,
     pub(super) jump_odds: Odds,
 }
 
-/// A message between two of this worker's LPs that a rollback or a jump has produced.
+/// A message for one of this worker's LPs that may undo something.
 pub(super) enum LocalMessage<E> {
     Deliver(LpId, Envelope<E>),
     Annihilate(Antimessage),
+}
+
+impl<E> LocalMessage<E> {
+    fn key(&self) -> &EventKey {
+        let (Self::Deliver(_, Envelope { key, .. }) | Self::Annihilate(Antimessage { key, .. })) =
+            self;
+        key
+    }
+}
+
+/// Room for one piece of work at a time, kept so that a rollback allocates nothing.
+pub(super) struct Scratch<M: Model> {
+    /// The executions that a rollback or a jump reaches, the newest first.
+    pub(super) reached: Vec<Link>,
+    pub(super) path: Vec<Link>,
+    /// The effects of replayed events.
+    pub(super) effects: Effects<M>,
+    /// Undone events, each with one of its sends.
+    pub(super) withdrawn: Vec<(EventKey, Sent)>,
+    /// The sends of an event that has run again.
+    pub(super) sends: Vec<Envelope<M::Event>>,
 }
 
 /// Between calls, each LP's live pending events all come after its executed ones.
@@ -52,24 +79,25 @@ pub(super) struct Kernel<'a, M: Model> {
     pub(super) outbox: Outbox<'a>,
     pub(super) options: &'a Options,
     pub(super) history: History<M>,
-    pub(super) saving: Saving,
-    /// No executed event is later, so an arrival after it cannot be a straggler.
+    pub(super) records: Uncommitted<M::Record>,
+    pub(super) prices: Prices,
+    /// No event before the present burst was later, so an arrival after it cannot be a straggler.
     pub(super) high_water: Time,
+    /// Stragglers and antimessages from other workers, until all that have arrived are in.
+    pub(super) arrivals: Vec<LocalMessage<M::Event>>,
     /// A work list, because recursion would overflow the stack on a long cascade. First in, first
     /// out keeps each antimessage behind its event and ahead of the replacement.
     pub(super) local: VecDeque<LocalMessage<M::Event>>,
     pub(super) held: HeldLists,
-    /// Kept so that a rollback allocates nothing.
-    pub(super) spare_indices: Vec<usize>,
-    pub(super) jumped: Vec<usize>,
-    /// The senders of the logged sends that wait for the end of a burst, and where those are.
-    pub(super) undelivered: Vec<(LpId, u32)>,
     pub(super) suspended: HashMap<LpId, Suspension<M::Event>>,
-    /// Events executed and undone since the start.
+    pub(super) scratch: Scratch<M>,
+    /// Since the start.
     pub(super) executed: u64,
     pub(super) undone: u64,
+    pub(super) sent: u64,
+    pub(super) full_records: u64,
     cascades: u64,
-    /// The time spent on local messages, estimated from a sample.
+    /// The time spent on stragglers and antimessages, estimated from a sample.
     pub(super) rollback_nanos: u64,
 }
 
@@ -80,35 +108,48 @@ impl<'a, M: Model> Kernel<'a, M> {
             outbox,
             options,
             history: History::new(),
-            saving: Saving::new(options.state_interval),
+            records: Uncommitted::new(),
+            prices: Prices::new::<M::State>(options.state_interval),
             high_water: f64::NEG_INFINITY,
+            arrivals: Vec::new(),
             local: VecDeque::new(),
             held: HeldLists::default(),
-            spare_indices: Vec::new(),
-            jumped: Vec::new(),
-            undelivered: Vec::new(),
             suspended: HashMap::new(),
+            scratch: Scratch {
+                reached: Vec::new(),
+                path: Vec::new(),
+                effects: Effects::default(),
+                withdrawn: Vec::new(),
+                sends: Vec::new(),
+            },
             executed: 0,
             undone: 0,
+            sent: 0,
+            full_records: 0,
             cascades: 0,
             rollback_nanos: 0,
         }
     }
 
-    /// Passes on an event that one of this worker's LPs has sent.
-    #[inline(always)]
+    /// Passes on an event that one of this worker's LPs has sent, and all that follows from it.
+    #[inline(never)]
     pub(super) fn deliver(&mut self, from: LpId, event: Envelope<M::Event>) {
+        self.sent += 1;
         match self.host.route(from, &event.key, 1) {
-            None => self.arrive(from, event),
             Some(worker) => self.outbox.send_event::<M>(worker, from, event),
+            None if self.is_in_the_past(&event.key) => {
+                self.local.push_back(LocalMessage::Deliver(from, event));
+                self.drain_local();
+            }
+            None => self.host.pending.push(event),
         }
     }
 
-    /// Takes in an event for one of this worker's LPs, and all that follows from it.
+    /// Takes in another worker's event. A straggler waits for [`Kernel::handle_arrivals`].
     #[inline(always)]
     pub(super) fn arrive(&mut self, from: LpId, event: Envelope<M::Event>) {
         if self.is_in_the_past(&event.key) {
-            self.pass_on(LocalMessage::Deliver(from, event));
+            self.arrivals.push(LocalMessage::Deliver(from, event));
         } else {
             self.host.pending.push(event);
         }
@@ -117,35 +158,61 @@ impl<'a, M: Model> Kernel<'a, M> {
     /// Whether the LP has already executed this event or a later one.
     #[inline(always)]
     pub(super) fn is_in_the_past(&self, key: &EventKey) -> bool {
-        key.time() <= self.high_water
-            && self
-                .history
-                .key(self.host.lps[self.host.slot(key.lp)].sync.last)
-                .is_some_and(|last| last >= key)
+        let last = || self.history.event(self.host.lps[self.host.slot(key.lp)].sync.last);
+        key.time() <= self.high_water && last().is_some_and(|last| last.key >= *key)
     }
 
-    /// Handles a message for an LP of this worker, and every one that follows from it.
-    #[inline(never)]
-    pub(super) fn pass_on(&mut self, first: LocalMessage<M::Event>) {
-        self.local.push_back(first);
-        self.drain_local();
-    }
-
-    pub(super) fn drain_local(&mut self) {
-        if self.local.is_empty() {
+    /// Handles each LP's arrivals earliest first, so that it rolls back once for them all.
+    pub(super) fn handle_arrivals(&mut self) {
+        if self.arrivals.is_empty() {
             return;
         }
+        let mut arrivals = std::mem::take(&mut self.arrivals);
+        // Stable, so an antimessage stays between its event and the replacement.
+        arrivals.sort_by_key(|message| (message.key().lp, *message.key()));
+        self.timed(|kernel| {
+            let mut rest = arrivals.drain(..);
+            while let Some(first) = rest.as_slice().first().map(|message| message.key().lp) {
+                let count = rest.as_slice().iter().take_while(|it| it.key().lp == first).count();
+                occurs("several arrivals for one LP", count > 1);
+                for (left, message) in (1..=count).rev().zip(&mut rest) {
+                    kernel.handle(message, left);
+                }
+            }
+            kernel.handle_local();
+        });
+        self.arrivals = arrivals;
+    }
+
+    /// Handles the messages in `local`, and all that follow from them.
+    #[inline]
+    pub(super) fn drain_local(&mut self) {
+        if !self.local.is_empty() {
+            self.timed(Self::handle_local);
+        }
+    }
+
+    fn handle_local(&mut self) {
+        while let Some(message) = self.local.pop_front() {
+            self.handle(message, 1);
+        }
+    }
+
+    /// `left` counts this message and those that are known to follow for its LP.
+    fn handle(&mut self, message: LocalMessage<M::Event>, left: usize) {
+        match message {
+            LocalMessage::Deliver(from, event) if self.is_in_the_past(&event.key) => {
+                self.accept_straggler(from, event, left);
+            }
+            LocalMessage::Deliver(_, event) => self.host.pending.push(event),
+            LocalMessage::Annihilate(antimessage) => self.annihilate(&antimessage),
+        }
+    }
+
+    fn timed(&mut self, work: impl FnOnce(&mut Self)) {
         self.cascades += 1;
         let start = self.cascades.is_multiple_of(TIMED_CASCADES).then(|| self.outbox.link.clock());
-        while let Some(message) = self.local.pop_front() {
-            match message {
-                LocalMessage::Deliver(from, event) if self.is_in_the_past(&event.key) => {
-                    self.accept_straggler(from, event);
-                }
-                LocalMessage::Deliver(_, event) => self.host.pending.push(event),
-                LocalMessage::Annihilate(antimessage) => self.annihilate(&antimessage),
-            }
-        }
+        work(self);
         self.rollback_nanos +=
             start.map_or(0, |start| (self.outbox.link.clock() - start) * TIMED_CASCADES);
     }
@@ -153,10 +220,8 @@ impl<'a, M: Model> Kernel<'a, M> {
     /// The earliest event not yet executed here, and whether it has failed. Held sends need no
     /// look: their parents are pending, and earlier.
     pub(super) fn local_minimum(&mut self) -> (EventKey, bool) {
+        let pending = self.host.pending.peek().map_or(EventKey::LAST, |next| next.key);
         let failed = self.suspended.values().map(|suspension| (suspension.key(), true));
-        failed.fold(
-            (self.host.pending.peek().map_or(EventKey::LAST, |next| next.key), false),
-            Ord::min,
-        )
+        failed.fold((pending, false), Ord::min)
     }
 }

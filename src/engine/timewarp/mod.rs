@@ -1,18 +1,21 @@
 //! Time Warp: execute optimistically, and roll back when a straggler proves it wrong.
 //!
 //! The [`protocol`] paces one [`kernel::Kernel`], which executes and undoes events. The kernel's
-//! `impl` is spread over `kernel`, `forward`, `saving`, `rollback`, `cancellation`, `jump` and
-//! `suspension`.
+//! `impl` is spread over `kernel`, `forward`, `rollback`, `cancellation`, `jump` and `suspension`.
 
 mod budget;
 mod cancellation;
 mod forward;
+mod fossils;
 mod history;
 mod jump;
 mod kernel;
+mod load;
+mod prices;
 mod protocol;
+mod records;
+mod ring;
 mod rollback;
-mod saving;
 mod suspension;
 #[cfg(test)]
 mod tests;

@@ -4,6 +4,7 @@ use super::{
     budget::Budget,
     cancellation::Antimessage,
     kernel::{Kernel, LocalMessage, LpSync},
+    load::{Lap, Load},
     throttle::Throttle,
 };
 use crate::{
@@ -11,11 +12,11 @@ use crate::{
     base::{Envelope, EventKey},
     engine::{
         Plan,
-        driver::{Activity, Load, Outbox, Phase, Protocol, Totals, WorkerState},
+        driver::{Activity, Outbox, Phase, Protocol, Totals, WorkerState},
         host::Host,
+        occurs,
         options::Gvt,
     },
-    model::Recorded,
     stats::WorkerResult,
 };
 
@@ -23,30 +24,38 @@ pub(in crate::engine) struct TimeWarp<'a, M: Model> {
     kernel: Kernel<'a, M>,
     throttle: Throttle,
     budget: Budget,
-    /// What this worker did before it joined the present round.
+    lap: Lap,
+    /// What this worker did before it joined the present round, and when it joined.
     load: Load,
-    /// Events taken since the last round ended.
+    joined: u64,
+    /// The nanoseconds that it spent in the last round.
+    round_nanos: u64,
+    /// Events taken since a round last began or ended.
     taken: u64,
     /// Only a new GVT or a message can bring more to execute.
     blocked: bool,
-    /// Kept so that releasing records allocates nothing.
-    ripe: Vec<Recorded<M::Record>>,
+    /// While it is frozen, the latest time that it may execute again.
+    frozen_at: Option<Time>,
 }
 
 impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
     type Sync = LpSync;
     type Control = Antimessage;
     type Ballot = Load;
+    const OVERLAPS_ROUNDS: bool = true;
 
     fn new(host: Host<'a, M, LpSync>, outbox: Outbox<'a>, plan: &Plan<'a>) -> Self {
         Self {
             throttle: Throttle::new(plan.options.window, outbox.link.workers()),
             kernel: Kernel::new(host, outbox, plan.options),
             budget: Budget::new(plan.memory),
+            lap: Lap::default(),
             load: Load::default(),
+            joined: 0,
+            round_nanos: 0,
             taken: 0,
             blocked: false,
-            ripe: Vec::new(),
+            frozen_at: None,
         }
     }
 
@@ -61,7 +70,7 @@ impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
     }
 
     fn wire(&mut self, _: &Plan) {
-        self.kernel.weigh_states();
+        self.kernel.weigh(0);
     }
 
     #[inline]
@@ -71,51 +80,75 @@ impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
     }
 
     fn receive_control(&mut self, antimessage: Antimessage) {
-        self.kernel.pass_on(LocalMessage::Annihilate(antimessage));
+        self.kernel.arrivals.push(LocalMessage::Annihilate(antimessage));
+    }
+
+    fn end_receiving(&mut self) {
+        self.kernel.handle_arrivals();
     }
 
     fn execute(&mut self, state: &mut WorkerState<M>) -> Result<bool, Error> {
         let (kernel, stopwatch) = (&mut self.kernel, &mut state.stopwatch);
-        if state.in_round && kernel.options.gvt == Gvt::Freeze {
-            kernel.outbox.flush();
-            stopwatch.switch(Activity::Waiting, &*kernel.outbox.link);
-            return Ok(false);
-        }
-        let allowed = self.throttle.round_events().saturating_sub(self.taken);
-        let most = self.throttle.batch_events().min(allowed).min(self.budget.room(kernel));
-        if most > 0 && kernel.outbox.link.congested() {
-            kernel.outbox.flush();
-            self.blocked = false;
-            return Ok(false);
-        }
         let end = kernel.options.end_time.next_down();
-        stopwatch.switch(Activity::Executing, &*kernel.outbox.link);
-        let taken =
-            kernel.execute_until((state.gvt.time() + self.throttle.window()).min(end), most);
-        (self.taken, self.blocked) = (self.taken + taken, taken == 0);
-        if self.blocked {
-            kernel.outbox.flush();
-            stopwatch.switch(Activity::Waiting, &*kernel.outbox.link);
-        } else {
-            stopwatch.switch(Activity::Sending, &*kernel.outbox.link);
-            kernel.outbox.flush();
-            stopwatch.switch(Activity::Receiving, &*kernel.outbox.link);
+        let limit = self.frozen_at.unwrap_or(self.throttle.limit()).min(end);
+        // A waiting worker comes here all the time, so it is spared the rest.
+        let is_idle =
+            self.blocked && kernel.host.pending.peek().is_none_or(|next| next.key.time() > limit);
+        let mut taken = 0;
+        if !is_idle {
+            let allowed = self.throttle.round_events().saturating_sub(self.taken);
+            let most = self.throttle.batch_events().min(allowed).min(self.budget.room(kernel));
+            if most > 0 && kernel.outbox.link.congested() {
+                kernel.outbox.flush();
+                self.blocked = false;
+                return Ok(false);
+            }
+            stopwatch.switch(Activity::Executing, &*kernel.outbox.link);
+            taken = kernel.execute_until(limit, most);
+            self.blocked = taken < most || most == 0;
+            let nanos = stopwatch.restart(Activity::Sending, &*kernel.outbox.link);
+            if taken > 0 {
+                kernel.prices.time_batch(taken, nanos);
+                occurs("a redo while frozen", self.frozen_at.is_some());
+            }
+        }
+        self.taken += taken;
+        let sent = kernel.outbox.bytes_sent();
+        match self.blocked {
+            true => kernel.outbox.flush(),
+            false => kernel.outbox.flush_due(taken, self.throttle.flush_events()),
+        }
+        let next = if self.blocked { Activity::Waiting } else { Activity::Receiving };
+        match kernel.outbox.bytes_sent() > sent {
+            true => stopwatch.switch(next, &*kernel.outbox.link),
+            false => stopwatch.relabel(next),
         }
         Ok(taken > 0)
     }
 
     fn wants_round(&mut self, _: &WorkerState<M>) -> bool {
         self.blocked
-            || self.kernel.options.gvt == Gvt::Async && self.taken >= self.throttle.stride_events()
+            || self.kernel.options.gvt == Gvt::Async && self.taken >= self.throttle.quota() / 2
     }
 
+    /// A frozen worker goes no further, but it does redo what the round's messages undo.
     fn join(&mut self, state: &mut WorkerState<M>) {
-        self.load = state.stopwatch.lap(self.totals());
+        self.load = Load {
+            round: self.round_nanos as f32,
+            ..self.lap.next(self.totals(), &state.stopwatch)
+        };
+        self.joined = state.stopwatch.now();
+        if self.kernel.options.gvt == Gvt::Freeze && state.phase == Phase::Running {
+            let next =
+                self.kernel.host.pending.peek().map_or(Time::INFINITY, |next| next.key.time());
+            (self.frozen_at, self.taken) = (Some(self.throttle.limit().min(next.next_down())), 0);
+        }
     }
 
     fn vote(&mut self, _: &WorkerState<M>) -> (EventKey, Option<Error>, Load) {
         let (key, failed) = self.kernel.local_minimum();
-        (key, failed.then(|| self.kernel.failure_of(key.lp)).flatten(), self.load)
+        let failure = failed.then(|| self.kernel.failure_of(key.lp)).flatten();
+        (key, failure, Load { front: key.time(), ..self.load })
     }
 
     /// Whatever has run beyond GVT can be undone.
@@ -125,16 +158,19 @@ impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
 
     fn end_round(&mut self, load: &Load, state: &mut WorkerState<M>) -> Result<(), Error> {
         let (kernel, gvt) = (&mut self.kernel, state.gvt);
-        self.taken = 0;
-        self.ripe.extend(kernel.history.effects.records.extract_if(.., |made| made.key < gvt));
-        // Stable, so one event's records keep their order.
-        self.ripe.sort_by_key(|record| record.key);
-        state.commits.release(self.ripe.drain(..), &mut kernel.outbox);
+        state.stopwatch.restart(Activity::Receiving, &*kernel.outbox.link);
+        let now = state.stopwatch.now();
+        (self.taken, self.frozen_at, self.round_nanos) = (0, None, now - self.joined);
+        let records = kernel.records.release(&mut kernel.host.effects.records, &gvt);
+        state.commits.release(records, &mut kernel.outbox);
         if !matches!(state.phase, Phase::Closing { .. }) && gvt.time() < kernel.options.end_time {
-            self.throttle.adapt(gvt.time(), *load);
-            kernel.saving.price::<M::State>(self.throttle.event_nanos());
-            state.stopwatch.switch(Activity::Executing, &*kernel.outbox.link);
-            self.budget.reclaim(kernel, &gvt, state.stopwatch.now())?;
+            self.throttle.adapt(gvt.time(), load);
+            self.budget.reclaim(kernel, &gvt, now)?;
+            // A longer generation needs fewer copies, if its LPs have several events each in it.
+            let worthwhile =
+                Some(16 * kernel.host.lps.len() as u64).filter(|&events| events <= 16_384);
+            kernel.history.generations.length =
+                worthwhile.unwrap_or(1024).max(self.throttle.quota() / 2).max(64);
         }
         if let Phase::Draining(_) = state.phase {
             kernel.retreat_to(&gvt);
@@ -143,6 +179,9 @@ impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
     }
 
     fn finish(self, reached: Time, _: &WorkerState<M>) -> WorkerResult {
-        self.kernel.host.finish(reached)
+        let mut result = self.kernel.host.finish(reached);
+        result.extras.count("state_copies", self.kernel.prices.copies);
+        result.extras.count("full_records", self.kernel.full_records);
+        result
     }
 }

@@ -1,45 +1,58 @@
 //! Undoing one LP's events: for a straggler, for an antimessage, or to free memory.
 
-use super::{cancellation::Antimessage, kernel::Kernel};
+use super::{
+    cancellation::Antimessage,
+    history::{Link, StateCopy},
+    kernel::Kernel,
+};
 use crate::{
     LpId, Model,
-    base::{Envelope, EventKey},
+    base::{Digest, Envelope, EventKey, quick_hash},
+    engine::{host::Runtime, occurs},
+    model::Effects,
+    net::Work,
     stats::Cause,
 };
 
 impl<M: Model> Kernel<'_, M> {
-    /// Takes in an event that is earlier than one that its LP has executed.
-    pub(super) fn accept_straggler(&mut self, from: LpId, straggler: Envelope<M::Event>) {
-        if !self.jump_forward(&straggler) {
-            self.roll_back(
-                straggler.key.lp,
-                &straggler.key,
-                Cause::Straggler { sender: from, id: straggler.key.id() },
-            );
-            self.host.pending.push(straggler);
+    /// Takes in an event that is earlier than one that its LP has executed. It is the first of
+    /// `stragglers` messages for that LP.
+    pub(super) fn accept_straggler(
+        &mut self,
+        from: LpId,
+        event: Envelope<M::Event>,
+        stragglers: usize,
+    ) {
+        let slot = self.reach(&event.key);
+        if let Err(event) = self.jump_forward(slot, event, stragglers) {
+            self.roll_back(slot, Cause::Straggler { sender: from, id: event.key.id() });
+            self.host.pending.push(event);
         }
     }
 
     /// Takes in an antimessage, whose event has always arrived before it.
     pub(super) fn annihilate(&mut self, antimessage: &Antimessage) {
-        let Antimessage { key, fingerprint, blame } = *antimessage;
-        self.host.recorder.counters(self.host.slot(key.lp)).antimessages_received += 1;
+        let Antimessage { key, payload, blame } = *antimessage;
+        let slot = self.host.slot(key.lp);
+        self.host.recorder.counters(slot).antimessages_received += 1;
         self.wake(key.lp);
         if self.is_in_the_past(&key) {
-            self.roll_back(key.lp, &key, Cause::Antimessage(blame));
+            self.reach(&key);
+            self.roll_back(slot, Cause::Antimessage(blame));
         } else {
             self.cancel_held(&key);
-            self.host.tombstones.add(key, fingerprint);
+            self.host.tombstones.add(key, payload);
         }
     }
 
-    /// Cancelback: undoes the latest `part` of this worker's speculation. The log must be free of
-    /// fossils.
-    pub(super) fn cancel_back(&mut self, part: f64) {
-        let mut keys: Vec<EventKey> = self.history.executions.iter().map(|r| r.event.key).collect();
+    /// Cancelback: undoes the latest `part` of this worker's speculation beyond `gvt`.
+    pub(super) fn cancel_back(&mut self, gvt: &EventKey, part: f64) {
+        let events = self.history.events_from(0);
+        let mut keys: Vec<_> = events.map(|event| event.key).filter(|key| key >= gvt).collect();
         keys.sort_unstable();
         for key in &keys[(keys.len() as f64 * (1.0 - part)) as usize..] {
-            self.roll_back(key.lp, key, Cause::Cancelback);
+            let slot = self.reach(key);
+            self.roll_back(slot, Cause::Cancelback);
         }
         self.drain_local();
     }
@@ -48,50 +61,111 @@ impl<M: Model> Kernel<'_, M> {
     pub(super) fn retreat_to(&mut self, gvt: &EventKey) {
         let suspended: Vec<LpId> = self.suspended.keys().copied().collect();
         suspended.into_iter().for_each(|lp| self.wake(lp));
-        self.collect_fossils(gvt);
-        self.cancel_back(1.0);
+        self.cancel_back(gvt, 1.0);
         self.cancel_all_held();
     }
 
-    /// Undoes `lp`'s events from `first` on, and makes them pending again. An antimessage's own
-    /// event is dropped instead. The antimessages that this sends to local LPs are left in `local`.
-    fn roll_back(&mut self, lp: LpId, first: &EventKey, cause: Cause) {
-        let slot = self.host.slot(lp);
-        let Some((oldest, depth)) = self.reach(slot, first) else { return };
-        let blame = self.host.recorder.rollback(slot, cause, depth);
-        self.undone += depth;
-
-        let mut link = self.host.lps[slot].sync.last;
-        while let Some(index) = self.history.index(link).filter(|&index| index >= oldest) {
-            let execution = &mut self.history.executions[index];
-            execution.undone = true;
-            link = execution.previous;
-            let annihilated = index == oldest && matches!(cause, Cause::Antimessage(_));
-            if !annihilated {
-                self.host.pending.push(execution.event.clone());
-            }
-            // Held sends would keep the memory that cancelback is meant to free.
-            let may_hold = !annihilated && !matches!(cause, Cause::Cancelback);
-            self.withdraw_sends(index, may_hold, blame);
-        }
-        self.history.effects.records.retain(|made| made.key.lp != lp || made.key < *first);
-        self.rewind(slot, oldest);
+    /// Finds the executions of an event's LP from that event on, and returns the LP's slot.
+    fn reach(&mut self, first: &EventKey) -> usize {
+        let slot = self.host.slot(first.lp);
+        self.history.list_from(self.host.lps[slot].sync.last, first, &mut self.scratch.reached);
+        slot
     }
 
-    /// The oldest of an LP's executions from `first` on, and how many they are.
-    pub(super) fn reach(&self, slot: usize, first: &EventKey) -> Option<(usize, u64)> {
-        let chain = self.history.chain(self.host.lps[slot].sync.last);
-        chain
-            .take_while(|&index| self.history.executions[index].event.key >= *first)
-            .zip(1..)
-            .last()
+    /// Undoes the executions that were reached, and makes their events pending again. An
+    /// antimessage's own event is dropped instead. Antimessages for local LPs are left in `local`.
+    fn roll_back(&mut self, slot: usize, cause: Cause) {
+        let Some(&oldest) = self.scratch.reached.last() else { return };
+        let depth = self.scratch.reached.len() as u64;
+        let blame = self.host.recorder.rollback(slot, cause, depth);
+        self.undone += depth;
+        self.outbox.link.note(Work::Rollback(depth));
+        self.rewind(slot, oldest);
+        self.list_sends(slot);
+
+        let mut annihilated = None;
+        for &link in &self.scratch.reached {
+            self.history.take_copy(link);
+            let Some(event) = self.history.take_event(link) else { continue };
+            self.records.undo(&event.key, &self.host.effects.records);
+            if link == oldest && matches!(cause, Cause::Antimessage(_)) {
+                annihilated = Some(event.key);
+            } else {
+                self.host.pending.push(event);
+            }
+        }
+        while let Some((parent, (key, payload))) = self.scratch.withdrawn.pop() {
+            // Held sends would keep the memory that cancelback is meant to free.
+            let may_hold = Some(parent) != annihilated && !matches!(cause, Cause::Cancelback);
+            self.withdraw(slot, parent, Antimessage { key, payload, blame }, may_hold);
+        }
+        let counters = self.host.recorder.counters_of(slot);
+        self.prices.review::<M>(slot, &mut self.host.lps[slot], counters);
+    }
+
+    /// Lists in order what the executions that were reached have sent. The LP must be as it was
+    /// before them, because the lean ones are replayed on a copy of it.
+    fn list_sends(&mut self, slot: usize) {
+        let (history, scratch) = (&self.history, &mut self.scratch);
+        let is_lean = |&link: &Link| !history.at(link).extras.has_sends();
+        let newest_lean = scratch.reached.iter().copied().find(is_lean).unwrap_or(0);
+        occurs("a lean rollback", newest_lean > 0);
+        occurs(
+            "a rollback over lean and full records",
+            newest_lean > 0 && newest_lean < scratch.reached[0],
+        );
+        let mut state = None;
+        for &link in scratch.reached.iter().rev() {
+            let Some(event) = history.event(link) else { continue };
+            if link > newest_lean {
+                scratch.withdrawn.extend(history.sends_of(link).map(|sent| (event.key, sent)));
+                continue;
+            }
+            let state = state.get_or_insert_with(|| self.host.lps[slot].state.clone());
+            for send in replay(&self.host.runtime, state, event, &mut scratch.effects) {
+                scratch.withdrawn.push((event.key, (send.key, quick_hash(&send.event))));
+            }
+            self.host.recorder.counters(slot).replayed += 1;
+        }
     }
 
     /// Puts an LP back as it was just before one of its executions.
-    pub(super) fn rewind(&mut self, slot: usize, index: usize) {
-        let state = self.state_before(slot, index);
-        let (lp, execution) = (&mut self.host.lps[slot], &self.history.executions[index]);
-        (lp.state, lp.digest) = (state, execution.digest_before);
-        (lp.sync.last, lp.sync.until_copy) = (execution.previous, 0);
+    pub(super) fn rewind(&mut self, slot: usize, link: Link) {
+        let ((state, digest), replayed) = match self.history.take_copy(link) {
+            Some(copy) => (copy, u32::MAX),
+            None => self.state_before(slot, link),
+        };
+        let lp = &mut self.host.lps[slot];
+        (lp.state, lp.digest, lp.sync.last) = (state, digest, self.history.previous(link));
+        lp.sync.until_copy = lp.sync.interval.saturating_sub(replayed);
     }
+
+    /// The LP in `slot` just before an execution: a copy, coasted forward over so many events.
+    pub(super) fn state_before(&mut self, slot: usize, link: Link) -> (StateCopy<M>, u32) {
+        let (copy, since) = self.history.restore_point(slot, link, &mut self.scratch.path);
+        let ((mut state, mut digest), mut replayed) = (copy.clone(), 0);
+        // These events' sends still stand, so their repeats go nowhere.
+        since.for_each(|event| {
+            replay(&self.host.runtime, &mut state, event, &mut self.scratch.effects);
+            digest.add(Digest::entry(event));
+            replayed += 1;
+        });
+        self.host.recorder.counters(slot).replayed += u64::from(replayed);
+        ((state, digest), replayed)
+    }
+}
+
+/// Runs an event again on the state that it had, and returns its sends.
+#[inline]
+fn replay<'a, M: Model>(
+    runtime: &Runtime<M>,
+    state: &mut M::State,
+    event: &Envelope<M::Event>,
+    effects: &'a mut Effects<M>,
+) -> &'a [Envelope<M::Event>] {
+    effects.clear();
+    if let Err(error) = runtime.handle(state, event, effects) {
+        panic!("a handler failed on a repeat of its own run, so it has hidden state: {error}");
+    }
+    &effects.sends
 }

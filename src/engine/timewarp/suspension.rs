@@ -1,7 +1,7 @@
 //! An LP whose handler fails may only have speculated its way into an impossible state. It waits
 //! for something earlier to happen to it, and its failure counts only if GVT gets there first.
 
-use super::{history::Mark, kernel::Kernel};
+use super::{history::Extras, kernel::Kernel};
 use crate::{
     Error, LpId, Model,
     base::{Envelope, EventKey},
@@ -20,16 +20,25 @@ impl<E> Suspension<E> {
 }
 
 impl<M: Model> Kernel<'_, M> {
-    /// Undoes what a failed handler has done since `mark`, and suspends its LP.
+    /// Undoes an event that has failed before it was logged, and suspends its LP. Its sends are the
+    /// host's from `sent` on.
     #[cold]
-    pub(super) fn suspend(&mut self, event: Envelope<M::Event>, mark: &Mark, error: &Error) {
+    pub(super) fn suspend(
+        &mut self,
+        slot: usize,
+        mut event: Option<Envelope<M::Event>>,
+        extras: Extras,
+        sent: usize,
+        error: &Error,
+    ) {
         log::debug!("suspending an LP, as {error}");
-        let (key, slot) = (event.key, self.host.slot(event.key.lp));
-        self.history.discard_effects(mark);
-        let index = self.history.executions.len();
-        self.history.append(&mut self.host.lps[slot], event.clone(), mark);
-        self.history.executions[index].undone = true;
-        self.rewind(slot, index);
+        self.history.append(&mut self.host.lps[slot].sync.last, &mut event, extras);
+        let link = self.host.lps[slot].sync.last;
+        self.rewind(slot, link);
+        let event = self.history.take_event(link).expect("it has just been logged");
+        let key = event.key;
+        self.host.effects.sends.truncate(sent);
+        self.records.undo(&key, &self.host.effects.records);
 
         self.host.lps[slot].sync.suspended = true;
         self.suspended.insert(key.lp, Suspension { error: error.clone(), parked: vec![event] });

@@ -13,7 +13,7 @@ use crate::{
         options::{Cancellation, Options},
         watchdog::WorkerStatus,
     },
-    net::simulated::Network,
+    net::cluster::{Cluster, Conditions},
     placement::Placement,
     stats::Counters,
 };
@@ -102,13 +102,13 @@ fn move_in(
 fn with_kernels(model: &Scripted, options: &Options, test: impl FnOnce(&mut [Kernel<Scripted>])) {
     let (placement, status) = (Placement::from_parts(vec![0, 1, 2, 3], 4), WorkerStatus::default());
     let plan = Plan::new(options, &placement, Memory::new(options, 1, 1));
-    let network = Network::new(4, 1, 100.0);
+    let network = Cluster::new(4, &Conditions::erratic(0.0, 1));
     let start = |worker| {
         let runtime = Runtime::new(model, options, plan.memory, &status);
         let mut host = Host::new(runtime, &plan, worker);
         host.start(&plan, |_, _, _| Ok::<_, Error>(()), |_, _, _| {}).unwrap();
         let mut kernel = Kernel::new(host, Outbox::new(network.link(worker)), options);
-        kernel.weigh_states();
+        kernel.weigh(0);
         kernel
     };
     test(&mut (0..4).map(start).collect::<Vec<_>>());
@@ -123,6 +123,7 @@ fn straggler(channels: u32, p2_calls: bool, options: Options) -> (Counters, Coun
         cell.arrive(A, move_in(C, 16.0, Some((20.0, 30.0)), Some(24.0)));
         assert_eq!(cell.execute_until(24.0, 99), 3);
         cell.arrive(B, move_in(C, 10.0, p2_calls.then_some((13.0, 21.0)), Some(28.0)));
+        cell.handle_arrivals();
         let on_arrival = *cell.host.recorder.counters(0);
         cell.execute_until(24.0, 99);
         counters =
@@ -183,11 +184,12 @@ fn local_minima_60_20_and_8_give_gvt_8_and_the_state_before_it_survives() {
             assert_eq!((gvt.time(), gvt.lp), (8.0, C));
 
             let a = &mut kernels[A.index()];
-            a.collect_fossils(&gvt);
-            let kept: Vec<Time> = a.history.executions.iter().map(|r| r.event.key.time()).collect();
+            a.compact(&gvt);
+            let kept: Vec<Time> = a.history.events_from(0).map(|event| event.key.time()).collect();
             assert_eq!(kept, [20.0]);
             // A rollback to GVT still finds the state as the move at 4 left it.
             a.arrive(C, move_in(A, 8.0, None, None));
+            a.handle_arrivals();
             assert_eq!(a.host.lps[0].state, Cell { idle: 1, arrivals: 1 });
         });
     }

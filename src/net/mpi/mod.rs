@@ -192,12 +192,16 @@ impl Job for MpiJob {
         }
     }
 
-    fn connect(&self, threads: usize) -> Result<Vec<Box<dyn Transport + Send + '_>>, Error> {
+    fn connect(
+        &self,
+        ranks: usize,
+        threads: usize,
+    ) -> Result<Vec<Box<dyn Transport + Send + '_>>, Error> {
         if threads > 1 && self.threading < Threading::Serialized {
             let cause = "engine.threads: this MPI library does not allow threads within a rank";
             return Err(Error::Input(cause.to_owned()));
         }
-        let links = transport::connect(self.rank(), self.ranks(), threads);
+        let links = transport::connect(self.rank(), ranks, threads);
         Ok(links.into_iter().map(|link| Box::new(link) as _).collect())
     }
 }

@@ -47,7 +47,7 @@ function headlines(run, engine) {
     [
       ["LPs", number(run.profile.about.lps)],
       ["committed events", short(engine.committed)],
-      ["wall time", `${Number(engine.wall_seconds.toPrecision(3))} s`],
+      [engine.virtual ? "predicted time" : "wall time", `${Number(engine.wall_seconds.toPrecision(3))} s`],
       ["events a second", short(Math.round(kept / engine.wall_seconds))],
       (run.optimistic || run.rolledBack) && ["efficiency", percent(kept / engine.processed)],
       run.workers > 1 && ["remote events", percent(engine.remote_events / kept)],

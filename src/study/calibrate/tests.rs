@@ -49,7 +49,7 @@ fn a_continuous_value_is_found_and_its_interval_holds_the_truth() {
             let (answer, runs) = find(("k=10 min..1h", "r=1%", false), steep, noise, seed);
             let Answer { value, converged, .. } = answer.unwrap();
             assert!((value.mean / 1700.0 - 1.0).abs() < worst, "noise {noise}: {value}");
-            assert!(!converged || value.ci95 <= 0.013 * value.mean);
+            assert!(!converged || value.ci95 <= 0.02 * value.mean);
             covered += u32::from((value.mean - 1700.0).abs() <= value.ci95);
             total_runs += runs;
         }

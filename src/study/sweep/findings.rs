@@ -119,6 +119,6 @@ impl Findings {
     }
 }
 
-pub(super) fn label(set: &[(String, String)]) -> String {
+pub(in crate::study) fn label(set: &[(String, String)]) -> String {
     Vec::from_iter(set.iter().map(|(key, value)| format!("{key}={value}"))).join(", ")
 }

@@ -7,12 +7,12 @@ use crate::Error;
 const MAX_RUNS: usize = 1_000_000;
 
 /// A value for each varied key, both as typed.
-pub(super) type Set = Vec<(String, String)>;
+pub(in crate::study) type Set = Vec<(String, String)>;
 
 /// One `--vary KEY=A,B,C`.
 #[derive(Clone, Debug)]
 pub(crate) struct Axis {
-    pub(super) key: String,
+    pub(in crate::study) key: String,
     pub(super) values: Vec<String>,
 }
 
@@ -57,14 +57,14 @@ fn repeated<'a>(words: impl IntoIterator<Item = &'a String>) -> Option<&'a Strin
 }
 
 /// Every combination, with the last key changing fastest.
-pub(super) fn points(axes: &[Axis], replications: usize) -> Result<Vec<Set>, Error> {
+pub(in crate::study) fn points(axes: &[Axis], replications: usize) -> Result<Vec<Set>, Error> {
     if let Some(key) = repeated(axes.iter().map(|axis| &axis.key)) {
         return Err(Error::Input(format!("--vary {key}: it is varied twice")));
     }
     if axes.iter().fold(replications, |runs, axis| runs.saturating_mul(axis.values.len()))
         > MAX_RUNS
     {
-        return Err(Error::Input(format!("the sweep has more than the limit of {MAX_RUNS} runs")));
+        return Err(Error::Input(format!("the study has more than the limit of {MAX_RUNS} runs")));
     }
     let mut points = vec![Set::new()];
     for Axis { key, values } in axes {
@@ -77,7 +77,7 @@ pub(super) fn points(axes: &[Axis], replications: usize) -> Result<Vec<Set>, Err
 }
 
 /// A value for JSON: a number or truth value as such, and anything else as text.
-pub(super) fn typed(value: &str) -> serde_json::Value {
+pub(in crate::study) fn typed(value: &str) -> serde_json::Value {
     match value.parse() {
         Ok(toml::Value::Integer(whole)) => whole.into(),
         Ok(toml::Value::Float(real)) if real.is_finite() => real.into(),

@@ -19,9 +19,12 @@ use serde::{Deserialize, Serialize};
 pub(super) use estimate::rounded;
 pub(crate) use estimate::{Estimate, six_digits};
 pub(crate) use findings::Findings;
+pub(super) use findings::label;
 pub(crate) use grid::Axis;
+pub(super) use grid::{Set, points, typed};
 pub(super) use journal::Journal;
-pub(super) use trial::{Inputs, Order, Trial, write_runs};
+pub(super) use plot::horizontal;
+pub(super) use trial::{Inputs, Order, Trial, write_field, write_runs};
 
 use crate::{
     Error,

@@ -38,7 +38,7 @@ pub(super) fn page(findings: &Findings, scenario: &Path) -> String {
 }
 
 /// Numbers and durations lie to scale.
-fn horizontal(axis: &Axis) -> XAxis {
+pub(in crate::study) fn horizontal(axis: &Axis) -> XAxis {
     let number = |text: &String| {
         let value = typed(text);
         let seconds = || serde_json::from_value(value.clone()).ok().map(|Seconds(it)| it);

@@ -37,7 +37,7 @@ pub(super) struct Dispatcher<'a> {
 
 impl<'a> Dispatcher<'a> {
     pub(super) fn new(job: &'a dyn Job, work: &'a Work<'a>) -> Result<Self, Error> {
-        Ok(Self { job, link: job.agree(job.connect(1))?.remove(0), work })
+        Ok(Self { job, link: job.agree(job.connect(job.ranks(), 1))?.remove(0), work })
     }
 
     /// The part of every rank but 0.

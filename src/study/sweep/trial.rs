@@ -112,12 +112,7 @@ impl Inputs {
         stop: &AtomicBool,
     ) -> Result<Option<Trial>, Error> {
         let run = Run::prepare(job, kinds, || Ok(self.source(order, threads)))?;
-        let mut watch = |_| {
-            if self.began.elapsed().as_secs_f64() > self.wall_limit {
-                stop.store(true, Relaxed);
-            }
-        };
-        let ended = run.execute(job, None, stop, &mut watch)?;
+        let ended = run.execute(job, None, stop, &mut |_| self.watch(stop))?;
         // Without a folder, a run does not report that it stopped early. So every rank is asked
         // whether it has requested a stop.
         let stops = job.gather(stop.load(Relaxed))?;
@@ -135,9 +130,21 @@ impl Inputs {
         }))
     }
 
-    fn source(&self, order: &Order, threads: Option<usize>) -> Source {
+    /// Sets `stop` once the study has reached its wall limit.
+    pub(in crate::study) fn watch(&self, stop: &AtomicBool) {
+        if self.began.elapsed().as_secs_f64() > self.wall_limit {
+            stop.store(true, Relaxed);
+        }
+    }
+
+    pub(in crate::study) fn source_with(&self, set: &Set) -> Source {
         let mut source = self.source.clone();
-        source.overrides.extend(assignments(&order.set));
+        source.overrides.extend(assignments(set));
+        source
+    }
+
+    fn source(&self, order: &Order, threads: Option<usize>) -> Source {
+        let mut source = self.source_with(&order.set);
         source.overrides.push(format!("run.seed={}", order.seed));
         source.overrides.extend(threads.map(|threads| format!("engine.threads={threads}")));
         source
@@ -165,7 +172,7 @@ pub(super) fn result_names<'a>(trials: impl Iterator<Item = &'a Trial>) -> Vec<&
 }
 
 /// Writes a number as a number, text as text, and null as an empty field.
-pub(super) fn write_field(csv: &mut CsvWriter, field: &Json) {
+pub(in crate::study) fn write_field(csv: &mut CsvWriter, field: &Json) {
     match (field, field.as_u64(), field.as_f64()) {
         (_, Some(count), _) => csv.value(Value::Count(count)),
         (_, _, Some(real)) => csv.value(Value::Real(real)),

@@ -1,4 +1,4 @@
-//! The conservative engine against the sequential one, over the simulated network.
+//! The conservative engine against the sequential one, on the virtual cluster.
 
 mod equivalence;
 mod protocol;

@@ -1,0 +1,182 @@
+//! Fossil collection: freeing the history from before GVT.
+//!
+//! The log is cut into generations, and each LP copies its state at its first event in each. No
+//! generation then needs an older one, so one that GVT has passed is dropped unread.
+//!
+//! Where states are too dear for that, each LP has a base instead: its newest copy from the dropped
+//! generations, and its events since.
+
+use std::{collections::VecDeque, ops::Range};
+
+use super::{
+    history::{History, Link, StateCopy},
+    kernel::Lp,
+};
+use crate::{
+    Model,
+    base::{Envelope, EventKey},
+    engine::occurs,
+    placement::Home,
+};
+
+/// With more generations than this, a few events far ahead may be holding up the rest.
+const USUAL_GENERATIONS: usize = 16;
+
+pub(super) struct Base<M: Model> {
+    pub(super) copy: Option<StateCopy<M>>,
+    pub(super) events: Vec<Envelope<M::Event>>,
+}
+
+/// Where a generation ends, in the log and among the copies, and its latest event.
+struct Generation {
+    end: Link,
+    end_copy: u64,
+    latest: EventKey,
+}
+
+pub(super) struct Generations {
+    closed: VecDeque<Generation>,
+    /// The open one's first link, and its latest event.
+    start: Link,
+    latest: EventKey,
+    /// An LP whose last link is below this must copy its state.
+    pub(super) copy_below: Link,
+    /// The executions after which a generation closes.
+    pub(super) length: u64,
+    /// The log's least length since it was last compacted.
+    survivors: usize,
+}
+
+impl Generations {
+    pub(super) fn new() -> Self {
+        let closed = VecDeque::new();
+        Self { closed, start: 1, latest: EventKey::FIRST, copy_below: 1, length: 64, survivors: 0 }
+    }
+
+    /// The open generation has an execution of this event.
+    #[inline]
+    pub(super) fn cover(&mut self, key: &EventKey) {
+        self.latest = self.latest.max(*key);
+    }
+}
+
+impl<M: Model> History<M> {
+    /// From now on, copies outlive their generations. It cannot be undone.
+    pub(super) fn keep_bases(&mut self, lps: &mut [Lp<M::State>]) {
+        self.bases.resize_with(lps.len(), || Base { copy: None, events: Vec::new() });
+        self.generations.copy_below = 0;
+        lps.iter_mut().for_each(|lp| lp.sync.until_copy = 0);
+    }
+
+    /// Call between events.
+    #[inline]
+    pub(super) fn close_generation_if_full(&mut self) {
+        if self.executions.numbers().end - self.generations.start >= self.generations.length {
+            self.close_generation();
+        }
+    }
+
+    fn close_generation(&mut self) {
+        let (end, generations) = (self.executions.numbers().end, &mut self.generations);
+        let end_copy = self.copies.numbers().end;
+        let latest = std::mem::replace(&mut generations.latest, EventKey::FIRST);
+        generations.closed.push_back(Generation { end, end_copy, latest });
+        generations.start = end;
+        if self.bases.is_empty() {
+            generations.copy_below = end;
+        }
+    }
+
+    /// Drops the generations that `gvt` has passed, and compacts the rest if they keep piling up.
+    pub(super) fn collect_fossils(
+        &mut self,
+        gvt: &EventKey,
+        lps: &mut [Lp<M::State>],
+        homes: &[Home],
+    ) {
+        let longest = self.executions.len();
+        while let Some(&Generation { end, end_copy, latest }) = self.generations.closed.front()
+            && latest < *gvt
+        {
+            self.generations.closed.pop_front();
+            occurs("a dropped generation", true);
+            if !self.bases.is_empty() {
+                (self.executions.numbers().start..end)
+                    .for_each(|link| self.add_to_base(link, homes));
+            }
+            self.drop_before(end, end_copy);
+        }
+        let Generations { closed, survivors, length, .. } = &mut self.generations;
+        *survivors = self.executions.len().min(*survivors);
+        // A ring goes through all of its room, and so pushes that through the cache.
+        if self.executions.capacity() > 4 * (longest + *length as usize) {
+            self.executions.resize(longest + *length as usize);
+            self.copies.resize(2 * self.copies.len());
+        }
+        // Waiting for the log to double keeps the cost per execution constant.
+        if closed.len() > USUAL_GENERATIONS && self.executions.len() > 2 * *survivors {
+            self.compact(gvt, lps, homes);
+        }
+    }
+
+    /// Drops all that no rollback to `gvt` or later needs, and moves the rest to one generation.
+    pub(super) fn compact(&mut self, gvt: &EventKey, lps: &mut [Lp<M::State>], homes: &[Home]) {
+        let Range { start: first, end } = self.executions.numbers();
+        let mut needed = vec![false; self.executions.len()];
+        for link in (first..end).rev() {
+            let index = (link - first) as usize;
+            needed[index] |= self.event(link).is_some_and(|event| event.key >= *gvt);
+            if needed[index] && self.bases.is_empty() && !self.at(link).extras.has_copy() {
+                needed[(self.previous(link) - first) as usize] = true;
+            }
+        }
+        self.close_generation();
+        self.generations.closed.clear();
+        // Each leaves the front before the next joins the end, so the log needs no more room.
+        for (link, needed) in (first..end).zip(needed) {
+            if let Some(key) = self.event(link).map(|event| event.key).filter(|_| needed) {
+                let last = &mut lps[homes[key.lp.index()].slot as usize].sync.last;
+                // Its link is a new one exactly if an earlier execution of its chain has moved.
+                *last = if *last >= end { *last } else { 0 };
+                self.move_to_end(link, last, None);
+                self.generations.cover(&key);
+            } else if !self.bases.is_empty() {
+                self.add_to_base(link, homes);
+            }
+            let has_copy = self.at(link).extras.has_copy();
+            self.drop_before(link + 1, self.copies.numbers().start + u64::from(has_copy));
+        }
+        self.generations.survivors = self.executions.len();
+        occurs("a compaction that kept something", self.generations.survivors > 0);
+    }
+
+    fn add_to_base(&mut self, link: Link, homes: &[Home]) {
+        let Some(event) = self.take_event(link) else { return };
+        let copy = self.take_copy(link);
+        let base = &mut self.bases[homes[event.key.lp.index()].slot as usize];
+        if copy.is_some() {
+            base.events.clear();
+            base.copy = copy;
+        }
+        base.events.push(event);
+    }
+
+    fn drop_before(&mut self, end: Link, end_copy: u64) {
+        self.executions.drop_before(end);
+        self.copies.drop_before(end_copy);
+        while self.sends.front().is_some_and(|(link, _)| *link < end) {
+            self.sends.pop_front();
+        }
+    }
+
+    /// Returns to the allocator all unused room, and the bases of LPs that have nothing to undo.
+    pub(super) fn shrink(&mut self, lps: &mut [Lp<M::State>]) {
+        self.executions.resize(0);
+        self.copies.resize(0);
+        self.sends.shrink_to_fit();
+        let first = self.executions.numbers().start;
+        for (base, lp) in self.bases.iter_mut().zip(lps).filter(|(_, lp)| lp.sync.last < first) {
+            (*base, lp.sync.until_copy) = (Base { copy: None, events: Vec::new() }, 0);
+        }
+    }
+}

@@ -1,0 +1,85 @@
+//! What a virtual cluster is like, and what work costs on it.
+
+use serde::{Deserialize, Serialize};
+
+use crate::net::Work;
+
+/// A look at the network that finds nothing, and each byte of a packet at each end.
+pub(super) const POLL_NANOS: f64 = 100.0;
+pub(super) const BYTE_NANOS: f64 = 0.5;
+
+/// What a virtual worker is charged for its computing.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Costs {
+    /// The processor time that it takes here.
+    Measured,
+    /// The same for every model and machine: about those of the PCS model on one recent core.
+    Fixed,
+}
+
+impl Costs {
+    /// What `Fixed` takes an event of the sequential engine to cost.
+    pub(crate) const SEQUENTIAL_EVENT_SECONDS: f64 = 62e-9;
+}
+
+impl Work {
+    pub(super) fn fixed_nanos(self) -> f64 {
+        let (once, each, events) = match self {
+            Self::Events(events) => (0.0, 70.0, events),
+            Self::FullRecord => (20.0, 0.0, 0),
+            Self::Rollback(events) => (300.0, 200.0, events),
+            Self::Jump(events) => (200.0, 20.0, events),
+        };
+        once + each * events as f64
+    }
+}
+
+/// Times are in seconds.
+#[derive(Clone, Debug)]
+pub(crate) struct Conditions {
+    /// A packet's time on the way, and its processor time at each end.
+    pub(crate) latency: f64,
+    pub(crate) overhead: f64,
+    pub(crate) costs: Costs,
+    /// The seed of random delays, stalls and congestion, which bring out a protocol's faults.
+    pub(crate) jitter: Option<u64>,
+    /// How many times as long each of the first workers takes over everything.
+    pub(crate) slowdowns: Vec<f64>,
+    /// Two workers, and the time from which their packets to each other are lost.
+    pub(crate) cut_links: Vec<([usize; 2], f64)>,
+    /// A run that takes longer is given up.
+    pub(crate) deadline: f64,
+}
+
+impl Conditions {
+    /// Equal hosts on a network without faults.
+    pub(crate) fn new(latency: f64, overhead: f64, costs: Costs) -> Self {
+        let (slowdowns, cut_links) = (Vec::new(), Vec::new());
+        Self {
+            latency,
+            overhead,
+            costs,
+            jitter: None,
+            slowdowns,
+            cut_links,
+            deadline: f64::INFINITY,
+        }
+    }
+
+    /// A network like InfiniBand, or shared memory between ranks, at measured costs.
+    pub(crate) fn fast() -> Self {
+        Self::new(2e-6, 0.5e-6, Costs::Measured)
+    }
+
+    /// An erratic network with this mean latency, which repeats exactly for a seed.
+    pub(crate) fn erratic(latency: f64, seed: u64) -> Self {
+        Self { jitter: Some(seed), ..Self::new(latency, 0.0, Costs::Fixed) }
+    }
+
+    pub(super) fn is_cut(&self, a: usize, b: usize, time: f64) -> bool {
+        self.cut_links
+            .iter()
+            .any(|&(ends, from)| time >= from && (ends == [a, b] || ends == [b, a]))
+    }
+}

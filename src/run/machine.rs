@@ -1,0 +1,70 @@
+//! What a run's workers are: how many ranks and threads, real or virtual.
+
+use super::Simulation;
+use crate::{
+    engine::options::EngineKind,
+    net::{Job, cluster::Conditions},
+    scenario::Settings,
+};
+
+#[derive(Clone)]
+pub(crate) enum Machine {
+    /// All of the job's ranks, with the scenario's threads.
+    Job,
+    /// So many workers of the job: on its first ranks, or else threads of its one process.
+    Part(usize),
+    /// So many ranks of a virtual cluster, all in rank 0.
+    Virtual(usize, Conditions),
+}
+
+impl Machine {
+    /// The ranks that work under the scenario's engine and the threads of each, or else the key at
+    /// fault and the cause.
+    pub(super) fn workers(
+        &self,
+        job: &dyn Job,
+        settings: &Settings,
+        model: &dyn Simulation,
+    ) -> Result<(usize, usize), (&'static str, String)> {
+        use EngineKind::{Conservative, Sequential, Speculative, TimeWarp};
+        let refuse = |cause: &str| Err(("engine.kind", cause.to_owned()));
+        let (ranks, threads) = match *self {
+            Self::Job => {
+                let default_threads = job.default_threads().min(model.lps() as usize);
+                (job.ranks(), settings.threads.unwrap_or(default_threads))
+            }
+            Self::Part(workers) if job.ranks() == 1 || workers == 1 => (1, workers),
+            Self::Part(workers) => match (job.ranks(), settings.threads.unwrap_or(1)) {
+                (ranks, each) if workers % each == 0 && workers / each <= ranks => {
+                    (workers / each, each)
+                }
+                (ranks, each) => {
+                    let cause = format!(
+                        "{workers} is not a whole number of this job's {ranks} ranks, at \
+                         engine.threads={each}; launch more ranks, or predict with --virtual"
+                    );
+                    return Err(("--workers", cause));
+                }
+            },
+            Self::Virtual(workers, _) => (workers, 1),
+        };
+        match (settings.options.kind, model.events().is_some(), self) {
+            (_, false, Self::Virtual(..)) => {
+                refuse("a rendezvous model cannot run on virtual ranks")
+            }
+            (Sequential, _, Self::Job) | (TimeWarp, false, Self::Job) => Ok((1, 1)),
+            (Sequential, ..) | (TimeWarp, false, _) if ranks * threads == 1 => Ok((1, 1)),
+            (Sequential, true, _) => refuse("several workers need `timewarp` or `conservative`"),
+            (Sequential | TimeWarp, false, _) => refuse("several workers need `speculative`"),
+            (TimeWarp | Conservative, true, _) => Ok((ranks, threads)),
+            (Speculative, false, Self::Part(workers)) => Ok((1, *workers)),
+            (Speculative, false, _) => Ok((1, threads)),
+            (Speculative, true, _) => {
+                refuse("`speculative` is for rendezvous models; use `timewarp`")
+            }
+            (Conservative, false, _) => {
+                refuse("a rendezvous model runs `sequential` or `speculative`")
+            }
+        }
+    }
+}

@@ -141,7 +141,7 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
         self.packet = buffer;
         if unpacked {
             self.attempt(|worker| {
-                worker.protocol.end_receiving();
+                worker.protocol.end_receiving(&mut worker.state);
                 Ok(())
             });
         }

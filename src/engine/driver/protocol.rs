@@ -49,7 +49,7 @@ pub(in crate::engine) trait Protocol<'a, M: Model> {
     fn receive_control(&mut self, control: Self::Control);
 
     /// Is called when all that has arrived has been received.
-    fn end_receiving(&mut self) {}
+    fn end_receiving(&mut self, _: &mut WorkerState<M>) {}
 
     /// Executes a bounded batch of events, and returns whether there were any. It flushes the outbox
     /// before the worker can come to wait.

@@ -36,10 +36,16 @@ impl Tombstones {
         self.heap.iter().map(|tombstone| tombstone.0)
     }
 
+    /// Whether the event that is next to run, at this time, may have a tombstone.
+    #[inline(always)]
+    pub(in crate::engine) fn may_bury(&self, time: Time) -> bool {
+        time >= self.earliest
+    }
+
     /// Removes the tombstone of the event that is next to run, and returns whether it had one.
     #[inline(always)]
     pub(in crate::engine) fn bury<E: Serialize>(&mut self, event: &Envelope<E>) -> bool {
-        event.key.time() >= self.earliest && self.search(event)
+        self.may_bury(event.key.time()) && self.search(event)
     }
 
     #[inline(never)]

@@ -93,6 +93,7 @@ impl<M: Model> Kernel<'_, M> {
             self.cancel(slot, antimessage);
         }
         if remember {
+            self.host.lps[slot].sync.needs_care = true;
             let id = *self.host.lps[slot].sync.held.get_or_insert_with(|| self.held.open());
             self.held.list(id).push(Held { parent, antimessage, cancelled: !lazy });
         }

@@ -2,7 +2,7 @@
 
 use super::{history::Extras, kernel::Kernel};
 use crate::{
-    Model, Time,
+    LpId, Model, Time,
     base::{Digest, Envelope, quick_hash},
     engine::host::BURST,
     net::Work,
@@ -50,14 +50,10 @@ impl<M: Model> Kernel<'_, M> {
             }
             let Some(place) = self.host.pending.claim_until(limit) else { return taken };
             let Some(event) = place else { return taken };
-            if self.host.tombstones.bury(event) {
-                *place = None;
-                continue;
-            }
             let (from, now) = (event.key.lp, event.key.time());
             let slot = self.host.homes[from.index()].slot as usize;
             let lp = &mut self.host.lps[slot];
-            if lp.sync.held.is_some() | lp.sync.suspended | lp.sync.full {
+            if lp.sync.needs_care || self.host.tombstones.may_bury(now) {
                 place.take().into_iter().for_each(|event| self.execute_with_care(slot, event));
                 continue;
             }
@@ -81,26 +77,37 @@ impl<M: Model> Kernel<'_, M> {
             let mut index = sent;
             while let Some(Envelope { key, .. }) = self.host.effects.sends.get(index) {
                 let leaves = self.host.homes[key.lp.index()].worker != self.host.worker;
-                if leaves | (key.time() <= self.high_water) {
-                    let send = self.host.effects.sends.swap_remove(index);
-                    self.deliver(from, send);
+                if leaves || key.time() <= self.high_water {
+                    self.deliver_from_effects(from, index);
                     continue;
                 }
                 self.host.recorder.traffic(from, key, 1);
-                if key.time() == now {
-                    self.host.pending.push(self.host.effects.sends.swap_remove(index));
-                } else {
+                if key.time() > now {
                     limit = key.limit_before(limit);
                     index += 1;
+                } else {
+                    self.host.pending.push(self.host.effects.sends.swap_remove(index));
                 }
             }
         }
         most
     }
 
-    /// The same for an LP that is suspended, has held sends, or keeps full records.
+    #[cold]
+    #[inline(never)]
+    fn deliver_from_effects(&mut self, from: LpId, index: usize) {
+        let send = self.host.effects.sends.swap_remove(index);
+        self.deliver(from, send);
+    }
+
+    /// The same for an event that may be annihilated, or an LP that is suspended, has held sends, or
+    /// keeps full records.
+    #[cold]
     #[inline(never)]
     fn execute_with_care(&mut self, slot: usize, event: Envelope<M::Event>) {
+        if self.host.tombstones.bury(&event) {
+            return;
+        }
         let (lp, key) = (&mut self.host.lps[slot], event.key);
         if lp.sync.suspended {
             return self.park(event);
@@ -131,5 +138,7 @@ impl<M: Model> Kernel<'_, M> {
         self.settle(slot, &key, &mut sends);
         sends.drain(..).for_each(|send| self.deliver(key.lp, send));
         self.scratch.sends = sends;
+        let sync = &mut self.host.lps[slot].sync;
+        sync.needs_care = sync.held.is_some() || sync.suspended || sync.full;
     }
 }

@@ -17,10 +17,14 @@ use crate::{
     base::{Envelope, EventKey},
     engine::occurs,
     placement::Home,
+    sys::cache,
 };
 
 /// With more generations than this, a few events far ahead may be holding up the rest.
 const USUAL_GENERATIONS: usize = 16;
+
+/// How many fossils ahead a base is asked for.
+const BASES_AHEAD: usize = 16;
 
 pub(super) struct Base<M: Model> {
     pub(super) copy: Option<StateCopy<M>>,
@@ -101,8 +105,10 @@ impl<M: Model> History<M> {
             self.generations.closed.pop_front();
             occurs("a dropped generation", true);
             if !self.bases.is_empty() {
-                (self.executions.numbers().start..end)
-                    .for_each(|link| self.add_to_base(link, homes));
+                (self.executions.numbers().start..end).for_each(|link| {
+                    self.prefetch_bases(link, end, homes);
+                    self.add_to_base(link, homes);
+                });
             }
             self.drop_before(end, end_copy);
         }
@@ -150,6 +156,23 @@ impl<M: Model> History<M> {
         occurs("a compaction that kept something", self.generations.survivors > 0);
     }
 
+    /// Asks for the bases of the executions after `link`. A base says where its events end, so it
+    /// comes first.
+    #[inline]
+    fn prefetch_bases(&self, link: Link, end: Link, homes: &[Home]) {
+        let base = |distance: usize| {
+            let event = self.event(Some(link + distance as Link).filter(|&link| link < end)?)?;
+            self.bases.get(homes[event.key.lp.index()].slot as usize)
+        };
+        if let Some(later) = base(2 * BASES_AHEAD) {
+            cache::prefetch(&later.events);
+        }
+        if let Some(soon) = base(BASES_AHEAD) {
+            cache::prefetch_item(&soon.events, soon.events.len());
+        }
+    }
+
+    #[inline]
     fn add_to_base(&mut self, link: Link, homes: &[Home]) {
         let Some(event) = self.take_event(link) else { return };
         let copy = self.take_copy(link);

@@ -23,7 +23,7 @@ use crate::{
     model::Effects,
 };
 
-/// One cascade in this many is timed, since reading the clock costs as much as an event.
+/// Where states are cheap, one cascade in this many is timed, since reading the clock costs as much as an event.
 const TIMED_CASCADES: u64 = 4;
 
 pub(super) type Lp<S> = host::Lp<S, LpSync>;
@@ -42,6 +42,8 @@ pub(in crate::engine) struct LpSync {
     pub(super) suspended: bool,
     /// Its executions get full records.
     pub(super) full: bool,
+    /// It is set with each of the last three, so that most events need look at nothing else.
+    pub(super) needs_care: bool,
     pub(super) lazy_odds: Odds,
     pub(super) jump_odds: Odds,
 }
@@ -132,7 +134,7 @@ impl<'a, M: Model> Kernel<'a, M> {
     }
 
     /// Passes on an event that one of this worker's LPs has sent, and all that follows from it.
-    #[inline(never)]
+    #[inline]
     pub(super) fn deliver(&mut self, from: LpId, event: Envelope<M::Event>) {
         self.sent += 1;
         match self.host.route(from, &event.key, 1) {
@@ -164,9 +166,6 @@ impl<'a, M: Model> Kernel<'a, M> {
 
     /// Handles each LP's arrivals earliest first, so that it rolls back once for them all.
     pub(super) fn handle_arrivals(&mut self) {
-        if self.arrivals.is_empty() {
-            return;
-        }
         let mut arrivals = std::mem::take(&mut self.arrivals);
         // Stable, so an antimessage stays between its event and the replacement.
         arrivals.sort_by_key(|message| (message.key().lp, *message.key()));
@@ -211,10 +210,10 @@ impl<'a, M: Model> Kernel<'a, M> {
 
     fn timed(&mut self, work: impl FnOnce(&mut Self)) {
         self.cascades += 1;
-        let start = self.cascades.is_multiple_of(TIMED_CASCADES).then(|| self.outbox.link.clock());
+        let weight = if self.prices.are_states_dear() { 1 } else { TIMED_CASCADES };
+        let start = self.cascades.is_multiple_of(weight).then(|| self.outbox.link.clock());
         work(self);
-        self.rollback_nanos +=
-            start.map_or(0, |start| (self.outbox.link.clock() - start) * TIMED_CASCADES);
+        self.rollback_nanos += start.map_or(0, |start| (self.outbox.link.clock() - start) * weight);
     }
 
     /// The earliest event not yet executed here, and whether it has failed. Held sends need no

@@ -13,6 +13,7 @@ mod kernel;
 mod load;
 mod prices;
 mod protocol;
+mod quota;
 mod records;
 mod ring;
 mod rollback;

@@ -98,6 +98,10 @@ impl Prices {
         };
     }
 
+    pub(super) fn are_states_dear(&self) -> bool {
+        !self.by_lp.is_empty()
+    }
+
     fn handler(&self) -> f64 {
         (self.event - QUEUEING).max(LEAST_HANDLER)
     }
@@ -123,6 +127,7 @@ impl Prices {
         history.add_copy(|| (lp.state.clone(), lp.digest))
     }
 
+    #[cold]
     #[inline(never)]
     fn copy_and_review<M: Model>(
         &mut self,
@@ -131,7 +136,7 @@ impl Prices {
         counters: &Counters,
         link: &dyn Transport,
     ) -> Extras {
-        let start = (!self.by_lp.is_empty()).then(|| link.clock());
+        let start = self.are_states_dear().then(|| link.clock());
         let extras = history.add_copy(|| (lp.state.clone(), lp.digest));
         if let Some(start) = start {
             // Freeing the copy will take up to as long again.
@@ -153,11 +158,13 @@ impl Prices {
             (2.0 * copy / handler * events / (rollbacks + counters.jumps as f64 + 1.0)).sqrt();
         // The events in a base should take no more room than its copy.
         let longest = 4.0 * copy / (size_of::<Envelope<M::Event>>() + self.event_heap) as f64;
-        lp.sync.interval =
-            self.fixed_interval.unwrap_or(best.clamp(1.0, longest.max(128.0)) as u32);
+        lp.sync.interval = self.fixed_interval.unwrap_or(
+            best.clamp(1.0, longest.max(if self.are_states_dear() { 24.0 } else { 128.0 })) as u32,
+        );
         // To learn its sends, a lean rollback replays the undone events on one more copy.
         let replays = rollbacks * copy + counters.rolled_back as f64 * handler;
         lp.sync.full = self.fixed_interval == Some(1) || replays > FULL_RECORD * events;
+        lp.sync.needs_care |= lp.sync.full;
     }
 
     /// Whether trying to jump over `depth` events for each of `stragglers` is likely to cost less

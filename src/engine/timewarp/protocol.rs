@@ -25,11 +25,12 @@ pub(in crate::engine) struct TimeWarp<'a, M: Model> {
     throttle: Throttle,
     budget: Budget,
     lap: Lap,
-    /// What this worker did before it joined the present round, and when it joined.
+    /// What this worker did before it joined the present round, and how long it had waited by then.
     load: Load,
-    joined: u64,
-    /// The nanoseconds that it spent in the last round.
+    waited: u64,
+    /// The nanoseconds that it was idle in the last round, and when that ended.
     round_nanos: u64,
+    round_ended: u64,
     /// Events taken since a round last began or ended.
     taken: u64,
     /// Only a new GVT or a message can bring more to execute.
@@ -51,8 +52,9 @@ impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
             budget: Budget::new(plan.memory),
             lap: Lap::default(),
             load: Load::default(),
-            joined: 0,
+            waited: 0,
             round_nanos: 0,
+            round_ended: 0,
             taken: 0,
             blocked: false,
             frozen_at: None,
@@ -83,8 +85,12 @@ impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
         self.kernel.arrivals.push(LocalMessage::Annihilate(antimessage));
     }
 
-    fn end_receiving(&mut self) {
-        self.kernel.handle_arrivals();
+    fn end_receiving(&mut self, state: &mut WorkerState<M>) {
+        if !self.kernel.arrivals.is_empty() {
+            state.stopwatch.switch(Activity::Receiving, &*self.kernel.outbox.link);
+            self.kernel.handle_arrivals();
+            state.stopwatch.restart(Activity::Receiving, &*self.kernel.outbox.link);
+        }
     }
 
     fn execute(&mut self, state: &mut WorkerState<M>) -> Result<bool, Error> {
@@ -127,8 +133,14 @@ impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
     }
 
     fn wants_round(&mut self, _: &WorkerState<M>) -> bool {
-        self.blocked
-            || self.kernel.options.gvt == Gvt::Async && self.taken >= self.throttle.quota() / 2
+        if !self.blocked {
+            return self.kernel.options.gvt == Gvt::Async
+                && self.taken >= self.throttle.quota() / 2;
+        }
+        let patience = self.throttle.patience();
+        patience == 0
+            || self.taken >= self.throttle.quota() / 2
+            || self.kernel.outbox.link.clock() - self.round_ended >= patience
     }
 
     /// A frozen worker goes no further, but it does redo what the round's messages undo.
@@ -137,7 +149,7 @@ impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
             round: self.round_nanos as f32,
             ..self.lap.next(self.totals(), &state.stopwatch)
         };
-        self.joined = state.stopwatch.now();
+        self.waited = state.stopwatch.nanos(Activity::Waiting);
         if self.kernel.options.gvt == Gvt::Freeze && state.phase == Phase::Running {
             let next =
                 self.kernel.host.pending.peek().map_or(Time::INFINITY, |next| next.key.time());
@@ -160,7 +172,8 @@ impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
         let (kernel, gvt) = (&mut self.kernel, state.gvt);
         state.stopwatch.restart(Activity::Receiving, &*kernel.outbox.link);
         let now = state.stopwatch.now();
-        (self.taken, self.frozen_at, self.round_nanos) = (0, None, now - self.joined);
+        (self.taken, self.frozen_at, self.round_ended) = (0, None, now);
+        self.round_nanos = state.stopwatch.nanos(Activity::Waiting) - self.waited;
         let records = kernel.records.release(&mut kernel.host.effects.records, &gvt);
         state.commits.release(records, &mut kernel.outbox);
         if !matches!(state.phase, Phase::Closing { .. }) && gvt.time() < kernel.options.end_time {
@@ -168,7 +181,7 @@ impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
             self.budget.reclaim(kernel, &gvt, now)?;
             // A longer generation needs fewer copies, if its LPs have several events each in it.
             let worthwhile =
-                Some(16 * kernel.host.lps.len() as u64).filter(|&events| events <= 16_384);
+                Some(32 * kernel.host.lps.len() as u64).filter(|&events| events <= 32_768);
             kernel.history.generations.length =
                 worthwhile.unwrap_or(1024).max(self.throttle.quota() / 2).max(64);
         }

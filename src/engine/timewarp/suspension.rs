@@ -40,7 +40,8 @@ impl<M: Model> Kernel<'_, M> {
         self.host.effects.sends.truncate(sent);
         self.records.undo(&key, &self.host.effects.records);
 
-        self.host.lps[slot].sync.suspended = true;
+        let sync = &mut self.host.lps[slot].sync;
+        (sync.suspended, sync.needs_care) = (true, true);
         self.suspended.insert(key.lp, Suspension { error: error.clone(), parked: vec![event] });
         self.host.recorder.counters(slot).suspensions += 1;
         self.cancel_held(&key);

@@ -1,24 +1,14 @@
 //! How far a worker may run ahead, and how often it sends what it has for the others.
 //!
-//! The throttle steers the quota: the events that a worker should execute from one round to the
-//! next. A larger quota spreads a round's cost over more events, and a smaller one undoes less.
-//! Where one of these costs dwarfs the other, the way is plain. Otherwise it tries a larger and a
-//! smaller quota in turn, and moves towards the one that keeps more events a second.
-//!
+//! It sums the rounds of a trial, from which `quota` learns how many events a round should have.
 //! The stride is the quota over the measured density of events, which frees it from the model's time
 //! scale. Every worker steers by the same reduced figures, and so gets the same stride.
 
-use super::load::Load;
+use super::{
+    load::Load,
+    quota::{Finding, Quota},
+};
 use crate::{Time, net::Combine};
-
-const LEAST_QUOTA: f64 = 2.0;
-const MOST_QUOTA: f64 = 1_048_576.0;
-
-/// The trials are this factor above and below the quota.
-const SPREAD: f64 = 1.25;
-
-/// The share of the slope between two trials, in logarithms, by which the quota moves.
-const GAIN: f64 = 0.6;
 
 /// A trial lasts at least this many rounds and nanoseconds, after a first round that does not count.
 const TRIAL_ROUNDS: u32 = 3;
@@ -33,6 +23,10 @@ const SLOWDOWN_PER_MIB: f64 = 0.005;
 /// The longest that a worker goes without looking at the network, and without joining a round.
 const POLL_NANOS: f64 = 25e3;
 const ROUND_NANOS: f64 = 100e6;
+const LONGEST_PATIENCE: f64 = 1e6;
+
+/// What it costs to break off executing and look at the network.
+const LOOK_NANOS: f64 = 150.0;
 
 /// The rounds of one trial.
 #[derive(Default)]
@@ -47,19 +41,16 @@ pub(super) struct Throttle {
     /// `engine.window`, or None for `auto`.
     window: Option<Time>,
     workers: f64,
-    quota: f64,
-    /// The present trial's factor.
-    factor: f64,
+    quota: Quota,
     /// The simulated time for each event that a worker keeps.
     spacing: Time,
     flush_events: f64,
     event_nanos: f64,
     trial: Trial,
-    /// The events kept in a nanosecond of the last trial, if that can be compared with this one.
-    last_rate: Option<f64>,
-    /// It is too early for trials: each round counts, and the way is taken to be plain.
-    starting: bool,
     limit: Time,
+    /// For how many nanoseconds rounds have neither moved GVT's time nor found much work done.
+    stalled: f64,
+    gvt: Time,
 }
 
 impl Throttle {
@@ -67,14 +58,13 @@ impl Throttle {
         Self {
             window,
             workers: workers as f64,
-            quota: 64.0,
-            factor: 1.0,
+            quota: Quota::new(),
             spacing: 0.0,
             flush_events: 16.0,
             event_nanos: POLL_NANOS / 8.0,
             trial: Trial::default(),
-            last_rate: None,
-            starting: true,
+            stalled: 0.0,
+            gvt: 0.0,
             limit: window.unwrap_or(0.0) / 2.0,
         }
     }
@@ -85,13 +75,13 @@ impl Throttle {
     }
 
     pub(super) fn quota(&self) -> u64 {
-        (self.quota * self.factor) as u64
+        self.quota.events() as u64
     }
 
     /// The most events between two rounds. It bounds optimism where a window of time cannot: among
     /// tied timestamps, and in a sudden burst.
     pub(super) fn round_events(&self) -> u64 {
-        let most = if self.window.is_some() { 65_536.0 } else { 3.0 * self.quota * self.factor };
+        let most = if self.window.is_some() { 65_536.0 } else { 3.0 * self.quota.events() };
         most.min(ROUND_NANOS / self.event_nanos).max(1.0) as u64
     }
 
@@ -105,25 +95,36 @@ impl Throttle {
         self.flush_events
     }
 
+    /// The nanoseconds for which a worker with nothing to do should wait before it calls a round.
+    /// While a zero-delay chain passes between workers, rounds would only be in its way.
+    pub(super) fn patience(&self) -> u64 {
+        (self.stalled / 8.0).min(LONGEST_PATIENCE) as u64
+    }
+
     /// Learns from a finished round, and moves the limit.
     pub(super) fn adapt(&mut self, gvt: Time, load: &Load) {
+        // Every event may be in transit.
+        let front = if load.front.is_finite() { load.front } else { gvt };
         self.trial.rounds += 1;
         match &mut self.trial.load {
-            _ if self.trial.rounds == 1 && !self.starting => self.trial.start = load.front,
+            _ if self.trial.rounds == 1 && !self.quota.is_starting() => self.trial.start = front,
             Some(sum) => sum.combine(load),
             first => *first = Some(*load),
         }
-        let rounds = self.trial.rounds - u32::from(!self.starting);
+        let rounds = self.trial.rounds - u32::from(!self.quota.is_starting());
         if let Some(sum) = self.trial.load
-            && (self.starting
+            && (self.quota.is_starting()
                 || rounds >= TRIAL_ROUNDS && f64::from(sum.wall) >= TRIAL_NANOS * self.workers)
         {
-            self.conclude(&sum, rounds.into(), load.front - self.trial.start);
-            self.trial = Trial { start: load.front, ..Trial::default() };
+            self.conclude(&sum, rounds.into(), front - self.trial.start);
+            self.trial = Trial { start: front, ..Trial::default() };
         }
-        let stride =
-            self.window.map_or(self.quota * self.factor * self.spacing, |window| window / 2.0);
-        self.limit = (load.front + stride).min(gvt + self.window.unwrap_or(STRIDES_AHEAD * stride));
+        let stride = self.window.map_or(self.quota.events() * self.spacing, |window| window / 2.0);
+        self.limit = (front + stride).min(gvt + self.window.unwrap_or(STRIDES_AHEAD * stride));
+        let is_stalled = gvt == self.gvt && f64::from(load.executed) < self.quota.events() / 2.0;
+        self.stalled =
+            if is_stalled { self.stalled + f64::from(load.wall) / self.workers } else { 0.0 };
+        self.gvt = gvt;
     }
 
     /// Ends a trial of so many rounds, in which the front has advanced by so much.
@@ -136,58 +137,32 @@ impl Throttle {
         }
         self.event_nanos = (executing / executed).max(1.0);
         let kept = (executed - undone).max(executed / 16.0);
-        if advance.is_finite() {
-            self.spacing = advance.max(0.0) * self.workers / kept;
-        }
+        self.spacing = advance.max(0.0) * self.workers / kept;
 
         // By chance, one worker's stride holds about sqrt(quota) more events than another's.
         let round = f64::from(sum.round);
-        let waiting = round * rounds * self.workers + executing * 0.5 / self.quota.sqrt();
+        let waiting = round * rounds * self.workers + executing * 0.5 / self.quota.events().sqrt();
         let undoing = undone * self.event_nanos + rolling_back;
         let history_mib = f64::from(sum.history_bytes) / rounds / self.workers / 1_048_576.0;
         let waste = undoing + executing * SLOWDOWN_PER_MIB * history_mib;
-        match self.window {
-            Some(_) => self.quota = kept / rounds / self.workers,
-            None => self.steer(kept / wall, waiting / wall, waste / wall),
+        if self.window.is_some() {
+            self.quota.fix(kept / rounds / self.workers);
+        } else {
+            let [rate, waiting, idle, waste] =
+                [kept, waiting, waiting.max(sum.idle.into()), waste].map(|it| it / wall);
+            self.quota
+                .learn(&Finding { rate, waiting, idle, waste }, ROUND_NANOS / self.event_nanos);
         }
-        let most = (ROUND_NANOS / self.event_nanos).clamp(LEAST_QUOTA, MOST_QUOTA);
-        self.quota = self.quota.clamp(LEAST_QUOTA, most);
 
-        // Packets cost as much to receive as to send. What is undone grows with a message's delay,
-        // of which the wait for a flush is a part. The best interval makes the two costs equal.
+        // What is undone grows with a message's delay,
+        // of which the wait for a flush is a part. The best interval makes that about equal to the cost of the packets.
         let interval = self.flush_events * self.event_nanos;
         let latency = round / self.workers.log2().ceil().max(1.0);
         let undone_by_waiting = undoing * interval / (interval + 2.0 * latency);
-        let step = (2.0 * sending / undone_by_waiting.max(1.0)).sqrt().sqrt().clamp(0.7, 1.5);
-        self.flush_events = (self.flush_events * step).min(self.quota / 2.0).max(1.0);
-        log::trace!(
-            "quota {:.0}, a flush every {:.0} events; f {:.2} rate {:.1} wait {:.3} waste {:.3} send {:.3} round {:.0} n {rounds}",
-            self.quota,
-            self.flush_events,
-            self.factor,
-            kept / wall * 1e3 * self.workers,
-            waiting / wall,
-            waste / wall,
-            sending / wall,
-            round
-        );
-    }
-
-    /// `waiting` and `waste` are the shares of the time that a larger and a smaller quota would cut.
-    fn steer(&mut self, rate: f64, waiting: f64, waste: f64) {
-        let balance = (waiting / waste.max(1e-9)).ln().clamp(-3.0, 3.0);
-        if self.starting && balance > 1.0 && self.quota < MOST_QUOTA / 16.0
-            || balance == 3.0 && waiting > 0.1
-        {
-            (self.quota, self.last_rate) = (self.quota * 1.5, None);
-            return;
-        }
-        self.starting = false;
-        let slope = |last: f64| (rate / last).ln() / (2.0 * self.factor.ln());
-        let slope = self.last_rate.map_or(0.0, slope).clamp(-0.5, 0.5);
-        // Where the rate is flat, noise alone would move the quota, so the balance pulls it gently.
-        self.quota *= (GAIN * slope + 0.01 * balance).exp();
-        self.last_rate = (self.factor != 1.0).then_some(rate);
-        self.factor = if self.factor > 1.0 { SPREAD.recip() } else { SPREAD };
+        let looking = LOOK_NANOS * executed / self.flush_events;
+        let step =
+            ((1.5 * sending + looking) / undone_by_waiting.max(1.0)).sqrt().sqrt().clamp(0.7, 1.5);
+        self.flush_events = (self.flush_events * step).min(self.quota.events() / 2.0).max(1.0);
+        log::trace!("quota {}, a flush every {:.0} events", self.quota(), self.flush_events);
     }
 }

@@ -27,6 +27,7 @@ use heartbeat::Heartbeat;
 const JOB_TAG: Tag = 0;
 const WORKER_TAG: Tag = 1;
 const HEARTBEAT_TAG: Tag = 2;
+const LARGE_PACKET_TAG: Tag = 3;
 
 /// MPI counts in 32 bits, so long messages go in pieces. A shorter piece is the last.
 const PIECE_BYTES: usize = 16 << 20;

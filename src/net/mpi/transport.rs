@@ -6,13 +6,14 @@ use std::{
 };
 
 use mpi::{
+    Tag,
     datatype::Equivalence,
     request::{Request, StaticScope},
     topology::SimpleCommunicator,
     traits::{Communicator, Destination, Source},
 };
 
-use super::{WORKER_TAG, exclusive};
+use super::{LARGE_PACKET_TAG, WORKER_TAG, exclusive};
 use crate::{
     net::{
         MAX_IN_FLIGHT, Transport,
@@ -21,11 +22,20 @@ use crate::{
     sys::Backoff,
 };
 
+/// Receives are posted in advance, so that a packet goes straight to its buffer. One that is larger
+/// than those has a tag of its own, and an empty message in its place.
+const POSTED: usize = 8;
+const POSTED_BYTES: usize = 4096;
+
+type Transfer = (Request<'static, [u8]>, Vec<u8>);
+
 /// A rank's access to MPI. On the wire, a packet ends with the thread that it is for.
 #[derive(Default)]
 struct Port {
     /// Unfinished sends, oldest first, each with the buffer that it reads.
-    sending: VecDeque<(Request<'static, [u8]>, Vec<u8>)>,
+    sending: VecDeque<Transfer>,
+    /// Posted receives, likewise. MPI fills them in this order.
+    receiving: VecDeque<Transfer>,
     bytes_in_flight: usize,
     spare: Vec<Vec<u8>>,
 }
@@ -40,13 +50,22 @@ impl Port {
         buffer.clear();
         buffer.extend_from_slice(packet);
         buffer.extend_from_slice(&(thread as u16).to_le_bytes());
+        if buffer.len() > POSTED_BYTES {
+            self.start_send(rank, Vec::new(), WORKER_TAG);
+            self.start_send(rank, buffer, LARGE_PACKET_TAG);
+        } else {
+            self.start_send(rank, buffer, WORKER_TAG);
+        }
+    }
+
+    fn start_send(&mut self, rank: usize, buffer: Vec<u8>, tag: Tag) {
         // SAFETY: the buffer's heap block stays in `sending`, untouched, until the request has
         // finished; dropping the port waits for that.
         let bytes = unsafe { std::slice::from_raw_parts(buffer.as_ptr(), buffer.len()) };
         let _mpi = exclusive();
         let request = SimpleCommunicator::world()
             .process_at_rank(rank as i32)
-            .immediate_send_with_tag(StaticScope, bytes, WORKER_TAG);
+            .immediate_send_with_tag(StaticScope, bytes, tag);
         self.bytes_in_flight += buffer.len();
         self.sending.push_back((request, buffer));
     }
@@ -58,16 +77,40 @@ impl Port {
                 return self.sending.push_front((unfinished, buffer));
             }
             self.bytes_in_flight -= buffer.len();
-            self.spare.push(buffer);
+            if buffer.capacity() > 0 {
+                self.spare.push(buffer);
+            }
         }
     }
 
     /// Receives a packet, and returns the thread that it is for.
     fn receive(&mut self, packet: &mut Vec<u8>) -> Option<usize> {
         let (_mpi, world) = (exclusive(), SimpleCommunicator::world());
-        let (message, status) = world.any_process().immediate_matched_probe_with_tag(WORKER_TAG)?;
-        packet.resize(status.count(u8::equivalent_datatype()) as usize, 0);
-        message.matched_receive_into(&mut packet[..]);
+        let post = |mut buffer: Vec<u8>| {
+            // SAFETY: the buffer's heap block stays in `receiving`, untouched, until the request
+            // has finished; dropping the port cancels it and waits for that.
+            let room = unsafe { std::slice::from_raw_parts_mut(buffer.as_mut_ptr(), buffer.len()) };
+            (
+                world.any_process().immediate_receive_into_with_tag(StaticScope, room, WORKER_TAG),
+                buffer,
+            )
+        };
+        self.receiving.resize_with(POSTED, || post(vec![0; POSTED_BYTES]));
+        let (request, buffer) = self.receiving.pop_front()?;
+        let status = match request.test() {
+            Ok(status) => status,
+            Err(unfinished) => {
+                self.receiving.push_front((unfinished, buffer));
+                return None;
+            }
+        };
+        packet.clear();
+        packet.extend_from_slice(&buffer[..status.count(u8::equivalent_datatype()) as usize]);
+        self.receiving.push_back(post(buffer));
+        if packet.is_empty() {
+            let sender = world.process_at_rank(status.source_rank());
+            *packet = sender.receive_vec_with_tag(LARGE_PACKET_TAG).0;
+        }
         let (high, low) = (packet.pop()?, packet.pop()?);
         Some(u16::from_le_bytes([low, high]).into())
     }
@@ -75,6 +118,11 @@ impl Port {
 
 impl Drop for Port {
     fn drop(&mut self) {
+        for (request, _buffer) in self.receiving.drain(..) {
+            let _mpi = exclusive();
+            request.cancel();
+            request.wait();
+        }
         let mut backoff = Backoff::default();
         // A worker that gives up on a silent host aborts the job before it gets here.
         while !self.sending.is_empty() {

@@ -133,7 +133,10 @@ fn a_runs_trace_gives_what_its_scenario_gives() {
             let [direct, traced] = ["s.toml", "--trace out/trace.csv"].map(|subject| {
                 let line = format!("{subject} {flags} {machine} --mapping round-robin");
                 let mut found = analyze(&scratch, &line).json();
-                found["subject"].take();
+                // Only a scenario can be rehearsed, and the verdict rests on that.
+                for field in ["subject", "predictions", "verdict"] {
+                    found[field].take();
+                }
                 found["critical_lps"]
                     .as_array_mut()
                     .unwrap()

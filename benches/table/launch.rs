@@ -1,6 +1,7 @@
 //! Runs one row once, under a timeout, and reads what it reports.
 
 use std::fs::{self, File};
+use std::path::PathBuf;
 use std::process::{Command, Stdio};
 use std::time::Instant;
 
@@ -77,8 +78,13 @@ impl Launcher {
 
     fn timewarp(&self, table: &Table, workers: Workers, set: &[String]) -> Result<Sample> {
         let mut command = self.command();
-        if let Workers::Ranks(n) = workers {
-            command.args(["mpirun", "-n", &n.to_string()]);
+        match workers {
+            Workers::Ranks(n) => _ = command.args(["mpirun", "-n", &n.to_string()]),
+            Workers::Distant(micros) => {
+                command.args(["mpirun", "-n", "2", "env", &format!("LATENCY_US={micros}")]);
+                command.arg(format!("LD_PRELOAD={}", self.latency_library()?.display()));
+            }
+            Workers::Sequential | Workers::Threads(_) => {}
         }
         let out = TempDir::new_in(&self.scratch)?;
         command.args([env!("CARGO_BIN_EXE_timewarp"), &table.workload.scenario()]);
@@ -86,7 +92,7 @@ impl Launcher {
         let engine = match workers {
             Workers::Sequential => Some("engine.kind=sequential".to_owned()),
             Workers::Threads(n) => Some(format!("engine.threads={n}")),
-            Workers::Ranks(_) => None,
+            Workers::Ranks(_) | Workers::Distant(_) => None,
         };
         for pair in self.set.iter().chain(&table.set).chain(set).chain(&engine) {
             command.args(["--set", pair]);
@@ -104,6 +110,19 @@ impl Launcher {
             deadlocks: number(&summary, "/engine/deadlocks").ok(),
             digest: Some(summary["digest"].as_str().ok_or("no digest")?.into()),
         })
+    }
+
+    /// The library that delays MPI's messages, which is built at its first use.
+    fn latency_library(&self) -> Result<PathBuf> {
+        let library = self.scratch.path().join("latency.so");
+        if !library.exists() {
+            let source = concat!(env!("CARGO_MANIFEST_DIR"), "/benches/latency.c");
+            let mut mpicc = self.command();
+            self.time(
+                mpicc.args(["mpicc", "-O2", "-shared", "-fPIC", source, "-o"]).arg(&library),
+            )?;
+        }
+        Ok(library)
     }
 
     /// `timeout` sends SIGTERM before SIGKILL, which gives `mpirun` the time to end its ranks.

@@ -1,6 +1,8 @@
 //! Runs a table's rows in turns, and checks that they simulate the same thing.
 
 use std::collections::HashMap;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::{hint, thread};
 
 use crate::Result;
 use crate::launch::{Launcher, Sample};
@@ -13,6 +15,20 @@ const EVENT_TOLERANCE: f64 = 0.01;
 pub type Round = Vec<Sample>;
 
 pub fn rounds(launcher: &Launcher, table: &Table, count: u32) -> Result<Vec<Round>> {
+    let spins = AtomicBool::new(table.is_crowded);
+    thread::scope(|scope| {
+        scope.spawn(|| {
+            while spins.load(Relaxed) {
+                hint::spin_loop();
+            }
+        });
+        let rounds = take_turns(launcher, table, count);
+        spins.store(false, Relaxed);
+        rounds
+    })
+}
+
+fn take_turns(launcher: &Launcher, table: &Table, count: u32) -> Result<Vec<Round>> {
     let mut checks = Checks::default();
     let mut rounds = Vec::new();
     for number in 1..=count {

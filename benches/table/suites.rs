@@ -9,12 +9,14 @@ use crate::workloads::Workload::{
     self, LogicMultiplier, PcsHighway, PcsPaper, PholdLarge, PholdSmall, PholdTight,
     QueueingTandem, QueueingTorus,
 };
-use Workers::{Ranks, Sequential, Threads};
+use Workers::{Distant, Ranks, Sequential, Threads};
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum Suite {
     /// Sequential, threads and ranks against the yardstick
     Speed,
+    /// Two workers against sequential: also over a slow network, and beside a busy process
+    Gain,
     /// Two ranks against sequential, when each event does some work
     Grain,
     /// Hand-set windows and state intervals against the defaults
@@ -35,6 +37,8 @@ pub struct Table {
     /// Overrides for every row.
     pub set: Vec<String>,
     pub rows: Vec<Row>,
+    /// Whether something else keeps a core busy meanwhile.
+    pub is_crowded: bool,
 }
 
 pub enum Row {
@@ -48,6 +52,8 @@ pub enum Workers {
     Sequential,
     Threads(u32),
     Ranks(u32),
+    /// Two ranks whose messages take this many microseconds.
+    Distant(u32),
 }
 
 const LARGE_STATES: &str = "model.state_bytes=4096";
@@ -59,6 +65,7 @@ impl Suite {
         let workloads = Workload::STANDARD.into_iter();
         match self {
             Self::Speed => workloads.map(speed).collect(),
+            Self::Gain => gain(),
             Self::Grain => vec![grain(work)],
             Self::Tuning => workloads
                 .map(|workload| tuning(workload, &[]))
@@ -76,6 +83,19 @@ fn speed(workload: Workload) -> Table {
     let mut rows = vec![Row::Yardstick];
     rows.extend([Sequential, Threads(2), Ranks(2), Ranks(8)].map(defaults));
     table(workload, &[], rows)
+}
+
+fn gain() -> Vec<Table> {
+    let networks = [Sequential, Threads(2), Ranks(2), Distant(50), Distant(500)].map(defaults);
+    let crowded = |workload, set: &[&str]| Table {
+        is_crowded: true,
+        ..table(workload, set, [Sequential, Threads(2)].map(defaults))
+    };
+    vec![
+        table(PcsPaper, &["run.end_time=500000"], networks),
+        crowded(PcsPaper, &[]),
+        crowded(PholdTight, &["run.end_time=60000"]),
+    ]
 }
 
 fn grain(work: u64) -> Table {
@@ -151,7 +171,7 @@ fn engines(workload: Workload, set: &[&str], conservative: &[&str]) -> Table {
 }
 
 fn table(workload: Workload, set: &[&str], rows: impl Into<Vec<Row>>) -> Table {
-    Table { workload, set: owned(set), rows: rows.into() }
+    Table { workload, set: owned(set), rows: rows.into(), is_crowded: false }
 }
 
 fn defaults(workers: Workers) -> Row {
@@ -179,6 +199,9 @@ impl Table {
 impl fmt::Display for Table {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}", self.workload)?;
+        if self.is_crowded {
+            f.write_str(" beside a busy process")?;
+        }
         write_overrides(f, &self.set)
     }
 }
@@ -193,6 +216,7 @@ impl fmt::Display for Row {
                     Sequential => f.write_str("sequential")?,
                     Threads(n) => write!(f, "{n} threads")?,
                     Ranks(n) => write!(f, "{n} ranks")?,
+                    Distant(micros) => write!(f, "2 ranks, {micros} us apart")?,
                 }
                 write_overrides(f, set)
             }

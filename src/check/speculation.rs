@@ -23,8 +23,14 @@ use crate::{
 };
 
 /// Workers, cancellation, GVT and state interval: between them, every path through the kernel.
-const VARIANTS: [(usize, Cancellation, Gvt, u32); 2] =
-    [(3, Cancellation::Aggressive, Gvt::Freeze, 1), (4, Cancellation::Lazy, Gvt::Async, 4)];
+const VARIANTS: [(usize, Cancellation, Gvt, u32); 3] = [
+    (3, Cancellation::Aggressive, Gvt::Freeze, 1),
+    (4, Cancellation::Lazy, Gvt::Async, 4),
+    (3, Cancellation::Adaptive, Gvt::Freeze, 16),
+];
+
+/// In each variant another worker is this many times slower, so that the others run ahead of it.
+const SLOWDOWN: f64 = 20.0;
 
 /// A packet's mean delay in seconds, which is some thirty steps of each worker.
 const LATENCY: f64 = 30e-6;
@@ -33,6 +39,7 @@ const LATENCY: f64 = 30e-6;
 struct Setup {
     options: Options,
     workers: usize,
+    laggard: usize,
 }
 
 /// How a run has left each LP: its committed events, its state and its row.
@@ -44,11 +51,11 @@ struct Signature {
 
 impl Setup {
     fn until(&self, end_time: Time) -> Self {
-        Self { options: Options { end_time, ..self.options.clone() }, workers: self.workers }
+        Self { options: Options { end_time, ..self.options.clone() }, ..*self }
     }
 
     fn run<M: Model>(&self, model: &M) -> Result<Signature, Error> {
-        let Self { options, workers } = self;
+        let Self { options, workers, laggard } = self;
         // Neighbours go to different workers, so that most events can be stragglers.
         let parts = (0..model.lps()).map(|lp| lp % *workers as u32).collect();
         let placement = Placement::from_parts(parts, *workers);
@@ -58,8 +65,10 @@ impl Setup {
         let endings = if *workers == 1 {
             engine::run(model, &plan, Solo.connect(1, 1)?, Some(sink))
         } else {
-            let network = Cluster::new(*workers, &Conditions::erratic(LATENCY, options.seed));
-            cluster::run(model, &plan, &network, sink)?
+            let mut conditions = Conditions::erratic(LATENCY, options.seed);
+            conditions.slowdowns = vec![1.0; *workers];
+            conditions.slowdowns[*laggard] = SLOWDOWN;
+            cluster::run(model, &plan, &Cluster::new(*workers, &conditions), sink)?
         };
         let results = Ending::collect(endings.into_iter())?;
         let mut lps = vec![0; model.lps() as usize];
@@ -82,13 +91,13 @@ pub(super) fn compare(
     assessment: &mut Speculated,
 ) -> Result<(), EarlyEnd> {
     let end = reference.next.as_ref().map_or(options.end_time, |(key, _)| key.time());
-    let sequential = Setup { options: options.clone(), workers: 1 };
+    let sequential = Setup { options: options.clone(), workers: 1, laggard: 0 };
     let expected = sequential.until(end).run(&build()?)?;
     let window = Some(window(reference));
-    for (workers, cancellation, gvt, interval) in VARIANTS {
+    for (laggard, (workers, cancellation, gvt, interval)) in VARIANTS.into_iter().enumerate() {
         let state_interval = Some(interval);
         let varied = Options { cancellation, gvt, state_interval, window, ..options.clone() };
-        let parallel = Setup { options: varied, workers };
+        let parallel = Setup { options: varied, workers, laggard };
         let actual = speculate(build, &parallel.until(end))?;
         assessment.runs += 1;
         assessment.rollbacks += actual.rollbacks;

@@ -18,7 +18,7 @@ const DEFAULT_SHARE: f64 = 0.8;
 const BYTES_PER_HOSTED_LP: f64 = 160.0;
 const BYTES_PER_LP: f64 = 12.0;
 
-/// The log's indices have 32 bits, and no entry counts for less than 8 bytes.
+/// The log numbers its copies with 30 bits, and no copy counts for less than 16 bytes.
 const HISTORY_CAP: usize = (u32::MAX as usize).saturating_mul(4);
 
 /// One process's memory limit, and the number of workers that share it.

@@ -15,6 +15,8 @@ use serde::{Serialize, de::DeserializeOwned};
 
 pub use cancel::{Cancelled, Ticket};
 pub use context::Context;
+#[cfg(test)]
+pub(crate) use context::Committable;
 pub(crate) use context::{Effects, Fault, Recorded, Rules};
 pub use distribution::Distribution;
 pub(crate) use distribution::Family;

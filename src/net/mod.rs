@@ -18,8 +18,8 @@ pub(crate) use launcher::{launched_rank, ranks_on_this_host};
 pub(crate) use mpi::abort_if_running;
 pub(crate) use reduce::{AllReduce, Combine, Share};
 
-/// One worker's link to all the others. Only `sleep` blocks, and packets from one worker to another
-/// arrive whole and in order.
+/// One worker's link to all the others. Only `sleep` waits for a packet that has not been sent.
+/// Packets from one worker to another arrive whole and in order.
 pub(crate) trait Transport {
     /// This worker's number among all workers of all ranks.
     fn worker(&self) -> usize;

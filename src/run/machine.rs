@@ -33,7 +33,9 @@ impl Machine {
                 let default_threads = job.default_threads().min(model.lps() as usize);
                 (job.ranks(), settings.threads.unwrap_or(default_threads))
             }
-            Self::Part(workers) if job.ranks() == 1 || workers == 1 => (1, workers),
+            Self::Part(workers) if job.ranks() == 1 || workers == 1 || model.events().is_none() => {
+                (1, workers)
+            }
             Self::Part(workers) => match (job.ranks(), settings.threads.unwrap_or(1)) {
                 (ranks, each) if workers % each == 0 && workers / each <= ranks => {
                     (workers / each, each)
@@ -57,7 +59,6 @@ impl Machine {
             (Sequential, true, _) => refuse("several workers need `timewarp` or `conservative`"),
             (Sequential | TimeWarp, false, _) => refuse("several workers need `speculative`"),
             (TimeWarp | Conservative, true, _) => Ok((ranks, threads)),
-            (Speculative, false, Self::Part(workers)) => Ok((1, *workers)),
             (Speculative, false, _) => Ok((1, threads)),
             (Speculative, true, _) => {
                 refuse("`speculative` is for rendezvous models; use `timewarp`")

@@ -61,7 +61,7 @@ pub(super) struct Worker<'a, M: Model, P: Protocol<'a, M>> {
     rounds: Rounds<P::Ballot>,
     previous_gvt: EventKey,
     saver: Saver,
-    /// This worker's own error. From then on it only votes, and leaves the protocol alone.
+    /// This worker's own error. From then on it only votes, and executes nothing.
     error: Option<Error>,
     /// The failed event that this worker last voted for. It is kept from the vote on, because a
     /// later antimessage can clear it from the protocol before the round ends.

@@ -167,7 +167,7 @@ impl<'a> Outbox<'a> {
         }
     }
 
-    /// Starts a round: what is sent from now on has the other colour.
+    /// Starts a round: what is sent from now on has the next colour.
     pub(super) fn change_colour(&mut self) {
         self.flush();
         self.colour = (self.colour + 1) % COLOURS;

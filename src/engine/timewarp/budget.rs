@@ -1,6 +1,6 @@
 //! Memory as a budget: how much history a worker may keep, and what it does when that is spent.
 
-use super::kernel::Kernel;
+use super::{history::History, kernel::Kernel};
 use crate::{
     Error, Model,
     base::{Envelope, EventKey},
@@ -19,29 +19,39 @@ const CLAIM: f64 = 0.5;
 /// Other threads may need that long to give up theirs.
 const PATIENCE: u32 = 8;
 
+/// A generation is freed only as a whole, so this bounds the fossils that wait.
+const GENERATION_BYTES: usize = 16 << 20;
+
 pub(super) struct Budget {
     memory: Memory,
     allowed: usize,
-    /// The most history there has been. That much is already resident, used or not.
+    /// The most history there has been outside the rings. That much is resident, used or not.
     peak: usize,
+    /// It has had no room since this was last taken.
+    pub(super) was_spent: bool,
     next_survey: u64,
     strikes: u32,
 }
 
 impl Budget {
     pub(super) fn new(memory: Memory) -> Self {
-        Self { memory, allowed: 1, peak: 0, next_survey: 0, strikes: 0 }
+        Self { memory, allowed: 1, peak: 0, was_spent: false, next_survey: 0, strikes: 0 }
     }
 
     /// How many more events fit. An empty history always has room for one.
     pub(super) fn room<M: Model>(&mut self, kernel: &Kernel<M>) -> u64 {
-        let used = kernel.history_bytes();
-        self.peak = self.peak.max(used);
-        if kernel.history.executions.len() == 0 && used >= self.allowed {
-            return 1;
+        let (outside, rings) = (kernel.bytes_outside_rings(), kernel.bytes_for_rings());
+        self.peak = self.peak.max(outside);
+        let History { executions, copies, .. } = &kernel.history;
+        let free = self.allowed.saturating_sub(outside + rings);
+        if free == 0 {
+            self.was_spent = true;
+            return u64::from(executions.is_empty());
         }
         let event = size_of::<M::State>() + kernel.prices.state_heap + kernel.bytes_per_event();
-        self.allowed.saturating_sub(used).div_ceil(event + 128) as u64
+        let until_doubling = executions.spare().min(copies.spare());
+        free.div_ceil(event + 128).min(if rings > free { until_doubling } else { usize::MAX })
+            as u64
     }
 
     /// After a round: collects fossils, and if the worker is still full and others wait for it,
@@ -53,14 +63,18 @@ impl Budget {
         now: u64,
     ) -> Result<(), Error> {
         kernel.weigh(now);
-        let over_limit = now >= self.next_survey && self.survey(now);
-        let full = |kernel: &Kernel<M>| kernel.history_bytes() > self.allowed / 4 * 3;
         kernel.history.collect_fossils(gvt, &mut kernel.host.lps, kernel.host.homes);
+        let rings = kernel.history.executions.held_bytes() + kernel.history.copies.held_bytes();
+        let over_limit = now >= self.next_survey && self.survey(now, rings);
+        let full = |kernel: &Kernel<M>| {
+            kernel.bytes_outside_rings() + kernel.bytes_for_rings() > self.allowed / 4 * 3
+        };
         if over_limit || full(kernel) {
             kernel.compact(gvt);
             let home = kernel.host.homes.get(gvt.lp.index());
             let holds_gvt = home.is_some_and(|home| home.worker == kernel.host.worker);
-            while (holds_gvt || over_limit) && full(kernel) && kernel.history.executions.len() > 0 {
+            while (holds_gvt || over_limit) && full(kernel) && !kernel.history.executions.is_empty()
+            {
                 kernel.cancel_back(gvt, 0.5);
                 kernel.compact(gvt);
             }
@@ -68,7 +82,7 @@ impl Budget {
         if over_limit {
             kernel.history.shrink(&mut kernel.host.lps);
             release_freed();
-            self.peak = kernel.history_bytes();
+            self.peak = kernel.bytes_outside_rings();
             if self.strikes >= PATIENCE {
                 return self.memory.check(gvt);
             }
@@ -77,14 +91,16 @@ impl Budget {
     }
 
     /// Sets the allowance from the process's real size, and returns whether that is over the limit.
-    fn survey(&mut self, now: u64) -> bool {
+    /// The `rings` hold so many bytes of it.
+    fn survey(&mut self, now: u64, rings: usize) -> bool {
         self.next_survey = now + SURVEY_NANOS;
         let headroom = self.memory.headroom();
         let claim = if headroom > 0.0 { CLAIM * headroom } else { 2.0 * headroom };
         // Nearer the limit than this, history does not grow, so it never creeps up to it.
         let reserve = 0.05 * self.memory.share();
         let claim = if claim > 0.0 { (claim - reserve).max(0.0) } else { claim };
-        self.allowed = ((self.peak as f64 + claim) as usize).clamp(1, self.memory.history_cap);
+        self.allowed =
+            (((self.peak + rings) as f64 + claim) as usize).clamp(1, self.memory.history_cap);
         self.strikes = if headroom < 0.0 { self.strikes + 1 } else { 0 };
         headroom < 0.0
     }
@@ -95,17 +111,37 @@ impl<M: Model> Kernel<'_, M> {
     /// speculation has put them.
     fn bytes_per_event(&self) -> usize {
         let send = size_of::<Envelope<M::Event>>() + self.prices.event_heap;
-        self.prices.event_heap + (self.prices.fan_out * send as f64) as usize
+        let fan_out = self.prices.fan_out(self.executed, self.sent, self.history.executions.len());
+        self.prices.event_heap + (fan_out * send as f64) as usize
+    }
+
+    fn bytes_outside_rings(&self) -> usize {
+        let records = self.records.len() + self.host.effects.records.len();
+        self.history.bytes_outside_rings(self.prices.state_heap, self.bytes_per_event())
+            + records * size_of::<Recorded<M::Record>>()
+    }
+
+    /// A ring grows by doubling, so it is charged for the places that its next item needs.
+    fn bytes_for_rings(&self) -> usize {
+        self.history.executions.needed_bytes() + self.history.copies.needed_bytes()
     }
 
     pub(super) fn history_bytes(&self) -> usize {
-        let records = self.records.len() + self.host.effects.records.len();
-        self.history.bytes(self.prices.state_heap, self.bytes_per_event())
-            + records * size_of::<Recorded<M::Record>>()
+        self.history.bytes_in_rings() + self.bytes_outside_rings()
+    }
+
+    /// The executions that a generation should have, if a round has about `quota`.
+    pub(super) fn generation_length(&self, quota: u64) -> u64 {
+        // A longer generation needs fewer copies, if its LPs have several events each in it.
+        let worthwhile = Some(32 * self.host.lps.len() as u64).filter(|&events| events <= 32_768);
+        let each = self.history_bytes() / self.history.executions.len().max(1);
+        let most = (GENERATION_BYTES / each.max(1)).max(1);
+        worthwhile.unwrap_or(1024).max(quota / 2).max(64).min(most as u64)
     }
 
     pub(super) fn compact(&mut self, gvt: &EventKey) {
         self.history.compact(gvt, &mut self.host.lps, self.host.homes);
+        self.records.drop_void(&self.host.effects.records);
     }
 }
 
@@ -118,7 +154,7 @@ mod tests {
     fn each_of_many_threads_gets_its_part_of_the_memory() {
         let options = Options { memory_limit: Some(Size(256 << 30)), ..Options::default() };
         let mut budget = Budget::new(Memory::new(&options, 1, 256));
-        assert!(!budget.survey(0));
+        assert!(!budget.survey(0, 0));
         assert!((400 << 20..512 << 20).contains(&budget.allowed), "{}", budget.allowed);
     }
 }

@@ -27,7 +27,7 @@ const USUAL_GENERATIONS: usize = 16;
 const BASES_AHEAD: usize = 16;
 
 pub(super) struct Base<M: Model> {
-    pub(super) copy: Option<StateCopy<M>>,
+    pub(super) copy: Option<Box<StateCopy<M>>>,
     pub(super) events: Vec<Envelope<M::Event>>,
 }
 
@@ -138,7 +138,7 @@ impl<M: Model> History<M> {
         }
         self.close_generation();
         self.generations.closed.clear();
-        // Each leaves the front before the next joins the end, so the log needs no more room.
+        // Each leaves the front before the next joins the end, so one free place is enough.
         for (link, needed) in (first..end).zip(needed) {
             if let Some(key) = self.event(link).map(|event| event.key).filter(|_| needed) {
                 let last = &mut lps[homes[key.lp.index()].slot as usize].sync.last;
@@ -177,9 +177,12 @@ impl<M: Model> History<M> {
         let Some(event) = self.take_event(link) else { return };
         let copy = self.take_copy(link);
         let base = &mut self.bases[homes[event.key.lp.index()].slot as usize];
-        if copy.is_some() {
+        if let Some(copy) = copy {
             base.events.clear();
-            base.copy = copy;
+            match &mut base.copy {
+                Some(older) => **older = copy,
+                none => *none = Some(Box::new(copy)),
+            }
         }
         base.events.push(event);
     }

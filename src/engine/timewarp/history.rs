@@ -83,10 +83,16 @@ impl<M: Model> History<M> {
         }
     }
 
-    /// The log's size, given what a state and an event typically take besides.
-    pub(super) fn bytes(&self, per_copy: usize, per_event: usize) -> usize {
-        self.executions.len() * (size_of::<Execution<M::Event>>() + per_event)
-            + self.copies.len() * (size_of::<Option<StateCopy<M>>>() + per_copy)
+    /// The size of what the two rings have in them.
+    pub(super) fn bytes_in_rings(&self) -> usize {
+        self.executions.len() * size_of::<Execution<M::Event>>()
+            + self.copies.len() * size_of::<Option<StateCopy<M>>>()
+    }
+
+    /// The size of the rest, given what a state and an event typically take besides.
+    pub(super) fn bytes_outside_rings(&self, per_copy: usize, per_event: usize) -> usize {
+        self.executions.len() * per_event
+            + self.copies.len() * per_copy
             + self.sends.len() * size_of::<(Link, Sent)>()
     }
 
@@ -230,7 +236,7 @@ impl<M: Model> History<M> {
             if self.is_fossil(link) {
                 occurs("a restore from a base", true);
                 let Base { copy, events } = &self.bases[slot];
-                break (copy.as_ref().expect("a chain starts with a copy"), &events[..]);
+                break (copy.as_deref().expect("a chain starts with a copy"), &events[..]);
             }
             path.push(link);
         };

@@ -27,6 +27,7 @@ pub(in crate::engine) struct Load {
     /// ones come from uneven load or shared cores, which a wider window would not cure.
     pub(super) round: f32,
     pub(super) history_bytes: f32,
+    pub(super) lacked_memory: bool,
 }
 
 impl Combine for Load {
@@ -42,6 +43,7 @@ impl Combine for Load {
         self.rolling_back += other.rolling_back;
         self.round = self.round.min(other.round);
         self.history_bytes += other.history_bytes;
+        self.lacked_memory |= other.lacked_memory;
     }
 }
 

@@ -1,7 +1,7 @@
 //! Time Warp: execute optimistically, and roll back when a straggler proves it wrong.
 //!
-//! The [`protocol`] paces one [`kernel::Kernel`], which executes and undoes events. The kernel's
-//! `impl` is spread over `kernel`, `forward`, `rollback`, `cancellation`, `jump` and `suspension`.
+//! The [`protocol`] paces one [`kernel::Kernel`], which executes and undoes events. Each file
+//! that gives the kernel a job holds that part of its `impl`.
 
 mod budget;
 mod cancellation;

@@ -35,6 +35,10 @@ const ROLLBACK: f64 = 150.0;
 const UNDO: f64 = 120.0;
 const PASS: f64 = 15.0;
 
+/// A jump leaves its depth for the next straggler to pass again, whereas a rollback pays once. So
+/// passing may take at most this many times the rest of the jump.
+const DEEPEST_JUMP: f64 = 64.0;
+
 /// What a full record costs more than a lean one.
 const FULL_RECORD: f64 = 25.0;
 
@@ -63,8 +67,8 @@ pub(super) struct Prices {
     /// What a state and an event typically own on the heap.
     pub(super) state_heap: usize,
     pub(super) event_heap: usize,
-    /// The sends for each event lately.
-    pub(super) fan_out: f64,
+    /// The sends for each event up to the last weighing.
+    fan_out: f64,
     /// The executed events and the sends at the last weighing, and the time of the next.
     weighed: (u64, u64),
     next_weighing: u64,
@@ -100,6 +104,13 @@ impl Prices {
 
     pub(super) fn are_states_dear(&self) -> bool {
         !self.by_lp.is_empty()
+    }
+
+    /// The sends for each of the `logged` events, given the totals so far. A sudden rise counts
+    /// before the next weighing.
+    pub(super) fn fan_out(&self, executed: u64, sent: u64, logged: usize) -> f64 {
+        let events = (executed - self.weighed.0).max(logged as u64).max(1);
+        self.fan_out.max((sent - self.weighed.1) as f64 / events as f64)
     }
 
     fn handler(&self) -> f64 {
@@ -182,6 +193,7 @@ impl Prices {
         let jump = restore + 2.0 * f64::from(hash) + depth * PASS;
         let rollback = restore + ROLLBACK + depth * (2.0 * handler + UNDO);
         chance.powi(stragglers as i32) * rollback > stragglers as f64 * jump
+            && depth * PASS < DEEPEST_JUMP * (restore + handler)
     }
 
     /// The hash of an LP's state, which is timed if states are dear.
@@ -266,4 +278,16 @@ fn time_copy(state: &impl Clone, link: &dyn Transport) -> usize {
         (link.clock() - start) / COPIES
     };
     timed().min(timed()) as usize
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_sudden_broadcast_counts_before_the_next_weighing() {
+        let prices = Prices::new::<u64>(None);
+        assert_eq!(prices.fan_out(100, 50, 100), 1.0);
+        assert_eq!(prices.fan_out(100, 10_000, 100), 100.0);
+    }
 }

@@ -31,7 +31,7 @@ pub(in crate::engine) struct TimeWarp<'a, M: Model> {
     /// The nanoseconds that it was idle in the last round, and when that ended.
     round_nanos: u64,
     round_ended: u64,
-    /// Events taken since a round last began or ended.
+    /// Events taken since a round last ended, or froze this worker.
     taken: u64,
     /// Only a new GVT or a message can bring more to execute.
     blocked: bool,
@@ -147,6 +147,7 @@ impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
     fn join(&mut self, state: &mut WorkerState<M>) {
         self.load = Load {
             round: self.round_nanos as f32,
+            lacked_memory: std::mem::take(&mut self.budget.was_spent),
             ..self.lap.next(self.totals(), &state.stopwatch)
         };
         self.waited = state.stopwatch.nanos(Activity::Waiting);
@@ -179,11 +180,7 @@ impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
         if !matches!(state.phase, Phase::Closing { .. }) && gvt.time() < kernel.options.end_time {
             self.throttle.adapt(gvt.time(), load);
             self.budget.reclaim(kernel, &gvt, now)?;
-            // A longer generation needs fewer copies, if its LPs have several events each in it.
-            let worthwhile =
-                Some(32 * kernel.host.lps.len() as u64).filter(|&events| events <= 32_768);
-            kernel.history.generations.length =
-                worthwhile.unwrap_or(1024).max(self.throttle.quota() / 2).max(64);
+            kernel.history.generations.length = kernel.generation_length(self.throttle.quota());
         }
         if let Phase::Draining(_) = state.phase {
             kernel.retreat_to(&gvt);

@@ -82,7 +82,7 @@ impl Quota {
             (events.clamp(*QUOTAS.start(), *QUOTAS.end()), Stage::Comparing(None));
     }
 
-    /// Chooses the next trial's quota, which will not exceed `most`.
+    /// Chooses the next trial's quota, around a centre of at most `most`.
     pub(super) fn learn(&mut self, finding: &Finding, most: f64) {
         let Finding { rate, waiting, idle, waste } = *finding;
         self.until_descent = self.until_descent.saturating_sub(1);

@@ -28,8 +28,27 @@ impl<T: Default> Ring<T> {
         (self.next - self.first) as usize
     }
 
+    pub(super) fn is_empty(&self) -> bool {
+        self.next == self.first
+    }
+
     pub(super) fn capacity(&self) -> usize {
         self.places.len()
+    }
+
+    /// The bytes of its places, all of which are resident.
+    pub(super) fn held_bytes(&self) -> usize {
+        size_of_val(&self.places[..])
+    }
+
+    /// The bytes of the places that it takes to add an item and still have one free.
+    pub(super) fn needed_bytes(&self) -> usize {
+        (self.len() + 2).next_power_of_two() * size_of::<T>()
+    }
+
+    /// The items that can be added until `needed_bytes` doubles.
+    pub(super) fn spare(&self) -> usize {
+        (self.len() + 2).next_power_of_two() - self.len() - 1
     }
 
     /// Adds the item that `make` gives, and returns its number. Making it last spares a copy.
@@ -56,8 +75,14 @@ impl<T: Default> Ring<T> {
     /// Leaves room for at least `items`, and for those that are there.
     #[cold]
     pub(super) fn resize(&mut self, items: usize) {
-        let capacity = items.max(self.len()).next_power_of_two();
-        if capacity != self.places.len() {
+        let (capacity, old) = (items.max(self.len()).next_power_of_two(), self.places.len());
+        if capacity > old {
+            // In place, so that the old and the new places are never both resident.
+            self.places.resize_with(capacity, T::default);
+            for number in self.numbers().map(|number| number as usize) {
+                self.places.swap(number & (old - 1), number & (capacity - 1));
+            }
+        } else if capacity < old {
             let places = std::iter::repeat_with(T::default).take(capacity).collect();
             let mut old = Self { places: std::mem::replace(&mut self.places, places), ..*self };
             self.numbers().for_each(|number| std::mem::swap(&mut self[number], &mut old[number]));
@@ -81,5 +106,25 @@ impl<T> IndexMut<u64> for Ring<T> {
         debug_assert!((self.first..self.next).contains(&number));
         let mask = self.places.len() - 1;
         &mut self.places[number as usize & mask]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_ring_keeps_its_items_and_holds_no_more_than_it_was_charged_for() {
+        let mut ring = Ring::starting_at(5);
+        for _ in 0..40 {
+            let charged = ring.needed_bytes().max(ring.held_bytes());
+            for _ in 0..ring.spare().min(100) {
+                ring.push(|number| number);
+            }
+            assert!(ring.held_bytes() <= charged && ring.len() * 8 < charged);
+            assert!(ring.numbers().all(|number| ring[number] == number));
+            ring.drop_before(ring.numbers().start + ring.len() as u64 / 8);
+        }
+        assert!(ring.capacity() >= 512);
     }
 }

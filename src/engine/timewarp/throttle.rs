@@ -121,7 +121,10 @@ impl Throttle {
         }
         let stride = self.window.map_or(self.quota.events() * self.spacing, |window| window / 2.0);
         self.limit = (front + stride).min(gvt + self.window.unwrap_or(STRIDES_AHEAD * stride));
-        let is_stalled = gvt == self.gvt && f64::from(load.executed) < self.quota.events() / 2.0;
+        // Only a round frees memory, so waiting would not help a worker that lacks it.
+        let is_stalled = gvt == self.gvt
+            && f64::from(load.executed) < self.quota.events() / 2.0
+            && !load.lacked_memory;
         self.stalled =
             if is_stalled { self.stalled + f64::from(load.wall) / self.workers } else { 0.0 };
         self.gvt = gvt;
@@ -154,8 +157,8 @@ impl Throttle {
                 .learn(&Finding { rate, waiting, idle, waste }, ROUND_NANOS / self.event_nanos);
         }
 
-        // What is undone grows with a message's delay,
-        // of which the wait for a flush is a part. The best interval makes that about equal to the cost of the packets.
+        // What is undone grows with a message's delay, of which the wait for a flush is a part.
+        // The best interval makes that about equal to the cost of the packets.
         let interval = self.flush_events * self.event_nanos;
         let latency = round / self.workers.log2().ceil().max(1.0);
         let undone_by_waiting = undoing * interval / (interval + 2.0 * latency);
@@ -164,5 +167,22 @@ impl Throttle {
             ((1.5 * sending + looking) / undone_by_waiting.max(1.0)).sqrt().sqrt().clamp(0.7, 1.5);
         self.flush_events = (self.flush_events * step).min(self.quota.events() / 2.0).max(1.0);
         log::trace!("quota {}, a flush every {:.0} events", self.quota(), self.flush_events);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rounds_that_get_nowhere_become_rarer_unless_they_free_memory() {
+        let patience = |lacked_memory| {
+            let mut throttle = Throttle::new(None, 2);
+            let load = Load { executed: 1.0, wall: 1e4, lacked_memory, ..Load::default() };
+            (0..100).for_each(|_| throttle.adapt(0.0, &load));
+            throttle.patience()
+        };
+        assert!(patience(false) > 10_000);
+        assert_eq!(patience(true), 0);
     }
 }

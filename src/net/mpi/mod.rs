@@ -1,4 +1,5 @@
-//! Real MPI, through rsmpi. Every wait tests and yields, because MPI's blocking calls spin.
+//! Real MPI, through rsmpi. A wait for another rank tests and backs off, because MPI's blocking
+//! calls spin.
 
 mod alarm;
 mod heartbeat;

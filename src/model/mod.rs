@@ -14,9 +14,9 @@ use std::{fmt::Debug, io};
 use serde::{Serialize, de::DeserializeOwned};
 
 pub use cancel::{Cancelled, Ticket};
-pub use context::Context;
 #[cfg(test)]
 pub(crate) use context::Committable;
+pub use context::Context;
 pub(crate) use context::{Effects, Fault, Recorded, Rules};
 pub use distribution::Distribution;
 pub(crate) use distribution::Family;

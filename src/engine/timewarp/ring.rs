@@ -116,14 +116,16 @@ mod tests {
     #[test]
     fn a_ring_keeps_its_items_and_holds_no_more_than_it_was_charged_for() {
         let mut ring = Ring::starting_at(5);
-        for _ in 0..40 {
+        for round in 0..40 {
             let charged = ring.needed_bytes().max(ring.held_bytes());
             for _ in 0..ring.spare().min(100) {
                 ring.push(|number| number);
             }
             assert!(ring.held_bytes() <= charged && ring.len() * 8 < charged);
             assert!(ring.numbers().all(|number| ring[number] == number));
-            ring.drop_before(ring.numbers().start + ring.len() as u64 / 8);
+            if round % 3 == 0 {
+                ring.drop_before(ring.numbers().start + ring.len() as u64 / 8);
+            }
         }
         assert!(ring.capacity() >= 512);
     }

@@ -81,7 +81,7 @@ fn cost(scratch: &Scratch) -> bool {
 }
 
 fn predictions(scratch: &Scratch) {
-    println!("| Scenario | Remote | Bound | Time Warp | Chandy-Misra | Conservative | Verdict |");
+    println!("| Scenario | Bound | Time Warp | Predicted | Conservative | Predicted | Verdict |");
     println!("|---|---|---|---|---|---|---|");
     for (scenario, set) in MODELS {
         let words = ["analyze", "--processors", "2"];
@@ -98,13 +98,14 @@ fn predictions(scratch: &Scratch) {
                 seconds
                     .map_or("refused".to_owned(), |seconds| format!("{:.2}", sequential / seconds))
             });
-        let number = |pointer| found.pointer(pointer).and_then(Value::as_f64).unwrap_or(f64::NAN);
+        let [bound, first, second] =
+            ["/speedup_bound", "/predictions/0/speedup", "/predictions/1/speedup"].map(|pointer| {
+                let speedup = found.pointer(pointer).and_then(Value::as_f64);
+                speedup.map_or("no gain".to_owned(), |speedup| format!("{speedup:.2}"))
+            });
         println!(
-            "| `{}` | {:.1}% | {:.2} | {optimistic} | {:.2} | {conservative} | {} |",
+            "| `{}` | {bound} | {optimistic} | {first} | {conservative} | {second} | {} |",
             [&[scenario], set].concat().join(" "),
-            100.0 * number("/scaling/0/remote_share"),
-            number("/speedup_bound"),
-            number("/chandy_misra/speedup"),
             found["verdict"]["engine"].as_str().unwrap_or_default(),
         );
     }

@@ -23,6 +23,9 @@ use crate::{
 /// With more generations than this, a few events far ahead may be holding up the rest.
 const USUAL_GENERATIONS: usize = 16;
 
+/// The log gives up room that has been unused for this many rounds. Growing again takes page faults.
+const ROOMY_ROUNDS: u32 = 32;
+
 /// How many fossils ahead a base is asked for.
 const BASES_AHEAD: usize = 16;
 
@@ -49,12 +52,22 @@ pub(super) struct Generations {
     pub(super) length: u64,
     /// The log's least length since it was last compacted.
     survivors: usize,
+    /// The rounds in a row that have used little of the log's room.
+    roomy_rounds: u32,
 }
 
 impl Generations {
     pub(super) fn new() -> Self {
         let closed = VecDeque::new();
-        Self { closed, start: 1, latest: EventKey::FIRST, copy_below: 1, length: 64, survivors: 0 }
+        Self {
+            closed,
+            start: 1,
+            latest: EventKey::FIRST,
+            copy_below: 1,
+            length: 64,
+            survivors: 0,
+            roomy_rounds: 0,
+        }
     }
 
     /// The open generation has an execution of this event.
@@ -112,10 +125,12 @@ impl<M: Model> History<M> {
             }
             self.drop_before(end, end_copy);
         }
-        let Generations { closed, survivors, length, .. } = &mut self.generations;
+        let Generations { closed, survivors, length, roomy_rounds, .. } = &mut self.generations;
         *survivors = self.executions.len().min(*survivors);
         // A ring goes through all of its room, and so pushes that through the cache.
-        if self.executions.capacity() > 4 * (longest + *length as usize) {
+        let is_roomy = self.executions.capacity() > 4 * (longest + *length as usize);
+        *roomy_rounds = if is_roomy { *roomy_rounds + 1 } else { 0 };
+        if *roomy_rounds > ROOMY_ROUNDS {
             self.executions.resize(longest + *length as usize);
             self.copies.resize(2 * self.copies.len());
         }

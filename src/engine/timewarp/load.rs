@@ -26,6 +26,8 @@ pub(in crate::engine) struct Load {
     /// The shortest time that any worker was idle in the last round: the round's own cost. Longer
     /// ones come from uneven load or shared cores, which a wider window would not cure.
     pub(super) round: f32,
+    /// The shortest time that the last round took for any worker, idle or not.
+    pub(super) span: f32,
     pub(super) history_bytes: f32,
     pub(super) lacked_memory: bool,
 }
@@ -42,6 +44,7 @@ impl Combine for Load {
         self.idle += other.idle;
         self.rolling_back += other.rolling_back;
         self.round = self.round.min(other.round);
+        self.span = self.span.min(other.span);
         self.history_bytes += other.history_bytes;
         self.lacked_memory |= other.lacked_memory;
     }
@@ -58,7 +61,7 @@ pub(super) struct Lap {
 }
 
 impl Lap {
-    /// Starts the next lap, and returns this one's load but for its `front` and `round`.
+    /// Starts the next lap, and returns this one's load but for what only a round knows.
     pub(super) fn next(&mut self, totals: Totals, stopwatch: &Stopwatch) -> Load {
         use Activity::{Executing, Receiving, Sending, Waiting};
         let all @ [executing, sending, _, idle] =

@@ -28,8 +28,9 @@ pub(in crate::engine) struct TimeWarp<'a, M: Model> {
     /// What this worker did before it joined the present round, and how long it had waited by then.
     load: Load,
     waited: u64,
-    /// The nanoseconds that it was idle in the last round, and when that ended.
+    /// The nanoseconds that it was idle in the last round, and when that began and ended.
     round_nanos: u64,
+    round_began: u64,
     round_ended: u64,
     /// Events taken since a round last ended, or froze this worker.
     taken: u64,
@@ -54,6 +55,7 @@ impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
             load: Load::default(),
             waited: 0,
             round_nanos: 0,
+            round_began: 0,
             round_ended: 0,
             taken: 0,
             blocked: false,
@@ -147,9 +149,11 @@ impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
     fn join(&mut self, state: &mut WorkerState<M>) {
         self.load = Load {
             round: self.round_nanos as f32,
+            span: (self.round_ended - self.round_began) as f32,
             lacked_memory: std::mem::take(&mut self.budget.was_spent),
             ..self.lap.next(self.totals(), &state.stopwatch)
         };
+        self.round_began = state.stopwatch.now();
         self.waited = state.stopwatch.nanos(Activity::Waiting);
         if self.kernel.options.gvt == Gvt::Freeze && state.phase == Phase::Running {
             let next =

@@ -160,7 +160,7 @@ impl Throttle {
         // What is undone grows with a message's delay, of which the wait for a flush is a part.
         // The best interval makes that about equal to the cost of the packets.
         let interval = self.flush_events * self.event_nanos;
-        let latency = round / self.workers.log2().ceil().max(1.0);
+        let latency = f64::from(sum.span) / self.workers.log2().ceil().max(1.0);
         let undone_by_waiting = undoing * interval / (interval + 2.0 * latency);
         let looking = LOOK_NANOS * executed / self.flush_events;
         let step =

@@ -149,7 +149,7 @@ impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
     fn join(&mut self, state: &mut WorkerState<M>) {
         self.load = Load {
             round: self.round_nanos as f32,
-            span: (self.round_ended - self.round_began) as f32,
+            span: self.round_ended.saturating_sub(self.round_began) as f32,
             lacked_memory: std::mem::take(&mut self.budget.was_spent),
             ..self.lap.next(self.totals(), &state.stopwatch)
         };

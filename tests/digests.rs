@@ -1,4 +1,4 @@
-//! Every shipped scenario runs, and gives the digest that version 0.1.0 gave.
+//! Every shipped scenario runs, and gives the digest that it gave when it was first released.
 //!
 //! A digest that changes means that a user's seeded run has other results. Record a new one only
 //! for a new or edited scenario, or if the old results were wrong. `--json` prints it.
@@ -19,6 +19,7 @@ const FULL: &[(&str, &str)] = &[
     ("models/logic-counter.toml", "048b001de442d279"),
     ("models/logic-multiplier.toml", "06a6fc9cfdf33c9f"),
     ("models/logic.toml", "636fefd4ec72be0a"),
+    ("models/pcs-commute.toml", "25f81f89aa3d666a"),
     ("models/pcs-highway.toml", "6e00e0063f523666"),
     ("models/pcs-hotspot.toml", "1d37233074a8bd66"),
     ("models/pcs.toml", "1d57e5a4811783d6"),
@@ -54,6 +55,7 @@ const FULL: &[(&str, &str)] = &[
 
 /// For those that take more than about 3 s in a test build: a `run.end_time`, and the digest there.
 const SHORTENED: &[(&str, u32, &str)] = &[
+    ("models/pcs-commute.toml", 28_000, "51e94a6f900cc915"),
     ("models/pcs-hotspot.toml", 4_000, "71e502bdbb5c5a51"),
     ("models/pcs.toml", 10_000, "1cab9ae7be3f1426"),
     ("models/queueing-mannix-balanced.toml", 200_000, "24fe5e221234a718"),

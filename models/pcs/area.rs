@@ -57,6 +57,33 @@ impl Area {
         }
     }
 
+    pub fn for_each_neighbor(&self, cell: LpId, visit: impl FnMut(LpId)) {
+        match self {
+            Self::Torus(torus, _) => torus.for_each_neighbor(cell, visit),
+            Self::Sites(sites) => sites.neighbors(cell).iter().copied().for_each(visit),
+        }
+    }
+
+    pub fn is_one_way(&self) -> bool {
+        matches!(self, Self::Torus(torus, _) if torus.highway)
+    }
+
+    /// Where a cell lies: on a torus, its column and row.
+    pub fn point(&self, cell: LpId) -> [f64; 2] {
+        match self {
+            Self::Torus(torus, _) => [cell.0 % torus.width, cell.0 / torus.width].map(f64::from),
+            Self::Sites(sites) => sites.all()[cell.0 as usize].at,
+        }
+    }
+
+    /// The least and the greatest coordinates of any cell.
+    pub fn bounds(&self) -> [[f64; 2]; 2] {
+        let points = (0..self.cells()).map(|cell| self.point(LpId(cell)));
+        points.fold([[f64::MAX; 2], [f64::MIN; 2]], |[low, high], [x, y]| {
+            [[low[0].min(x), low[1].min(y)], [high[0].max(x), high[1].max(y)]]
+        })
+    }
+
     pub fn name(&self, cell: LpId) -> String {
         match self {
             Self::Torus(torus, _) => torus.name(cell),

@@ -5,9 +5,11 @@
 #[cfg(test)]
 mod arbitrary_input;
 mod area;
+mod call_profile;
 mod cell;
 mod city;
 mod columns;
+mod commute;
 mod neighbors;
 mod numbers;
 mod portable;
@@ -24,13 +26,17 @@ use timewarp::{
 };
 
 use area::{Area, Capacity};
+use call_profile::CallProfile;
 use cell::Cell;
-use portable::{NOT_BUSY, Portable, PortableEvent, Step};
+use commute::Commute;
+use portable::{NOT_BUSY, Portable, PortableEvent, Step, Tag};
 use residence::Presampling;
 
 pub struct Pcs {
     area: Area,
     call_gap: Distribution,
+    call_profile: Option<CallProfile>,
+    commute: Option<Commute>,
     holding_time: Distribution,
     residence_time: Distribution,
     presampling: Option<Presampling>,
@@ -38,9 +44,27 @@ pub struct Pcs {
 }
 
 impl Pcs {
+    #[inline(always)]
+    fn next_call(&self, cx: &mut Context<Self>) -> Time {
+        let gap = self.call_gap.sample(cx.rng());
+        self.call_profile.as_ref().map_or(cx.now() + gap, |profile| profile.next(cx.now(), gap))
+    }
+
+    /// The cell that a portable goes to at the end of its stay, or else when its next stay here ends.
+    #[inline(always)]
+    fn leave(&self, tag: Tag, cell: &mut Cell, cx: &mut Context<Self>) -> Result<LpId, Time> {
+        match (tag.commuter(), &self.commute) {
+            (Some(who), Some(commute)) => commute.next_cell(who, cx.lp(), cx.now(), &self.area),
+            _ => self.area.destination(cx.lp(), cx.rng()).ok_or_else(|| self.stay(tag, cell, cx)),
+        }
+    }
+
     /// Starts a portable's stay in the cell, and returns when it ends.
     #[inline(always)]
-    fn stay(&self, cell: &mut Cell, cx: &mut Context<Self>) -> Time {
+    fn stay(&self, tag: Tag, cell: &mut Cell, cx: &mut Context<Self>) -> Time {
+        if let (Some(_), Some(commute)) = (tag.commuter(), &self.commute) {
+            return cx.now() + commute.crossing(cx.rng());
+        }
         let Some(presampling) = &self.presampling else {
             return cx.now() + self.residence_time.sample(cx.rng());
         };
@@ -64,10 +88,15 @@ impl Model for Pcs {
         let Capacity { portables, channels } = self.area.capacity(cx.lp());
         let (mut cell, mut emptied) = (Cell::new(channels), 0.0);
         for _ in 0..portables {
-            let call_at = self.call_gap.sample(cx.rng());
-            let move_at = self.residence_time.sample(cx.rng());
+            let call_at = self.next_call(cx);
+            let commuter = self.commute.as_ref().and_then(|it| it.enrol(cx.lp(), cx.rng()));
+            let tag = Tag::new(commuter);
+            let move_at = match commuter {
+                Some(_) => self.stay(tag, &mut cell, cx),
+                None => self.residence_time.sample(cx.rng()),
+            };
             emptied = move_at.max(emptied);
-            schedule_next(Portable { call_at, move_at, busy_until: NOT_BUSY }, cx);
+            schedule_next(tag, Portable { call_at, move_at, busy_until: NOT_BUSY }, cx);
         }
         if let Some(presampling) = &self.presampling {
             cell.set_entrance(presampling.open(cx.lp(), emptied));
@@ -77,10 +106,10 @@ impl Model for Pcs {
 
     #[inline(always)]
     fn handle(&self, cell: &mut Cell, event: &PortableEvent, cx: &mut Context<Self>) {
-        let (now, mut portable) = (cx.now(), event.portable);
+        let (now, tag, mut portable) = (cx.now(), event.step, event.portable);
         // Until the warm-up ends, nothing is counted and no channel time accrues.
         let (counted, clock) = (u64::from(now >= self.warmup), now.max(self.warmup));
-        match event.step {
+        match tag.step() {
             Step::CallArrival => {
                 if portable.is_busy() {
                     cell.busy_lines += counted;
@@ -92,22 +121,22 @@ impl Model for Pcs {
                         cell.blocked_calls += counted;
                     }
                 }
-                portable.call_at = now + self.call_gap.sample(cx.rng());
+                portable.call_at = self.next_call(cx);
             }
             Step::CallCompletion => {
                 cell.release(clock);
                 portable.busy_until = NOT_BUSY;
             }
-            Step::PortableMoveOut => {
-                if let Some(next) = self.area.destination(cx.lp(), cx.rng()) {
+            Step::PortableMoveOut => match self.leave(tag, cell, cx) {
+                Ok(next) => {
                     if portable.is_busy() {
                         cell.release(clock);
                     }
-                    let step = Step::PortableMoveIn;
+                    let step = tag.with(Step::PortableMoveIn);
                     return cx.send(next, 0.0, PortableEvent { step, portable });
                 }
-                portable.move_at = self.stay(cell, cx);
-            }
+                Err(move_at) => portable.move_at = move_at,
+            },
             Step::PortableMoveIn => {
                 if portable.is_busy() {
                     cell.handoffs += counted;
@@ -116,10 +145,10 @@ impl Model for Pcs {
                         portable.busy_until = NOT_BUSY;
                     }
                 }
-                portable.move_at = self.stay(cell, cx);
+                portable.move_at = self.stay(tag, cell, cx);
             }
         }
-        schedule_next(portable, cx);
+        schedule_next(tag, portable, cx);
     }
 
     /// A cell does not count its portables as it runs. An idle one then moves in without changing
@@ -149,21 +178,22 @@ impl Model for Pcs {
     }
 
     fn channels(&self, lp: LpId) -> Option<Vec<LpId>> {
-        Some(match &self.area {
-            _ if self.residence_time.mean().is_infinite() => Vec::new(),
-            Area::Torus(torus, _) => torus.neighbors(lp),
-            Area::Sites(sites) => sites.neighbors(lp).to_vec(),
-        })
+        let mut channels = Vec::new();
+        if self.residence_time.mean().is_finite() || self.commute.is_some() {
+            self.area.for_each_neighbor(lp, |next| channels.push(next));
+        }
+        Some(channels)
     }
 
     #[inline]
     fn lookahead(&self, _: LpId) -> Time {
-        self.residence_time.min()
+        let commuting = self.commute.as_ref().map_or(Time::INFINITY, Commute::shortest_crossing);
+        self.residence_time.min().min(commuting)
     }
 
     #[inline]
     fn departure(&self, lp: LpId, time: Time, event: &PortableEvent) -> Time {
-        match event.step {
+        match event.step.step() {
             Step::PortableMoveIn => time + self.lookahead(lp),
             _ => event.portable.move_at,
         }
@@ -175,9 +205,9 @@ impl Model for Pcs {
 }
 
 #[inline(always)]
-fn schedule_next(portable: Portable, cx: &mut Context<Pcs>) {
+fn schedule_next(tag: Tag, portable: Portable, cx: &mut Context<Pcs>) {
     let (time, step) = portable.next_step();
-    cx.send_at(cx.lp(), time, PortableEvent { step, portable });
+    cx.send_at(cx.lp(), time, PortableEvent { step: tag.with(step), portable });
 }
 
 impl Configure for Pcs {
@@ -190,8 +220,22 @@ impl Configure for Pcs {
         let holding_time = keys.get_or("holding_time", Distribution::exponential(180.0))?;
         let residence_time = gap(keys, "residence_time", 900.0)?;
         let presampling = Presampling::configure(keys, &area, residence_time)?;
+        let (call_profile, commute) =
+            (CallProfile::configure(keys)?, Commute::configure(keys, &area)?);
+        if presampling.is_some() && commute.is_some() {
+            return Err(keys.error("presampling", "cannot be used together with `commuters`"));
+        }
         let warmup = keys.warmup();
-        Ok(Self { area, call_gap, holding_time, residence_time, presampling, warmup })
+        Ok(Self {
+            area,
+            call_gap,
+            call_profile,
+            commute,
+            holding_time,
+            residence_time,
+            presampling,
+            warmup,
+        })
     }
 }
 

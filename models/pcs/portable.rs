@@ -1,5 +1,7 @@
 //! A portable, and the events that carry it.
 
+use std::{fmt, num::NonZeroU64};
+
 use serde::{Deserialize, Serialize};
 use timewarp::Time;
 
@@ -13,9 +15,7 @@ pub struct Portable {
     pub busy_until: Time,
 }
 
-/// A whole word, so that an event is copied in whole words.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[repr(u64)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Step {
     CallArrival,
     CallCompletion,
@@ -23,9 +23,73 @@ pub enum Step {
     PortableMoveIn,
 }
 
+/// The number of a portable that commutes.
+#[derive(Clone, Copy, Debug)]
+pub struct Commuter(pub u32);
+
+impl Commuter {
+    /// How many numbers there are.
+    pub const COUNT: u32 = (1 << 30) - 1;
+}
+
+/// A step, and above it one more than the commuter's number, if there is one. It is stored in 32
+/// bits, which for any other portable are those of the step alone. In memory it is a whole word, so
+/// that an event is copied in whole words.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(from = "u32", into = "u32")]
+pub struct Tag(NonZeroU64);
+
+impl Tag {
+    pub fn new(commuter: Option<Commuter>) -> Self {
+        commuter.map_or(0, |commuter| (commuter.0 + 1) << 2).into()
+    }
+
+    #[inline(always)]
+    pub fn step(self) -> Step {
+        match self.0.get() & 3 {
+            0 => Step::CallArrival,
+            1 => Step::CallCompletion,
+            2 => Step::PortableMoveOut,
+            _ => Step::PortableMoveIn,
+        }
+    }
+
+    #[inline(always)]
+    pub fn commuter(self) -> Option<Commuter> {
+        (u32::from(self) >> 2).checked_sub(1).map(Commuter)
+    }
+
+    /// The same portable's tag for another step.
+    #[inline(always)]
+    pub fn with(self, step: Step) -> Self {
+        (u32::from(self) & !3 | step as u32).into()
+    }
+}
+
+impl From<u32> for Tag {
+    #[inline(always)]
+    fn from(bits: u32) -> Self {
+        Self(const { NonZeroU64::new(1 << 32).unwrap() } | u64::from(bits))
+    }
+}
+
+impl From<Tag> for u32 {
+    #[inline(always)]
+    fn from(tag: Tag) -> Self {
+        tag.0.get() as u32
+    }
+}
+
+impl fmt::Debug for Tag {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        self.step().fmt(out)?;
+        self.commuter().map_or(Ok(()), |commuter| write!(out, " of {commuter:?}"))
+    }
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct PortableEvent {
-    pub step: Step,
+    pub step: Tag,
     pub portable: Portable,
 }
 

@@ -97,7 +97,9 @@ fn a_cell_has_six_neighbors_that_have_it_too() {
     assert_eq!(Vec::from_iter(neighbors(LpId(0))), [1, 4, 5, 9, 15, 16].map(LpId));
     for cell in (0..20).map(LpId) {
         assert!(neighbors(cell).iter().all(|&other| neighbors(other).contains(&cell)));
-        assert_eq!(neighbors(cell), torus.neighbors(cell).into_iter().collect());
+        let mut declared = neighbors(cell);
+        torus.for_each_neighbor(cell, |next| assert!(declared.remove(&next)));
+        assert!(declared.is_empty());
     }
 }
 
@@ -163,4 +165,42 @@ fn a_queue_or_a_gap_at_the_entrance_holds_the_traffic_back() {
     assert!(moves("model.presampling=fifo") < 0.8 * free);
     let spaced = moves("model.presampling=crossing-gap");
     assert!((spaced / (4.0 * 5000.0 / 20.0) - 1.0).abs() < 0.05, "{spaced}");
+}
+
+#[test]
+fn calls_follow_the_profile_and_keep_their_daily_mean() {
+    let keys = [
+        "model.call_profile=[1, 0, 5]",
+        "model.holding_time=0",
+        "model.width=16",
+        "model.height=16",
+    ];
+    for (from, to, times_the_mean) in [(1, 8, 0.5), (17, 24, 2.5), (24, 72, 1.0)] {
+        let span = [format!("run.warmup={from}h"), format!("run.end_time={to}h")];
+        let outcome = run(&[&keys[..], &[&span[0], &span[1], "model.residence_time=inf"]].concat());
+        let calls = 256.0 * 50.0 * 2.0 * f64::from(to - from) * times_the_mean;
+        assert_near(&outcome, "call_attempts", calls, 0.015);
+    }
+    let quiet = run(&[&keys[..], &["run.warmup=8.001h", "run.end_time=15.999h"]].concat());
+    assert_eq!(quiet.results().get("call_attempts"), Some(0.0));
+}
+
+#[test]
+fn commuters_fill_the_centre_by_day_and_are_all_home_at_night() {
+    let commute = "[model]\ncommuters = 1\ncommute_x = 0.25\nportables_per_cell = 10\n";
+    for area in ["model.width=16", "model.city_sites=256"] {
+        let portables = |end_time| -> Vec<f64> {
+            let keys = [area, end_time, "model.call_gap=inf"];
+            simulate::<Pcs>(commute, &keys).unwrap().table().column("portables").collect()
+        };
+        let (morning, noon) = (portables("run.end_time=6h"), portables("run.end_time=36h"));
+        // Both areas have 16 rows of 16. This block reaches two deviations from the centre each way.
+        let is_central =
+            |cell: &usize| (1..8).contains(&(cell % 16)) && (4..12).contains(&(cell / 16));
+        let share = |all: &[f64]| {
+            (0..256).filter(is_central).map(|it| all[it]).sum::<f64>() / all.iter().sum::<f64>()
+        };
+        assert!(share(&noon) > 0.9 && share(&morning) < 0.7, "{area}: {}", share(&noon));
+        assert_eq!(portables("run.end_time=47h"), morning, "{area}");
+    }
 }

@@ -38,11 +38,11 @@ impl Torus {
         self.neighbor(cell, DIRECTIONS[rng.below(6) as usize])
     }
 
-    pub fn neighbors(&self, cell: LpId) -> Vec<LpId> {
+    pub fn for_each_neighbor(&self, cell: LpId, mut visit: impl FnMut(LpId)) {
         if self.highway {
-            return vec![self.down_the_road(cell)];
+            return visit(self.down_the_road(cell));
         }
-        DIRECTIONS.map(|direction| self.neighbor(cell, direction)).into()
+        DIRECTIONS.into_iter().for_each(|direction| visit(self.neighbor(cell, direction)));
     }
 
     fn down_the_road(&self, cell: LpId) -> LpId {

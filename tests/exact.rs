@@ -11,7 +11,8 @@ fn assert_exact(scenario: &str, overrides: &[&str]) -> u64 {
     let model_columns = || -> Vec<String> {
         let lps = scratch.read("out/lps.csv");
         let own = lps.split(',').position(|column| column == "suspensions").unwrap() + 1;
-        lps.lines().map(|line| line.splitn(own + 1, ',').last().unwrap().to_owned()).collect()
+        let lines = lps.lines().map(|line| line.rsplit_once(',').expect("migrations come last").0);
+        lines.map(|line| line.split(',').skip(own).collect::<Vec<_>>().join(",")).collect()
     };
     let expected =
         scratch.summary(Launch::Alone, &[overrides, &["engine.kind=sequential"]].concat());

@@ -48,8 +48,8 @@ fn the_profile_adds_up_to_the_summary() {
 fn remote_events_counts_only_what_commits() {
     let scratch = Scratch::with(SMALL_PCS);
     let remote = |window| {
-        scratch.summary(Launch::Alone, &["engine.threads=2", window])["engine"]["remote_events"]
-            .as_u64()
+        let settings = ["engine.threads=2", "engine.balance=off", window];
+        scratch.summary(Launch::Alone, &settings)["engine"]["remote_events"].as_u64()
     };
     assert!(remote("engine.window=1") > Some(0));
     assert_eq!(remote("engine.window=1"), remote("engine.window=20 min"));

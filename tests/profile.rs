@@ -242,7 +242,8 @@ mod partition {
             true => (Launch::Ranks(4), "engine.threads=1"),
             false => (Launch::Alone, "engine.threads=4"),
         };
-        let summary = scratch.summary(launch, &[threads, &format!("engine.mapping={mapping}")]);
+        let mapping = format!("engine.mapping={mapping}");
+        let summary = scratch.summary(launch, &[threads, &mapping, "engine.balance=off"]);
         let mut loads = [0.0; 4];
         for lp in scratch.csv("out/lps.csv") {
             loads[figure(&lp, "worker") as usize] += figure(&lp, "committed");

@@ -18,17 +18,17 @@ fn main() -> Result<(), Error> {
         eprintln!("models: measures only under `cargo bench`");
         return Ok(());
     }
-    println!(
-        "| Model | Million events | Sequential | Speedup on 2 threads |\n|---|---:|---:|---:|"
-    );
+    println!("| Model | Million events | Sequential | Speedup on 2 threads | With no keys |");
+    println!("|---|---:|---:|---:|---:|");
     row::<epidemic::Epidemic>()?;
     row::<network::Network>()?;
     row::<shapes::LargeStates>()?;
+    row::<shapes::DearFew>()?;
     row::<shapes::Chain>()?;
     row::<shapes::Star>()
 }
 
-/// The two engines take turns, and the row is that of the median ratio.
+/// The runs take turns, and each figure is a median.
 fn row<M: Configure>() -> Result<(), Error> {
     let words = env::args().skip(1).filter(|word| !word.starts_with('-'));
     let (keys, models): (Vec<String>, Vec<String>) = words.partition(|word| word.contains('='));
@@ -41,15 +41,22 @@ fn row<M: Configure>() -> Result<(), Error> {
         simulate::<M>(M::TEMPLATE, &overrides)
             .map(|outcome| (start.elapsed().as_secs_f64(), outcome))
     };
-    let mut rounds = Vec::new();
-    for _ in 0..ROUNDS {
-        let ((alone, expected), (together, actual)) =
-            (timed("engine.threads=1")?, timed("engine.threads=2")?);
-        assert_eq!(actual.digest(), expected.digest(), "{}", M::KIND);
-        rounds.push((alone / together, alone, expected.committed() as f64 / 1e6));
+    let (mut figures, mut events) = ([[0.0; ROUNDS]; 3], 0.0);
+    for round in 0..ROUNDS {
+        let (alone, expected) = timed("engine.threads=1")?;
+        (figures[0][round], events) = (alone, expected.committed() as f64 / 1e6);
+        for (speedups, threads) in
+            figures[1..].iter_mut().zip(["engine.threads=2", "engine.threads=auto"])
+        {
+            let (together, actual) = timed(threads)?;
+            assert_eq!(actual.digest(), expected.digest(), "{}", M::KIND);
+            speedups[round] = alone / together;
+        }
     }
-    rounds.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let (speedup, seconds, events) = rounds[ROUNDS / 2];
-    println!("| `{}` | {events:.1} | {seconds:.2} s | {speedup:.2} |", M::KIND);
+    let [seconds, both, best] = figures.map(|mut figures| {
+        figures.sort_by(f64::total_cmp);
+        figures[ROUNDS / 2]
+    });
+    println!("| `{}` | {events:.1} | {seconds:.2} s | {both:.2} | {best:.2} |", M::KIND);
     Ok(())
 }

@@ -1,4 +1,6 @@
-//! Three small models, each of a shape that is hard for Time Warp.
+//! Four small models, each of a shape that is hard for Time Warp.
+
+use std::hint::black_box;
 
 use timewarp::{Configure, Context, Error, Keys, LpId, Model};
 
@@ -90,6 +92,40 @@ impl Model for Star {
             LpId(0) => cx.send(client, 0.01 + thinking, client),
             _ => cx.send(LpId(0), 0.01, client),
         }
+    }
+}
+
+/// A thousand LPs with equally many events. Those of the first twenty take a hundred times as long.
+pub struct DearFew;
+
+impl Model for DearFew {
+    type State = u64;
+    type Event = ();
+    type Record = ();
+
+    fn lps(&self) -> u32 {
+        1000
+    }
+
+    fn init(&self, cx: &mut Context<Self>) -> u64 {
+        self.handle(&mut 0, &(), cx);
+        0
+    }
+
+    fn handle(&self, sum: &mut u64, (): &(), cx: &mut Context<Self>) {
+        let work = if cx.lp().0 < 20 { 30_000 } else { 300 };
+        *sum = (0..work).fold(*sum, |sum, step| black_box(sum.wrapping_mul(3) ^ step));
+        let delay = cx.rng().exponential(1.0);
+        cx.schedule(delay, ());
+    }
+}
+
+impl Configure for DearFew {
+    const KIND: &str = "dear-few";
+    const TEMPLATE: &str = "[run]\nend_time = 1000\n";
+
+    fn configure(_: &mut Keys) -> Result<Self, Error> {
+        Ok(Self)
     }
 }
 

@@ -84,7 +84,7 @@ impl Launcher {
                 command.args(["mpirun", "-n", "2", "env", &format!("LATENCY_US={micros}")]);
                 command.arg(format!("LD_PRELOAD={}", self.latency_library()?.display()));
             }
-            Workers::Sequential | Workers::Threads(_) => {}
+            Workers::Sequential | Workers::Best | Workers::Threads(_) => {}
         }
         let out = TempDir::new_in(&self.scratch)?;
         command.args([env!("CARGO_BIN_EXE_timewarp"), &table.workload.scenario()]);
@@ -92,7 +92,7 @@ impl Launcher {
         let engine = match workers {
             Workers::Sequential => Some("engine.kind=sequential".to_owned()),
             Workers::Threads(n) => Some(format!("engine.threads={n}")),
-            Workers::Ranks(_) | Workers::Distant(_) => None,
+            Workers::Best | Workers::Ranks(_) | Workers::Distant(_) => None,
         };
         for pair in self.set.iter().chain(&table.set).chain(set).chain(&engine) {
             command.args(["--set", pair]);

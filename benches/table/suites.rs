@@ -9,13 +9,13 @@ use crate::workloads::Workload::{
     self, LogicMultiplier, PcsHighway, PcsPaper, PholdLarge, PholdSmall, PholdTight,
     QueueingTandem, QueueingTorus,
 };
-use Workers::{Distant, Ranks, Sequential, Threads};
+use Workers::{Best, Distant, Ranks, Sequential, Threads};
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum Suite {
     /// Sequential, threads and ranks against the yardstick
     Speed,
-    /// Two workers against sequential: also over a slow network, and beside a busy process
+    /// Two workers against sequential: also over a slow network, on a hot spot, and beside a busy process
     Gain,
     /// Two ranks against sequential, when each event does some work
     Grain,
@@ -50,6 +50,8 @@ pub enum Row {
 #[derive(Clone, Copy)]
 pub enum Workers {
     Sequential,
+    /// With no launcher and no keys.
+    Best,
     Threads(u32),
     Ranks(u32),
     /// Two ranks whose messages take this many microseconds.
@@ -57,6 +59,7 @@ pub enum Workers {
 }
 
 const LARGE_STATES: &str = "model.state_bytes=4096";
+const HOT_SPOT: &[&str] = &["model.city_sites=1024", "model.movement=steady", "run.end_time=48h"];
 const AVOIDANCE: &[&str] = &["engine.kind=conservative"];
 const RECOVERY: &[&str] = &["engine.kind=conservative", "engine.deadlock=recovery"];
 
@@ -86,13 +89,20 @@ fn speed(workload: Workload) -> Table {
 }
 
 fn gain() -> Vec<Table> {
-    let networks = [Sequential, Threads(2), Ranks(2), Distant(50), Distant(500)].map(defaults);
+    let networks =
+        [Sequential, Best, Threads(2), Ranks(2), Distant(50), Distant(500)].map(defaults);
     let crowded = |workload, set: &[&str]| Table {
         is_crowded: true,
-        ..table(workload, set, [Sequential, Threads(2)].map(defaults))
+        ..table(workload, set, [Sequential, Best, Threads(2)].map(defaults))
     };
     vec![
         table(PcsPaper, &["run.end_time=500000"], networks),
+        table(
+            PcsPaper,
+            HOT_SPOT,
+            [defaults(Sequential), two_ranks(&[]), two_ranks(&["engine.balance=off"])],
+        ),
+        table(PholdTight, &["run.end_time=90000"], [Sequential, Best, Threads(2)].map(defaults)),
         crowded(PcsPaper, &[]),
         crowded(PholdTight, &["run.end_time=60000"]),
     ]
@@ -214,6 +224,7 @@ impl fmt::Display for Row {
             Self::Timewarp(workers, set) => {
                 match workers {
                     Sequential => f.write_str("sequential")?,
+                    Best => f.write_str("default")?,
                     Threads(n) => write!(f, "{n} threads")?,
                     Ranks(n) => write!(f, "{n} ranks")?,
                     Distant(micros) => write!(f, "2 ranks, {micros} us apart")?,

@@ -123,8 +123,7 @@ impl<'a> Analysis<'a> {
 
         let lps = topology.lps();
         let shared = |mapping: &Mapping, processors: usize| -> Result<Machine, Error> {
-            let placement = subject.place(mapping, processors)?;
-            let hosts = placement.homes().iter().map(|home| home.worker).collect();
+            let hosts = subject.place(mapping, processors)?.parts();
             Ok(Machine { processors, hosts, is_shared: true })
         };
         // A partition file fits only one number of processors.

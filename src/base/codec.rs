@@ -61,12 +61,16 @@ pub(crate) fn decode_bulk<T: DeserializeOwned>(mut bytes: &[u8]) -> Result<T, Er
 /// Decodes a stored value that must fill `bytes`. What damaged bytes can allocate is at most 64 MiB,
 /// or in proportion to their length.
 pub(crate) fn decode_exactly<T: DeserializeOwned>(mut bytes: &[u8]) -> Option<T> {
-    let value = if bytes.len() < MAX_MESSAGE_BYTES {
-        decode(&mut bytes)
+    decode_large(&mut bytes).ok().filter(|_| bytes.is_empty())
+}
+
+/// Takes a value of up to 4 GiB from the front of `bytes`, under the same bound.
+pub(crate) fn decode_large<T: DeserializeOwned>(bytes: &mut &[u8]) -> Result<T, Error> {
+    if bytes.len() < MAX_MESSAGE_BYTES {
+        decode(bytes)
     } else {
-        decode_within::<T, { u32::MAX as usize }>(&mut bytes)
-    };
-    value.ok().filter(|_| bytes.is_empty())
+        decode_within::<T, { u32::MAX as usize }>(bytes)
+    }
 }
 
 #[inline]

@@ -8,7 +8,7 @@ use super::{
     reference::{self, Reference},
 };
 use crate::{
-    Error, LpId, Model, Outcome, Output, Results, Time,
+    Error, LpId, Model, Output, Results, Time,
     base::fingerprint,
     engine::{
         self, Ending, Memory, Plan, Sink, cluster,
@@ -19,7 +19,6 @@ use crate::{
         cluster::{Cluster, Conditions},
     },
     placement::Placement,
-    stats::Counters,
 };
 
 /// Workers, cancellation, GVT and state interval: between them, every path through the kernel.
@@ -70,17 +69,14 @@ impl Setup {
             conditions.slowdowns[*laggard] = SLOWDOWN;
             cluster::run(model, &plan, &Cluster::new(*workers, &conditions), sink)?
         };
-        let results = Ending::collect(endings.into_iter())?;
-        let mut lps = vec![0; model.lps() as usize];
-        for (lp, digest) in results.iter().flat_map(|h| h.lps.iter().zip(&h.digests)) {
-            lps[lp.index()] = *digest;
-        }
-        let outcome = Outcome::merge(results, |_| Results::default());
+        let merger = Ending::collect(endings.into_iter(), model.lps())?;
+        let mut lps = merger.digests.clone();
+        let outcome = merger.finish(|_| Results::default());
         for (row, hash) in lps.iter_mut().enumerate() {
             *hash = outcome.table().values(row).fold(*hash, |hash, cell| fingerprint(hash, &cell));
         }
-        let rolled_back = outcome.total(|lp| lp.rolled_back);
-        Ok(Signature { lps, rollbacks: outcome.total(Counters::rollbacks), rolled_back })
+        let (rollbacks, rolled_back) = (outcome.totals.rollbacks(), outcome.totals.rolled_back);
+        Ok(Signature { lps, rollbacks, rolled_back })
     }
 }
 

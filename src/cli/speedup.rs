@@ -47,6 +47,10 @@ pub(super) struct Speedup {
     /// What a virtual rank is charged for its computing [default: measured]
     #[arg(long, requires = "predicts")]
     costs: Option<Charge>,
+    /// How many times as long the first virtual ranks take over everything, such as 2,1.5
+    #[arg(long, value_name = "X,X,...", value_delimiter = ',', requires = "predicts")]
+    #[arg(value_parser = slowdown)]
+    slowdowns: Vec<f64>,
     #[command(flatten)]
     flags: Flags,
 }
@@ -63,6 +67,11 @@ fn delay(text: &str) -> Result<f64, String> {
     Some(time(text)?)
         .filter(|&seconds| seconds <= 1.0)
         .ok_or_else(|| "it must be at most 1 s; give it a unit, as in 50us".to_owned())
+}
+
+fn slowdown(text: &str) -> Result<f64, String> {
+    let factor = text.trim().parse().ok().filter(|factor| (1.0..=1000.0).contains(factor));
+    factor.ok_or_else(|| "it must be a number from 1 to 1000".to_owned())
 }
 
 impl Speedup {
@@ -84,7 +93,10 @@ impl Speedup {
             workers: &workers,
             axes: &self.vary,
             replications: self.replications.unwrap_or(if self.predicts { 1 } else { 3 }).into(),
-            conditions: self.predicts.then(|| Conditions::new(latency, overhead, costs)),
+            conditions: self.predicts.then(|| Conditions {
+                slowdowns: self.slowdowns.clone(),
+                ..Conditions::new(latency, overhead, costs)
+            }),
         };
         let run = |study: &Study| speedup::run(job, study, &comparison);
         conduct(kinds, &self.scenario, &self.flags, run, [Curve::to_json, Curve::readable])

@@ -30,7 +30,8 @@ pub(crate) fn run<M: Model>(
             if step == Step::Done {
                 continue;
             }
-            if Duration::from_nanos(cluster.resume(turn, step == Step::Waiting)) > plan.patience {
+            let waited = Duration::from_nanos(cluster.resume(turn, step != Step::Worked));
+            if step == Step::Waiting && waited > plan.patience {
                 return Err(Fatal::Silence(plan.patience).into());
             }
             if cluster.is_late(turn) {

@@ -2,21 +2,21 @@
 
 use serde::Serialize;
 
-use super::{host::Runtime, options::Options, watchdog::WorkerStatus};
+use super::{guard, host::Runtime, options::Options, watchdog::WorkerStatus};
 use crate::{
-    Error, LpId, Model, Size,
+    Error, LpId, Model, Size, Table,
     base::{Envelope, EventKey, codec},
     model::Effects,
     net,
+    stats::Merger,
     sys::memory::{available_bytes, release_freed, resident_bytes},
 };
 
 /// The part of the host's or cgroup's memory that its ranks share by default.
 const DEFAULT_SHARE: f64 = 0.8;
 
-/// What an engine keeps for each LP that it hosts, besides the state, and for every LP.
-const BYTES_PER_HOSTED_LP: f64 = 160.0;
-const BYTES_PER_LP: f64 = 12.0;
+/// What an engine keeps for each LP that it hosts, besides the state.
+const BYTES_PER_HOSTED_LP: f64 = 184.0;
 
 /// The log numbers its copies with 30 bits, and no copy counts for less than 16 bytes.
 const HISTORY_CAP: usize = (u32::MAX as usize).saturating_mul(4);
@@ -40,6 +40,10 @@ impl Memory {
 
     pub(super) fn limit(&self) -> usize {
         self.limit
+    }
+
+    pub(super) fn threads(&self) -> usize {
+        self.threads
     }
 
     /// One worker's part of the limit.
@@ -75,8 +79,9 @@ impl Memory {
         )))
     }
 
-    /// Refuses a model whose initial states and events cannot fit on `ranks` ranks, judging from a
-    /// sample of its LPs, before any of that is allocated.
+    /// Refuses a model whose initial states and events cannot fit on `ranks` ranks, or whose rows
+    /// cannot fit on rank 0 at the end. It judges from a sample of the LPs, before any of that is
+    /// allocated.
     pub(crate) fn admit<M: Model>(
         &self,
         model: &M,
@@ -86,7 +91,7 @@ impl Memory {
         let (status, lps) = (WorkerStatus::default(), model.lps());
         let runtime = Runtime::new(model, options, *self, &status);
         let sample = (0..lps).step_by((lps as usize).div_ceil(64).max(1));
-        let mut sizes = Vec::new();
+        let (mut sizes, mut rows) = (Vec::new(), Table::new(1));
         for lp in sample {
             let mut effects = Effects::default();
             // The run itself reports a failure, at the first LP that has one.
@@ -94,6 +99,8 @@ impl Memory {
             let event = |send: &Envelope<M::Event>| size_of_val(send) + heap_bytes(&send.event);
             let events: usize = effects.sends.iter().map(event).sum();
             sizes.push(size_of::<M::State>() + heap_bytes(&state) + events);
+            // A report need not make sense before the run, so its failure means nothing.
+            let _ = guard::catch(|| model.report(&state, &mut rows.row(0, LpId(lp), 0.0)));
             if sizes.iter().sum::<usize>() > self.limit {
                 break;
             }
@@ -101,16 +108,23 @@ impl Memory {
         // The median, so that one giant among small LPs is not multiplied by their number.
         sizes.sort_unstable();
         let typical = sizes.get(sizes.len().saturating_sub(1) / 2).map_or(0.0, |&size| size as f64);
-        let per_lp = (typical + BYTES_PER_HOSTED_LP) / ranks as f64 + BYTES_PER_LP;
-        let needed = per_lp * f64::from(lps) + resident_bytes() as f64;
-        if needed <= self.limit as f64 {
-            return Ok(());
+        let needed = |per_lp: f64| Size((per_lp * f64::from(lps)) as u64 + resident_bytes() as u64);
+        let running = needed((typical + BYTES_PER_HOSTED_LP) / ranks as f64);
+        let ending = needed((rows.least_row_bytes() + Merger::BYTES_PER_LP) as f64);
+        let limit = Size(self.limit as u64);
+        if running.0 > limit.0 {
+            Err(format!(
+                "{lps} LPs and their first events need about {running} of memory in each process, \
+                 but engine.memory_limit is {limit}; raise it, or use more ranks on more hosts"
+            ))
+        } else if ending.0 > limit.0 {
+            Err(format!(
+                "the results of {lps} LPs need about {ending} of memory on rank 0 when the run \
+                 ends, but engine.memory_limit is {limit}; raise it, or report fewer figures"
+            ))
+        } else {
+            Ok(())
         }
-        let (needed, limit) = (Size(needed as u64), Size(self.limit as u64));
-        Err(format!(
-            "{lps} LPs and their first events need about {needed} of memory in each process, but \
-             engine.memory_limit is {limit}; raise it, or use more ranks on more hosts"
-        ))
     }
 }
 

@@ -1,5 +1,6 @@
 //! The engines. None knows a model, and all give the sequential run's results.
 
+mod balance;
 pub(crate) mod cluster;
 pub(crate) mod conservative;
 mod driver;
@@ -27,7 +28,7 @@ use crate::{
     Error, Model, Output, Time,
     net::{FatalHook, Transport},
     placement::Placement,
-    stats::WorkerResult,
+    stats::{Merger, WorkerResult},
 };
 use conservative::ChandyMisra;
 use driver::{Stepped, Worker};
@@ -98,14 +99,16 @@ pub(crate) enum Ending {
 }
 
 impl Ending {
-    /// Every worker's result, or the error that the sequential run would have met first.
+    /// Every worker's result for a model of so many `lps`, or the error that the sequential run would
+    /// have met first. It takes all of the endings, one at a time.
     pub(crate) fn collect(
         endings: impl Iterator<Item = Ending>,
-    ) -> Result<Vec<WorkerResult>, Error> {
-        let (mut results, mut errors, mut halted) = (Vec::new(), Vec::new(), false);
+        lps: u32,
+    ) -> Result<Merger, Error> {
+        let (mut results, mut errors, mut halted) = (Merger::new(lps), Vec::new(), false);
         for ending in endings {
             match ending {
-                Ending::Finished(result) => results.push(*result),
+                Ending::Finished(result) => results.add(*result),
                 Ending::Failed(error) => errors.push(error),
                 Ending::Halted => halted = true,
             }

@@ -17,6 +17,12 @@ pub(crate) struct Options {
     pub(crate) gvt: Gvt,
     pub(crate) window: Option<Time>,
     pub(crate) state_interval: Option<u32>,
+    /// Whether Time Warp moves LPs to even out the load, and to find the fastest number of workers.
+    pub(crate) balance: bool,
+    pub(crate) best_workers: bool,
+    /// The seed of random moves.
+    #[cfg(test)]
+    pub(crate) restless: Option<u64>,
     pub(crate) memory_limit: Option<Size>,
     /// Wall seconds without progress after which the watchdog speaks.
     pub(crate) watchdog: f64,
@@ -39,6 +45,10 @@ impl Default for Options {
             gvt: Gvt::Freeze,
             window: None,
             state_interval: None,
+            balance: false,
+            best_workers: false,
+            #[cfg(test)]
+            restless: None,
             memory_limit: None,
             watchdog: 30.0,
             profile: Detail::Standard,

@@ -73,7 +73,10 @@ impl Team<'_> {
         loop {
             match worker.step() {
                 Ok(Step::Worked) => backoff.reset(),
-                Ok(Step::Waiting) if self.halted.load(Relaxed) => return Ending::Halted,
+                Ok(Step::Waiting | Step::Standby) if self.halted.load(Relaxed) => {
+                    return Ending::Halted;
+                }
+                Ok(Step::Standby) => _ = backoff.wait_with(|limit| worker.sleep(limit)),
                 Ok(Step::Waiting) if backoff.wait_with(|limit| worker.sleep(limit)) <= patience => {
                 }
                 Ok(Step::Waiting) => return self.give_up(Fatal::Silence(patience)),

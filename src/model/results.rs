@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize, Serializer};
 
-use crate::{LpId, Time};
+use crate::{LpId, Time, base::Cells};
 
 /// One figure. Counts stay whole numbers in every output.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -37,24 +37,25 @@ struct Column {
     /// as the sequential run meets them, however the LPs were divided.
     origin: (LpId, usize),
     /// A count, or a real's bits, for each row. Zero means zero in both.
-    cells: Vec<u64>,
+    cells: Cells,
 }
 
 impl Column {
     fn value(&self, row: usize) -> Value {
-        let cell = self.cells[row];
+        let cell = self.cells.get(row);
         if self.real { Value::Real(f64::from_bits(cell)) } else { Value::Count(cell) }
     }
 
     fn set(&mut self, row: usize, value: Value) {
         if !self.real && matches!(value, Value::Real(_)) {
             self.real = true;
-            self.cells.iter_mut().for_each(|cell| *cell = (*cell as f64).to_bits());
+            self.cells = Cells::of(self.cells.iter().map(|cell| (cell as f64).to_bits()));
         }
-        self.cells[row] = match value {
+        let cell = match value {
             Value::Count(count) if !self.real => count,
             _ => value.as_f64().to_bits(),
         };
+        self.cells.set(row, cell);
     }
 
     fn values(&self) -> impl Iterator<Item = f64> {
@@ -65,7 +66,7 @@ impl Column {
         if self.real {
             Value::Real(self.values().sum())
         } else {
-            Value::Count(self.cells.iter().fold(0, |sum, &cell| sum.saturating_add(cell)))
+            Value::Count(self.cells.iter().fold(0, u64::saturating_add))
         }
     }
 }
@@ -90,6 +91,11 @@ impl Table {
     /// Each column's sum. Reals are added in LP order, so the sums are the same in every run.
     pub fn sums(&self) -> Results {
         Results(self.columns.iter().map(|column| (column.name.clone(), column.sum())).collect())
+    }
+
+    /// What a row takes if every count is small.
+    pub(crate) fn least_row_bytes(&self) -> usize {
+        self.columns.iter().map(|column| if column.real { size_of::<f64>() } else { 1 }).sum()
     }
 
     pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
@@ -119,7 +125,7 @@ impl Table {
     fn column_mut(&mut self, name: &str, origin: (LpId, usize)) -> &mut Column {
         let found = self.columns.iter().position(|column| column.name == name);
         let index = found.unwrap_or_else(|| {
-            let cells = vec![0; self.rows];
+            let cells = Cells::Zeros(self.rows);
             self.columns.push(Column { name: name.to_owned(), real: false, origin, cells });
             self.columns.len() - 1
         });

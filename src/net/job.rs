@@ -56,35 +56,45 @@ pub(crate) trait Job {
 }
 
 impl dyn Job + '_ {
-    /// Runs `work` on rank 0 alone, and gives its result to every rank.
+    /// Runs `work` on rank 0 alone, and gives its result to every rank, along a binomial tree.
     pub(crate) fn broadcast<T: Serialize + DeserializeOwned>(
         &self,
         work: impl FnOnce() -> Result<T, Error>,
     ) -> Result<T, Error> {
-        if self.rank() > 0 {
-            return codec::decode_bulk(&self.receive(0))?;
+        let (parent, children) = relatives(self.rank(), self.ranks());
+        let pass_on = |bytes: &[u8]| children.iter().for_each(|&child| self.send(child, bytes));
+        if let Some(parent) = parent {
+            let bytes = self.receive(parent);
+            pass_on(&bytes);
+            return codec::decode_bulk(&bytes)?;
         }
         let result = work();
         if self.ranks() > 1 {
             let mut bytes = Vec::new();
             codec::encode(&result, &mut bytes);
-            (1..self.ranks()).for_each(|rank| self.send(rank, &bytes));
+            pass_on(&bytes);
         }
         result
     }
 
     /// Gives rank 0 every rank's value, in rank order, and the others nothing.
     pub(crate) fn gather<T: Serialize + DeserializeOwned>(&self, own: T) -> Result<Vec<T>, Error> {
+        // Every rank is heard before any error returns, or the rest would wait for ever.
+        self.gather_in_turn(own).collect::<Vec<_>>().into_iter().collect()
+    }
+
+    /// The same, but each value is received only when rank 0 takes it. It must take them all.
+    pub(crate) fn gather_in_turn<T: Serialize + DeserializeOwned>(
+        &self,
+        own: T,
+    ) -> impl Iterator<Item = Result<T, Error>> {
         if self.rank() > 0 {
-            let mut bytes = Vec::new();
+            let mut bytes = Vec::with_capacity(codec::encoded_len(&own));
             codec::encode(&own, &mut bytes);
             self.send(0, &bytes);
-            return Ok(Vec::new());
         }
-        // Every rank is heard before any error returns, or the rest would wait for ever.
-        let others: Vec<_> =
-            (1..self.ranks()).map(|rank| codec::decode_bulk(&self.receive(rank))).collect();
-        [Ok(own)].into_iter().chain(others).collect()
+        let others = (1..self.ranks()).map(|rank| codec::decode_bulk(&self.receive(rank)));
+        (self.rank() == 0).then(|| [Ok(own)].into_iter().chain(others)).into_iter().flatten()
     }
 
     /// Fails on every rank, with the lowest rank's error, if `own` is an error on any.
@@ -93,6 +103,12 @@ impl dyn Job + '_ {
         self.broadcast(|| errors?.into_iter().flatten().next().map_or(Ok(()), Err))?;
         own
     }
+}
+
+/// A rank's parent in the binomial tree under rank 0, and its children, the one with most below it first.
+fn relatives(rank: usize, ranks: usize) -> (Option<usize>, Vec<usize>) {
+    let children = (0..rank.trailing_zeros()).rev().map(|bit| rank | 1 << bit);
+    ((rank > 0).then(|| rank & (rank - 1)), children.filter(|&child| child < ranks).collect())
 }
 
 /// A process on its own, whose workers are threads.
@@ -121,5 +137,23 @@ impl Job for Solo {
 
     fn connect(&self, _: usize, threads: usize) -> Result<Vec<Box<dyn Transport + Send>>, Error> {
         Ok(threads::connect(threads).into_iter().map(|link| Box::new(link) as _).collect())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_broadcast_reaches_each_rank_once_for_a_logarithmic_number_of_sends() {
+        for ranks in (1..40).chain([1000]) {
+            let mut senders = vec![None; ranks];
+            for rank in 0..ranks {
+                let (parent, children) = relatives(rank, ranks);
+                assert_eq!(parent, senders[rank], "rank {rank} of {ranks}");
+                assert!(children.len() as u32 <= ranks.next_power_of_two().ilog2());
+                children.iter().for_each(|&child| assert!(senders[child].replace(rank).is_none()));
+            }
+        }
     }
 }

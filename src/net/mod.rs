@@ -55,6 +55,11 @@ pub(crate) enum Work {
     Rollback(u64),
     /// An attempt to jump forward over so many.
     Jump(u64),
+    /// Events on the sequential loop.
+    Sequential(u64),
+    /// For a move: looking through so many pending events, and handling so many LPs, events or links.
+    Searching(u64),
+    Moving(u64),
 }
 
 /// The bytes that a sender may have on their way before it counts as congested.

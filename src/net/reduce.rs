@@ -39,8 +39,21 @@ pub(crate) struct AllReduce<T> {
 
 impl<T: Combine> AllReduce<T> {
     pub(crate) fn new(worker: usize, workers: usize) -> Self {
-        let core = 1 << workers.ilog2();
-        let moves = if worker >= core {
+        let mut new = Self { worker, moves: Vec::new(), wave: 0, running: None, early: Vec::new() };
+        new.resize(workers, 0);
+        new
+    }
+
+    /// The number of the last wave that has started.
+    pub(crate) fn wave(&self) -> u32 {
+        self.wave
+    }
+
+    /// The waves after this one are among the first `workers`.
+    pub(crate) fn resize(&mut self, workers: usize, wave: u32) {
+        let (worker, core) = (self.worker, 1 << workers.ilog2());
+        self.wave = wave;
+        self.moves = if worker >= core {
             vec![Move::Send(worker - core), Move::Adopt(worker - core)]
         } else {
             let extra = Some(worker + core).filter(|&extra| extra < workers);
@@ -48,7 +61,6 @@ impl<T: Combine> AllReduce<T> {
             let exchanges = partners.flat_map(|partner| [Move::Send(partner), Move::Add(partner)]);
             extra.map(Move::Add).into_iter().chain(exchanges).chain(extra.map(Move::Send)).collect()
         };
-        Self { worker, moves, wave: 0, running: None, early: Vec::new() }
     }
 
     pub(crate) fn is_running(&self) -> bool {

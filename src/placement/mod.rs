@@ -1,13 +1,21 @@
 //! Which worker hosts which LP. Placement changes a run's speed, never its results.
 
+pub(crate) mod border;
+mod directory;
 mod file;
+pub(crate) mod flows;
 #[cfg(feature = "metis")]
 mod graph;
+mod lattice;
 pub(crate) mod tiles;
 
+use serde::{Deserialize, Serialize};
+
 use crate::{Error, InputFile, Layout, LpId};
+pub(crate) use directory::Directory;
 #[cfg(feature = "metis")]
 pub(crate) use graph::partition;
+use lattice::Lattice;
 
 #[cfg(not(feature = "metis"))]
 pub(crate) fn partition(_: &[u64], _: &[(u32, u32, u64)], _: usize) -> Result<Vec<u32>, Error> {
@@ -24,16 +32,21 @@ pub(crate) enum Mapping {
     File(InputFile),
 }
 
-/// Where an LP lives: its worker, and its index among that worker's LPs.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Home {
-    pub(crate) worker: u32,
-    pub(crate) slot: u32,
+/// Each LP's worker at the start of a run.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Placement {
+    lps: u32,
+    workers: usize,
+    rule: Rule,
 }
 
-pub(crate) struct Placement {
-    homes: Vec<Home>,
-    workers: usize,
+/// A formula wherever one serves, since a table is on every rank.
+#[derive(Clone, Serialize, Deserialize)]
+enum Rule {
+    /// Blocks are the tiles of a lattice that is one LP wide.
+    Tiles(Lattice),
+    RoundRobin,
+    Table(Vec<u32>),
 }
 
 impl Placement {
@@ -46,46 +59,68 @@ impl Placement {
     ) -> Result<Self, Error> {
         let by_links = cfg!(feature = "metis") && *mapping == Mapping::Auto && workers > 1;
         let edges = if by_links { edges(links(), lps) } else { Vec::new() };
-        let block = |lp: u32| (u64::from(lp) * workers as u64 / u64::from(lps)) as u32;
-        let parts = match (mapping, layout) {
-            _ if !edges.is_empty() => partition(&vec![1; lps as usize], &edges, workers)?,
-            (Mapping::File(file), _) => file::read(file, lps, workers)?,
-            (Mapping::RoundRobin, _) => (0..lps).map(|lp| lp % workers as u32).collect(),
+        let rule = match (mapping, layout) {
+            _ if !edges.is_empty() => {
+                Rule::Table(partition(&vec![1; lps as usize], &edges, workers)?)
+            }
+            (Mapping::File(file), _) => Rule::Table(file::read(file, lps, workers)?),
+            (Mapping::RoundRobin, _) => Rule::RoundRobin,
             (Mapping::Auto, Layout::Squares { width } | Layout::Hexagons { width }) => {
-                let width = *width.max(&1);
-                tiles::bisect(lps, workers, |lp| [f64::from(lp % width), f64::from(lp / width)])
+                Rule::Tiles(Lattice::new(lps, workers, *width))
             }
-            (Mapping::Auto, Layout::Points(points)) if points.len() == lps as usize => {
-                tiles::bisect(lps, workers, |lp| points[lp as usize])
+            (Mapping::Auto, Layout::Points(points))
+                if points.len() == lps as usize && workers > 1 =>
+            {
+                Rule::Table(tiles::bisect(lps, workers, |lp| points[lp as usize]))
             }
-            (Mapping::Auto | Mapping::Block, _) => (0..lps).map(block).collect(),
+            (Mapping::Auto | Mapping::Block, _) => Rule::Tiles(Lattice::new(lps, workers, 1)),
         };
-        Ok(Self::from_parts(parts, workers))
+        Ok(Self { lps, workers, rule })
     }
 
     /// `parts` has each LP's worker.
     pub(crate) fn from_parts(parts: Vec<u32>, workers: usize) -> Self {
-        let mut sizes = vec![0; workers];
-        let home = |worker: u32| {
-            sizes[worker as usize] += 1;
-            Home { worker, slot: sizes[worker as usize] - 1 }
-        };
-        Self { homes: parts.into_iter().map(home).collect(), workers }
+        Self { lps: parts.len() as u32, workers, rule: Rule::Table(parts) }
+    }
+
+    pub(crate) fn lps(&self) -> u32 {
+        self.lps
     }
 
     pub(crate) fn workers(&self) -> usize {
         self.workers
     }
 
-    /// Every LP's home, in LP order.
-    pub(crate) fn homes(&self) -> &[Home] {
-        &self.homes
+    #[inline]
+    pub(crate) fn worker(&self, lp: LpId) -> u32 {
+        match &self.rule {
+            Rule::Tiles(lattice) => lattice.tile(lp.0.into()),
+            Rule::RoundRobin => lp.0 % self.workers as u32,
+            Rule::Table(parts) => parts[lp.index()],
+        }
     }
 
-    /// A worker's LPs, in slot order, which is also ascending.
+    /// Every LP's worker.
+    pub(crate) fn parts(&self) -> Vec<u32> {
+        (0..self.lps).map(|lp| self.worker(LpId(lp))).collect()
+    }
+
+    /// A worker's LPs, ascending.
     pub(crate) fn lps_of(&self, worker: usize) -> Vec<LpId> {
-        let hosted = (0..).zip(&self.homes).filter(|(_, home)| home.worker as usize == worker);
-        hosted.map(|(lp, _)| LpId(lp)).collect()
+        let candidates = match &self.rule {
+            Rule::Tiles(lattice) => lattice.band(worker as u64),
+            _ => 0..self.lps.into(),
+        };
+        let candidates = candidates.map(|lp| LpId(lp as u32));
+        candidates.filter(|&lp| self.worker(lp) as usize == worker).collect()
+    }
+
+    /// The differences between the numbers of LPs that are likely to be neighbours.
+    pub(crate) fn neighbourly_steps(&self) -> Vec<u32> {
+        match &self.rule {
+            Rule::Tiles(lattice) if lattice.width > 1 => vec![1, lattice.width as u32],
+            _ => vec![1],
+        }
     }
 }
 
@@ -110,8 +145,7 @@ mod tests {
         let cut = |mapping| {
             let placement = Placement::new(&mapping, &Layout::Unknown, &links, 400, 4).unwrap();
             assert!((0..4).all(|worker| (90..=110).contains(&placement.lps_of(worker).len())));
-            let worker = |lp: LpId| placement.homes()[lp.index()].worker;
-            ring().filter(|&(a, b)| worker(a) != worker(b)).count()
+            ring().filter(|&(a, b)| placement.worker(a) != placement.worker(b)).count()
         };
         assert_eq!((cut(Mapping::Auto), cut(Mapping::Block)), (4, 400));
     }

@@ -30,15 +30,21 @@ pub(crate) fn bisect(lps: u32, parts: usize, point: impl Fn(u32) -> [f64; 2]) ->
 }
 
 #[cfg(test)]
-mod tests {
+pub(super) mod tests {
     use super::*;
 
     #[test]
     fn tiles_are_even_and_compact_for_any_count() {
+        assert_even_and_compact(|side, parts| {
+            bisect(side * side, parts, |lp| [f64::from(lp % side), f64::from(lp / side)])
+        });
+    }
+
+    /// `divide` cuts a square with this side into so many parts.
+    pub(in crate::placement) fn assert_even_and_compact(divide: fn(u32, usize) -> Vec<u32>) {
         const SIDE: u32 = 48;
         for parts in 2..=64 {
-            let tiles =
-                bisect(SIDE * SIDE, parts, |lp| [f64::from(lp % SIDE), f64::from(lp / SIDE)]);
+            let tiles = divide(SIDE, parts);
             let even = tiles.len() as f64 / parts as f64;
             for part in 0..parts as u32 {
                 let size = tiles.iter().filter(|&&tile| tile == part).count();

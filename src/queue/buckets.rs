@@ -89,6 +89,26 @@ impl<T> Buckets<T> {
         self.slot_mut(slot).take()
     }
 
+    /// Moves a bucket's `unwanted` items to `taken`. Going backwards, it fills each gap with the
+    /// bucket's last item, which it has already seen.
+    pub(super) fn extract(
+        &mut self,
+        bucket: usize,
+        mut unwanted: impl FnMut(&T) -> bool,
+        taken: &mut Vec<T>,
+    ) {
+        let count = self.len(bucket) as u32;
+        let mut chain = self.detach(bucket);
+        for index in (0..count).rev() {
+            let slot = chain.chunks[(index / CHUNK) as usize] + index % CHUNK;
+            if self.get(slot).is_some_and(&mut unwanted) {
+                self.slots.swap(slot as usize, chain.end as usize - 1);
+                taken.extend(self.pop(&mut chain));
+            }
+        }
+        (self.chunks[bucket], self.ends[bucket]) = (chain.chunks, chain.end);
+    }
+
     /// Empties a bucket but leaves its items in place, showing each run of them with its first
     /// slot. All must be taken before the next call.
     #[inline]

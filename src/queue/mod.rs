@@ -51,6 +51,7 @@ pub(crate) struct PendingSet<T> {
     horizon: f64,
     /// The ring's size, a power of two, which is also the index of the far bucket. 0 until tuned.
     ring: usize,
+    /// No item of the far bucket is earlier.
     far_min: f64,
     sample: Sample,
 }
@@ -161,6 +162,23 @@ impl<T: Timed> PendingSet<T> {
         self.len -= 1;
         self.current.advance();
         Some(self.buckets.slot_mut(slot?))
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.len
+    }
+
+    /// Removes the items that are `unwanted`, which sees each once, in no particular order.
+    pub(crate) fn extract(&mut self, mut unwanted: impl FnMut(&T) -> bool) -> Vec<T> {
+        self.unsort_current();
+        let (mut taken, kept): (Vec<T>, Vec<T>) = self.late.drain().partition(&mut unwanted);
+        kept.into_iter().for_each(|item| self.late.push(item));
+        (0..=self.ring).for_each(|bucket| self.buckets.extract(bucket, &mut unwanted, &mut taken));
+        self.len -= taken.len();
+        if self.len == 0 {
+            *self = Self::new();
+        }
+        taken
     }
 
     /// Every item lies in one of this many places, in no particular order.
@@ -282,12 +300,17 @@ impl<T: Timed> PendingSet<T> {
         self.len as f64 / 4.0 / quarter
     }
 
-    /// Moves every item to the far bucket, from which the next load deals them out.
-    fn rebuild(&mut self, rate: f64, ring: usize) {
+    /// Moves what is left of the current bucket to the heap.
+    fn unsort_current(&mut self) {
         while let Some(slot) = self.current.slot(0) {
             self.buckets.slot_mut(slot).take().into_iter().for_each(|item| self.late.push(item));
             self.current.advance();
         }
+    }
+
+    /// Moves every item to the far bucket, from which the next load deals them out.
+    fn rebuild(&mut self, rate: f64, ring: usize) {
+        self.unsort_current();
         let mut chains: Vec<_> = (0..self.ring).map(|bucket| self.buckets.detach(bucket)).collect();
         self.buckets.resize(ring + 1);
         (self.rate, self.ring, self.origin) = (rate, ring, 0.0);

@@ -68,6 +68,11 @@ proptest! {
                 prop_assert_eq!(set.pop_until(time), least);
                 now = if time < 1e9 { time } else { now };
             }
+            if serial.is_multiple_of(61) {
+                let unwanted = |item: &Item| item.1 % 7 <= serial % 7;
+                prop_assert!(set.extract(unwanted).iter().all(unwanted));
+                heap.retain(|item| !unwanted(&item.0));
+            }
             prop_assert_eq!(set.len, heap.len());
         }
     }

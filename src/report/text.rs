@@ -1,7 +1,5 @@
 //! The summary that a person reads when a run ends.
 
-use std::cmp::Ordering;
-
 use indicatif::HumanCount;
 
 use crate::{
@@ -9,7 +7,7 @@ use crate::{
     engine::options::EngineKind,
     model::Value,
     net::cluster::Costs,
-    stats::LpProfile,
+    stats::Counters,
     store::{EngineSummary, ModelDescription, Prediction, Summary},
 };
 
@@ -27,9 +25,12 @@ pub(crate) fn readable(
 ) -> String {
     let engine = &summary.engine;
     let kind = summary.scenario["model"]["kind"].as_str().unwrap_or_default();
-    let lps = grouped(outcome.lps.len() as u64);
+    let lps = grouped(outcome.lps() as u64);
     let mut text =
         format!("{kind}: {lps} LPs, {}, {:.2} s\n", workers(engine), engine.wall_seconds);
+    if let Some(choice) = &engine.choice {
+        text += &format!("It chose {choice}.\n");
+    }
     if let Some(time) = summary.stopped_at {
         text += &format!(
             "Interrupted at time {}: the figures cover the run up to then.\n",
@@ -43,14 +44,12 @@ pub(crate) fn readable(
     text += &section("Engine", rows);
 
     let label = |index: usize| {
-        let (name, rank) =
-            ((description.name)(LpId(index as u32)), outcome.lps[index].worker as usize);
+        let (name, rank) = ((description.name)(LpId(index as u32)), outcome.worker(index));
         let name = if name == index.to_string() { String::new() } else { format!(" {name:?}") };
         format!("LP {index}{name} on {} {rank}", worker_noun(engine))
     };
-    let victims = top(outcome, |lp| lp.counters.rollback_rate()).map(|(index, lp)| {
-        let (rate, undone) =
-            (100.0 * lp.counters.rollback_rate(), grouped(lp.counters.rolled_back));
+    let victims = top(outcome, |lp| lp.rollback_rate()).map(|(index, lp)| {
+        let (rate, undone) = (100.0 * lp.rollback_rate(), grouped(lp.rolled_back));
         (label(index), format!("{rate:.2}% of its events ({undone})"))
     });
     text += &section("LPs that roll back most", victims.collect());
@@ -79,10 +78,16 @@ pub(crate) fn workers(engine: &EngineSummary) -> String {
 }
 
 /// A virtual cluster's network and costs, in words.
-pub(crate) fn conditions(&Prediction { latency, overhead, costs }: &Prediction) -> String {
+pub(crate) fn conditions(
+    Prediction { latency, overhead, costs, slowdowns }: &Prediction,
+) -> String {
     let [latency, overhead] = [latency, overhead].map(|seconds| (seconds * 1e9).round() / 1e3);
-    let costs = if costs == Costs::Fixed { "fixed costs" } else { "this machine's costs" };
-    format!("{latency} us of latency and {overhead} us of overhead a packet, at {costs}")
+    let costs = if *costs == Costs::Fixed { "fixed costs" } else { "this machine's costs" };
+    let slow = match slowdowns[..] {
+        [] => String::new(),
+        _ => format!(", with the first ranks {slowdowns:?} times as slow"),
+    };
+    format!("{latency} us of latency and {overhead} us of overhead a packet, at {costs}{slow}")
 }
 
 /// What to call a worker: with one thread in each process, it is a rank.
@@ -106,6 +111,7 @@ pub(super) fn engine_rows(engine: &EngineSummary) -> Vec<(String, String)> {
             ("antimessages", grouped(engine.antimessages)),
             ("lazy hits", grouped(engine.lazy_hits)),
             ("jumps forward", grouped(engine.jumps)),
+            ("migrations", grouped(engine.migrations)),
         ]);
     }
     if engine.workers() > 1 && engine.kind != EngineKind::Speculative {
@@ -123,19 +129,17 @@ pub(super) fn engine_rows(engine: &EngineSummary) -> Vec<(String, String)> {
 /// The LPs with the highest scores above zero, highest first.
 fn top(
     outcome: &Outcome,
-    score: fn(&LpProfile) -> f64,
-) -> impl Iterator<Item = (usize, &LpProfile)> {
-    let mut ranked: Vec<_> =
-        outcome.lps.iter().enumerate().filter(|lp| score(lp.1) > 0.0).collect();
-    let order = |a: &(usize, &LpProfile), b: &(usize, &LpProfile)| -> Ordering {
-        score(b.1).total_cmp(&score(a.1)).then(a.0.cmp(&b.0))
-    };
-    if ranked.len() > TOP {
-        ranked.select_nth_unstable_by(TOP, order);
-        ranked.truncate(TOP);
+    score: impl Fn(&Counters) -> f64,
+) -> impl Iterator<Item = (usize, Counters)> {
+    let mut best: Vec<(usize, f64)> = Vec::new();
+    for lp in 0..outcome.lps() {
+        let score = score(&outcome.counters(lp));
+        if score > best.get(TOP - 1).map_or(0.0, |last| last.1) {
+            best.insert(best.partition_point(|other| other.1 >= score), (lp, score));
+            best.truncate(TOP);
+        }
     }
-    ranked.sort_unstable_by(order);
-    ranked.into_iter()
+    best.into_iter().map(|(lp, _)| (lp, outcome.counters(lp)))
 }
 
 /// A count in groups of three digits, or a real to six significant ones.

@@ -97,17 +97,22 @@ impl Run {
             (.., sink) => model.run(&plan, links, sink),
         };
         let own_seconds = (thread_time() - began).as_secs_f64();
-        let gathered = job.gather((endings, peak_resident_bytes()))?;
-        job.set_patience(Duration::MAX);
+        // Rank 0 hears one rank at a time, so the others may wait long for their turn.
+        if job.rank() > 0 {
+            job.set_patience(Duration::MAX);
+        }
+        let mut others_peak = 0;
+        let endings = job.gather_in_turn((endings, peak_resident_bytes())).flat_map(|heard| {
+            let (endings, peak) = heard.unwrap_or_else(|error| (vec![Ending::Failed(error)], 0));
+            others_peak = others_peak.max(peak);
+            endings
+        });
         if job.rank() > 0 {
             return Ok(None);
         }
-
-        let others_peak = gathered.iter().map(|(_, peak)| *peak).max().unwrap_or(0);
-        let outcome = guard::shield(|| {
-            let results = Ending::collect(gathered.into_iter().flat_map(|(endings, _)| endings))?;
-            Ok(Outcome::merge(results, |table| model.results(table)))
-        });
+        let merger = Ending::collect(endings, model.lps());
+        job.set_patience(Duration::MAX);
+        let outcome = guard::shield(|| Ok(merger?.finish(|table| model.results(table))));
         // A checkpoint that does not fit must leave the folder as it was.
         if let (Err(error @ Error::Input(_)), Some(_)) = (&outcome, checkpoint) {
             return Err(error.clone());

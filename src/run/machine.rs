@@ -4,6 +4,7 @@ use super::Simulation;
 use crate::{
     engine::options::EngineKind,
     net::{Job, cluster::Conditions},
+    placement::Mapping,
     scenario::Settings,
 };
 
@@ -18,6 +19,13 @@ pub(crate) enum Machine {
 }
 
 impl Machine {
+    /// Whether `engine.workers` is `best`. By default it is, unless the user has set the number of
+    /// workers or placed the LPs on them.
+    pub(super) fn seeks_best(&self, job: &dyn Job, settings: &Settings) -> bool {
+        let is_free = matches!(self, Self::Job) && !job.is_launched() && settings.threads.is_none();
+        settings.best_workers.unwrap_or(is_free && settings.mapping == Mapping::Auto)
+    }
+
     /// The ranks that work under the scenario's engine and the threads of each, or else the key at
     /// fault and the cause.
     pub(super) fn workers(

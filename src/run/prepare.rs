@@ -46,30 +46,34 @@ impl Run {
         read: impl FnOnce() -> Result<Source, Error>,
     ) -> Result<Self, Error> {
         let mut built = None;
-        let (mut source, parts) = job.broadcast(|| {
+        let (mut source, placement) = job.broadcast(|| {
             let mut source = read()?;
             let run = built.insert(Self::build(job, machine, kinds, &mut source, None)?);
-            Ok((source, run.placement.homes().iter().map(|home| home.worker).collect()))
+            Ok((source, run.placement.clone()))
         })?;
         let run = job.agree(
-            built.map_or_else(|| Self::build(job, machine, kinds, &mut source, Some(parts)), Ok),
+            built
+                .map_or_else(|| Self::build(job, machine, kinds, &mut source, Some(placement)), Ok),
         )?;
         Ok(Self { source: (job.rank() == 0).then_some(source), ..run })
     }
 
-    /// Rank 0 places the LPs, and the others take its `parts`.
+    /// Rank 0 places the LPs, and the others take its placement.
     fn build(
         job: &dyn Job,
         machine: &Machine,
         kinds: &[Kind],
         source: &mut Source,
-        parts: Option<Vec<u32>>,
+        placement: Option<Placement>,
     ) -> Result<Self, Error> {
         let began = Instant::now();
         guard::shield(|| {
-            let scenario = Scenario::read(source, |keys| {
+            let mut scenario = Scenario::read(source, |keys| {
                 Kind::build(kinds, keys).map(|model| (model.ends_itself(), model))
             })?;
+            let is_best = machine.seeks_best(job, &scenario.settings);
+            scenario.settings.options.best_workers = is_best;
+            scenario.resolved["engine"]["workers"] = if is_best { "best" } else { "all" }.into();
             let Scenario { settings, model, .. } = &scenario;
             let options = &settings.options;
             let refuse = |key, cause| Error::Input(format!("{}: {key}: {cause}", source.name));
@@ -94,8 +98,8 @@ impl Run {
                     began,
                 })
             };
-            if let Some(parts) = parts {
-                return run(scenario, Placement::from_parts(parts, workers));
+            if let Some(placement) = placement {
+                return run(scenario, placement);
             }
             let promises = model.events().filter(|_| options.kind == EngineKind::Conservative);
             let auto = promises.filter(|_| settings.mapping == Mapping::Auto);

@@ -76,9 +76,9 @@ impl Run {
         let mut parts = vec![Vec::new(); job.ranks()];
         let read = checkpoint.read(|block| {
             parts.iter_mut().for_each(Vec::clear);
-            for entry in snapshot::entries(block, placement.homes().len()) {
+            for entry in snapshot::entries(block, placement.lps() as usize) {
                 let entry = entry?;
-                let rank = placement.homes()[entry.lp.index()].worker as usize / self.threads;
+                let rank = placement.worker(entry.lp) as usize / self.threads;
                 parts[rank].extend_from_slice(entry.bytes);
             }
             let others = parts.iter().enumerate().skip(1).filter(|(_, part)| !part.is_empty());

@@ -17,6 +17,8 @@ pub(crate) struct Settings {
     pub(crate) warmup: Time,
     pub(crate) threads: Option<usize>,
     pub(crate) mapping: Mapping,
+    /// Whether `engine.workers` is `best`.
+    pub(crate) best_workers: Option<bool>,
     /// These three are in wall seconds.
     pub(crate) checkpoint_every: f64,
     pub(crate) wall_limit: f64,
@@ -36,6 +38,10 @@ const CANCELLATIONS: [(&str, Cancellation); 3] = [
     ("aggressive", Cancellation::Aggressive),
     ("adaptive", Cancellation::Adaptive),
 ];
+const BALANCES: [(&str, Option<bool>); 3] =
+    [("auto", None), ("on", Some(true)), ("off", Some(false))];
+const WORKERS: [(&str, Option<bool>); 3] =
+    [("auto", None), ("best", Some(true)), ("all", Some(false))];
 const GVTS: [(&str, Gvt); 2] = [("freeze", Gvt::Freeze), ("async", Gvt::Async)];
 
 const DETAILS: [(&str, Detail); 3] =
@@ -50,6 +56,7 @@ impl Default for Settings {
             warmup: 0.0,
             threads: None,
             mapping: Mapping::Auto,
+            best_workers: None,
             checkpoint_every: 600.0,
             wall_limit: f64::INFINITY,
             network_timeout: 600.0,
@@ -79,7 +86,10 @@ impl Settings {
         let options = &mut self.options;
         options.kind = keys.choice("kind", &KINDS)?;
         self.threads = keys.unless_auto("threads", |k, key| k.number(key, 1, 1..=MAX_THREADS))?;
+        self.best_workers = keys.choice("workers", &WORKERS)?;
         self.mapping = read_mapping(keys)?;
+        options.balance =
+            keys.choice("balance", &BALANCES)?.unwrap_or(self.mapping == Mapping::Auto);
         options.cancellation = keys.choice("cancellation", &CANCELLATIONS)?;
         options.jump_forward = keys.get_or("jump_forward", options.jump_forward)?;
         options.gvt = keys.choice("gvt", &GVTS)?;

@@ -1,5 +1,7 @@
 //! Who answers for each rollback: the LP whose message caused it, and the straggler at the root.
 
+use std::collections::BTreeMap;
+
 use hashbrown::HashMap;
 use serde::{Deserialize, Serialize};
 
@@ -8,6 +10,9 @@ use crate::{LpId, base::mix};
 
 const GENERATION_BITS: u32 = 16;
 const LAST_GENERATION: u64 = (1 << GENERATION_BITS) - 1;
+
+/// With charges against more LPs than this, a worker passes them on.
+const MOST_CHARGES: usize = if cfg!(test) { 8 } else { 4096 };
 
 /// Who answers for an antimessage. It travels with it.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -75,7 +80,10 @@ impl Cascade {
 /// One worker's rollbacks. A histogram's bin `i` has the values that take `i` bits.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Rollbacks {
+    /// Those that have not been passed on.
     pub(crate) charges: Vec<(LpId, Charge)>,
+    /// By the worker of the culprit.
+    pub(crate) by_worker: BTreeMap<u32, Tally>,
     /// By culprit and victim.
     pub(crate) pairs: Vec<((LpId, LpId), Tally)>,
     /// Light pairs were dropped to make room.
@@ -91,7 +99,7 @@ pub(super) struct Ledger {
     detail: Detail,
     pair_capacity: usize,
     charges: HashMap<LpId, Charge>,
-    pairs: HashMap<(LpId, LpId), Tally>,
+    pub(super) pairs: HashMap<(LpId, LpId), Tally>,
     cascades: HashMap<u64, Cascade>,
     rollbacks: Rollbacks,
 }
@@ -163,9 +171,28 @@ impl Ledger {
         }
     }
 
-    pub(super) fn finish(self) -> Rollbacks {
+    /// The worker has so many LPs now.
+    pub(super) fn resize(&mut self, lps: usize) {
+        self.pair_capacity = pair_capacity(self.detail, lps).max(self.pairs.len());
+    }
+
+    pub(super) fn has_many_charges(&self) -> bool {
+        self.charges.len() > MOST_CHARGES
+    }
+
+    /// Gives up the charges, in LP order, and keeps only their sum for each culprit's `host`.
+    pub(super) fn take_charges(&mut self, host: impl Fn(LpId) -> u32) -> Vec<(LpId, Charge)> {
+        let mut charges: Vec<_> = self.charges.drain().collect();
+        charges.sort_unstable_by_key(|(lp, _)| *lp);
+        for (lp, charge) in charges.iter().filter(|(_, charge)| charge.caused.rollbacks > 0) {
+            self.rollbacks.by_worker.entry(host(*lp)).or_default().add(charge.caused);
+        }
+        charges
+    }
+
+    pub(super) fn finish(mut self, host: impl Fn(LpId) -> u32) -> Rollbacks {
         Rollbacks {
-            charges: self.charges.into_iter().collect(),
+            charges: self.take_charges(host),
             pairs: self.pairs.into_iter().collect(),
             cascades: self.cascades.into_iter().collect(),
             ..self.rollbacks
@@ -192,7 +219,7 @@ mod tests {
         let charges = [7, 1, 2].map(|lp| (charge(lp).caused.undone, charge(lp).originated));
         assert_eq!(charges, [(0, 4), (3, 0), (1, 0)]);
         assert_eq!(there.pairs[&(LpId(1), LpId(2))], Tally { rollbacks: 1, undone: 3 });
-        let (id, mut whole) = here.finish().cascades[0];
+        let (id, mut whole) = here.finish(|_| 0).cascades[0];
         whole.add(&there.cascades[&id]);
         let tally = Tally { rollbacks: 3, undone: 9 };
         assert_eq!(whole, Cascade { origin: LpId(7), first: Some(LpId(1)), tally, generations: 3 });
@@ -206,7 +233,7 @@ mod tests {
             ledger.enter(victim, id, Cause::Straggler { sender, id }, 1);
             ledger.enter(LpId(1001), id, Cause::Straggler { sender: LpId(1000), id: !id }, 2);
         }
-        let kept = ledger.finish();
+        let kept = ledger.finish(|_| 0);
         assert!(kept.pruned && kept.pairs.len() <= 1 << 14 && kept.cascades.len() <= 1 << 12);
         let heavy = ((LpId(1000), LpId(1001)), Tally { rollbacks: 400_000, undone: 800_000 });
         assert!(kept.pairs.contains(&heavy));

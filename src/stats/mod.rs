@@ -1,16 +1,19 @@
 //! What the workers count during a run, and its merger at the end. Nothing here knows a file.
 
 pub(crate) mod blame;
+mod counters;
 mod extras;
+pub(crate) mod moves;
 mod outcome;
 mod recorder;
 mod timeline;
 pub(crate) mod traffic;
 
 pub(crate) use blame::{Blame, Cause};
-pub(crate) use outcome::LpProfile;
+pub(crate) use counters::Counters;
+pub(crate) use outcome::Merger;
 pub use outcome::Outcome;
-pub(crate) use recorder::{Counters, Recorder, WorkerResult};
+pub(crate) use recorder::{PairCount, Recorder, WorkerResult};
 pub(crate) use timeline::Tick;
 
 /// How much the profile records.

@@ -1,18 +1,15 @@
 //! The workers' results, merged in LP order.
 
-use super::{Counters, WorkerResult, extras::Extras, recorder::Attribution};
-use crate::{Results, Table, base::Digest};
-
-/// One LP's part in a finished run.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct LpProfile {
-    pub(crate) worker: u32,
-    pub(crate) counters: Counters,
-    /// Events undone anywhere by this LP's stragglers and antimessages.
-    pub(crate) caused: u64,
-    /// Events undone anywhere in the cascades that its stragglers began.
-    pub(crate) originated: u64,
-}
+use super::{
+    Counters, WorkerResult,
+    extras::Extras,
+    moves::{Choice, Moves},
+    recorder::Attribution,
+};
+use crate::{
+    LpId, Results, Table,
+    base::{Cells, Digest},
+};
 
 /// What a finished run has found.
 #[derive(Debug)]
@@ -20,53 +17,22 @@ pub struct Outcome {
     digest: u64,
     results: Results,
     table: Table,
-    pub(crate) lps: Vec<LpProfile>,
+    /// Each LP's last worker, and each of its counters.
+    workers: Cells,
+    counters: [Cells; Counters::FIELDS],
+    /// The sums of the counters.
+    pub(crate) totals: Counters,
+    pub(crate) active_workers: usize,
     pub(crate) remote_events: u64,
     pub(crate) gvt_rounds: u64,
     pub(crate) extras: Extras,
+    pub(crate) moves: Moves,
+    pub(crate) choice: Option<Choice>,
     /// By worker.
     pub(crate) attribution: Vec<Attribution>,
 }
 
 impl Outcome {
-    /// `workers` come in order, and `results` is the model's hook.
-    pub(crate) fn merge(
-        workers: Vec<WorkerResult>,
-        results: impl FnOnce(&Table) -> Results,
-    ) -> Self {
-        let count = workers.iter().map(|result| result.lps.len()).sum();
-        let (mut lps, mut digests) = (vec![LpProfile::default(); count], vec![0; count]);
-        let (mut table, mut remote_events, mut gvt_rounds) = (Table::new(count), 0, 0);
-        let (mut attribution, mut extras) = (Vec::new(), Extras::default());
-        for (worker, result) in (0..).zip(workers) {
-            for (slot, lp) in result.lps.iter().enumerate() {
-                let profile = &mut lps[lp.index()];
-                (profile.worker, profile.counters) = (worker, result.counters[slot]);
-                digests[lp.index()] = result.digests[slot];
-            }
-            for (lp, charge) in &result.attribution.rollbacks.charges {
-                lps[lp.index()].caused += charge.caused.undone;
-                lps[lp.index()].originated += charge.originated;
-            }
-            extras.merge(&result.extras);
-            attribution.push(result.attribution);
-            table.merge(result.table, &result.lps);
-            remote_events += result.remote_events;
-            gvt_rounds = result.gvt_rounds;
-        }
-        let digest = Digest::of_run(digests);
-        Self {
-            digest,
-            results: results(&table),
-            table,
-            lps,
-            remote_events,
-            gvt_rounds,
-            extras,
-            attribution,
-        }
-    }
-
     /// A hash of each LP's committed events, in order, and of its final state.
     pub fn digest(&self) -> u64 {
         self.digest
@@ -84,10 +50,95 @@ impl Outcome {
 
     /// The number of events that ran and were not undone.
     pub fn committed(&self) -> u64 {
-        self.total(Counters::committed)
+        self.totals.committed()
     }
 
-    pub(crate) fn total(&self, count: impl Fn(&Counters) -> u64) -> u64 {
-        self.lps.iter().map(|lp| count(&lp.counters)).sum()
+    pub(crate) fn lps(&self) -> usize {
+        self.workers.len()
+    }
+
+    /// The worker on which an LP has ended.
+    pub(crate) fn worker(&self, lp: usize) -> u32 {
+        self.workers.get(lp) as u32
+    }
+
+    /// Inlined, so that only the counters that the caller uses are read.
+    #[inline(always)]
+    pub(crate) fn counters(&self, lp: usize) -> Counters {
+        let mut counters = Counters::default();
+        for (field, column) in counters.fields().into_iter().zip(&self.counters) {
+            *field = column.get(lp);
+        }
+        counters
+    }
+}
+
+/// Takes in one worker's result at a time, and keeps it packed, so that rank 0 never holds them all.
+pub(crate) struct Merger {
+    outcome: Outcome,
+    /// By LP.
+    pub(crate) digests: Vec<u64>,
+}
+
+impl Merger {
+    /// What an LP typically takes here, besides its row of the model's table.
+    pub(crate) const BYTES_PER_LP: usize = 24;
+
+    pub(crate) fn new(lps: u32) -> Self {
+        let lps = lps as usize;
+        let outcome = Outcome {
+            digest: 0,
+            results: Results::default(),
+            table: Table::new(lps),
+            workers: Cells::Zeros(lps),
+            counters: std::array::from_fn(|_| Cells::Zeros(lps)),
+            totals: Counters::default(),
+            active_workers: 0,
+            remote_events: 0,
+            gvt_rounds: 0,
+            extras: Extras::default(),
+            moves: Moves::default(),
+            choice: None,
+            attribution: Vec::new(),
+        };
+        Self { outcome, digests: vec![0; lps] }
+    }
+
+    /// The workers must come in order.
+    pub(crate) fn add(&mut self, mut result: WorkerResult) {
+        let worker = self.outcome.attribution.len() as u64;
+        for (slot, &lp) in result.lps.iter().enumerate() {
+            self.outcome.workers.set(lp.index(), worker);
+            self.digests[lp.index()] = result.digests[slot];
+            self.count(lp, result.counters[slot]);
+        }
+        for (lp, charge) in std::mem::take(&mut result.attribution.rollbacks.charges) {
+            let (caused, originated) = (charge.caused.undone, charge.originated);
+            self.count(lp, Counters { caused, originated, ..Counters::default() });
+        }
+        let outcome = &mut self.outcome;
+        outcome.extras.merge(&result.extras);
+        outcome.attribution.push(result.attribution);
+        outcome.table.merge(result.table, &result.lps);
+        outcome.active_workers += usize::from(!result.lps.is_empty());
+        outcome.remote_events += result.remote_events;
+        if worker == 0 {
+            (outcome.gvt_rounds, outcome.moves, outcome.choice) =
+                (result.gvt_rounds, result.moves, result.choice);
+        }
+    }
+
+    fn count(&mut self, lp: LpId, mut counters: Counters) {
+        let sums = self.outcome.counters.iter_mut().zip(self.outcome.totals.fields());
+        for ((column, total), count) in sums.zip(counters.fields()) {
+            column.add(lp.index(), *count);
+            *total += *count;
+        }
+    }
+
+    /// `results` is the model's hook.
+    pub(crate) fn finish(self, results: impl FnOnce(&Table) -> Results) -> Outcome {
+        let digest = Digest::of_run(self.digests);
+        Outcome { digest, results: results(&self.outcome.table), ..self.outcome }
     }
 }

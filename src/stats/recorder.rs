@@ -3,44 +3,34 @@
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Blame, Cause, Detail, Tick,
-    blame::{Ledger, Rollbacks},
+    Blame, Cause, Counters, Detail, Tick,
+    blame::{Charge, Ledger, Rollbacks, Tally},
     extras::Extras,
+    moves::{Choice, Moves},
     timeline::{Moment, Timeline},
     traffic::{Sampler, Traffic},
 };
 use crate::{LpId, Table, Time, base::EventKey};
 
-/// One LP's counts. The reference of output files defines them.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Counters {
-    /// Events that had committed before this run resumed from a checkpoint.
-    pub(crate) inherited: u64,
-    pub(crate) processed: u64,
-    pub(crate) rolled_back: u64,
-    pub(crate) primary_rollbacks: u64,
-    pub(crate) secondary_rollbacks: u64,
-    pub(crate) cancelbacks: u64,
-    pub(crate) max_rollback_depth: u64,
-    pub(crate) antimessages_sent: u64,
-    pub(crate) antimessages_received: u64,
-    pub(crate) lazy_hits: u64,
-    pub(crate) jumps: u64,
-    pub(crate) replayed: u64,
-    pub(crate) suspensions: u64,
+/// An undone event costs about as much as this many that cross between workers.
+const BLAME_WEIGHT: u64 = 4;
+
+/// What is counted for an LP and another. It stays with the first, and moves with it.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) enum PairCount {
+    /// The events that it has sent to the other.
+    Sent(LpId, i64),
+    /// The rollbacks that the other has caused it.
+    Suffered(LpId, Tally),
 }
 
-impl Counters {
-    pub(crate) fn committed(&self) -> u64 {
-        self.inherited + self.processed - self.rolled_back
-    }
-
-    pub(crate) fn rollbacks(&self) -> u64 {
-        self.primary_rollbacks + self.secondary_rollbacks + self.cancelbacks
-    }
-
-    pub(crate) fn rollback_rate(&self) -> f64 {
-        self.rolled_back as f64 / self.processed.max(1) as f64
+impl PairCount {
+    /// The other LP, and what it has cost to be apart from it, or would have.
+    pub(crate) fn link(self) -> (LpId, u64) {
+        match self {
+            Self::Sent(other, events) => (other, events.max(0) as u64),
+            Self::Suffered(other, tally) => (other, BLAME_WEIGHT * tally.undone),
+        }
     }
 }
 
@@ -66,6 +56,9 @@ pub(crate) struct WorkerResult {
     pub(crate) gvt_rounds: u64,
     /// For the engine to fill with figures of its own.
     pub(crate) extras: Extras,
+    /// Only worker 0 knows these.
+    pub(crate) moves: Moves,
+    pub(crate) choice: Option<Choice>,
 }
 
 pub(crate) struct Recorder {
@@ -92,6 +85,11 @@ impl Recorder {
             remote_events: 0,
             gvt_rounds: 0,
         }
+    }
+
+    /// Samples the traffic even if the profile does not need it.
+    pub(crate) fn sample_traffic(&mut self) {
+        self.sampler.switch_on();
     }
 
     pub(crate) fn lps(&self) -> &[LpId] {
@@ -142,8 +140,56 @@ impl Recorder {
         self.gvt_rounds += 1;
     }
 
-    /// `totals` has each LP's executions and digest. The table is left for the caller to fill.
-    pub(crate) fn finish(mut self, totals: impl Iterator<Item = (u64, u64)>) -> WorkerResult {
+    /// Whether so many LPs have been blamed here that their charges should go to their own workers.
+    pub(crate) fn has_many_charges(&self) -> bool {
+        self.ledger.has_many_charges()
+    }
+
+    /// Gives up the charges, for [`Recorder::charge`] on the worker that `host` names for each.
+    pub(crate) fn take_charges(&mut self, host: impl Fn(LpId) -> u32) -> Vec<(LpId, Charge)> {
+        self.ledger.take_charges(host)
+    }
+
+    pub(crate) fn charge(&mut self, slot: usize, charge: &Charge) {
+        self.counters[slot].caused += charge.caused.undone;
+        self.counters[slot].originated += charge.originated;
+    }
+
+    /// Each count for a pair, after the LP of this worker that it stays with.
+    pub(crate) fn pairs(&self) -> impl Iterator<Item = (LpId, PairCount)> {
+        let sent = self.sampler.counts.iter().map(|(&(lp, to), &n)| (lp, PairCount::Sent(to, n)));
+        let suffered = self.ledger.pairs.iter();
+        sent.chain(suffered.map(|(&(by, lp), &tally)| (lp, PairCount::Suffered(by, tally))))
+    }
+
+    /// Counts for other `lps` from now on. `pairs` have come with those that are new here.
+    pub(crate) fn rehost(
+        &mut self,
+        lps: Vec<LpId>,
+        counters: Vec<Counters>,
+        pairs: Vec<(LpId, PairCount)>,
+        is_here: impl Fn(LpId) -> bool,
+    ) {
+        self.sampler.counts.retain(|&(from, _), _| is_here(from));
+        self.ledger.pairs.retain(|&(_, victim), _| is_here(victim));
+        for (lp, count) in pairs {
+            match count {
+                PairCount::Sent(to, events) => _ = self.sampler.counts.insert((lp, to), events),
+                PairCount::Suffered(by, tally) => _ = self.ledger.pairs.insert((by, lp), tally),
+            }
+        }
+        self.sampler.resize(lps.len());
+        self.ledger.resize(lps.len());
+        (self.lps, self.counters) = (lps, counters);
+    }
+
+    /// `totals` has each LP's executions and digest, and `host` any LP's worker. The table is left
+    /// for the caller to fill.
+    pub(crate) fn finish(
+        mut self,
+        totals: impl Iterator<Item = (u64, u64)>,
+        host: impl Fn(LpId) -> u32,
+    ) -> WorkerResult {
         let digest = |(counters, (processed, digest)): (&mut Counters, (u64, u64))| {
             counters.processed = processed;
             digest
@@ -155,13 +201,15 @@ impl Recorder {
             table: Table::new(0),
             attribution: Attribution {
                 detailed: self.detailed,
-                rollbacks: self.ledger.finish(),
-                traffic: self.sampler.finish(),
+                rollbacks: self.ledger.finish(host),
+                traffic: if self.detailed { self.sampler.finish() } else { Traffic::default() },
                 timeline: self.timeline.finish(),
             },
             remote_events: self.remote_events,
             gvt_rounds: self.gvt_rounds,
             extras: Extras::default(),
+            moves: Moves::default(),
+            choice: None,
         }
     }
 }

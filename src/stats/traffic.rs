@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::Detail;
 use crate::{
     LpId, Time,
-    base::{EventKey, mix},
+    base::{Cells, EventKey, mix},
 };
 
 /// The work after which the sampling rate halves. A sample costs 1, and one of a new pair costs
@@ -28,7 +28,7 @@ const REMEMBERED: usize = 4096;
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Traffic {
     /// Sender, receiver and events, in order.
-    pub(crate) pairs: Vec<(LpId, LpId, u64)>,
+    pairs: [Cells; 3],
     pub(crate) samples: u64,
     pub(crate) estimated: bool,
     /// The pairs did not all fit, so some stand for others.
@@ -36,6 +36,13 @@ pub(crate) struct Traffic {
     /// Sampled cancellations, and those of them whose event was then sent again.
     pub(crate) cancelled: u64,
     pub(crate) resent: u64,
+}
+
+impl Traffic {
+    /// Sender, receiver and events, in order.
+    pub(crate) fn pairs(&self) -> impl ExactSizeIterator<Item = [u64; 3]> {
+        (0..self.pairs[0].len()).map(|row| self.pairs.each_ref().map(|column| column.get(row)))
+    }
 }
 
 pub(super) struct Sampler {
@@ -47,7 +54,7 @@ pub(super) struct Sampler {
     workers: u64,
     capacity: usize,
     effort: u64,
-    counts: HashMap<(LpId, LpId), i64>,
+    pub(super) counts: HashMap<(LpId, LpId), i64>,
     lately_cancelled: Vec<u64>,
     traffic: Traffic,
 }
@@ -74,6 +81,18 @@ impl Sampler {
             lately_cancelled: vec![0; REMEMBERED],
             traffic: Traffic::default(),
         }
+    }
+
+    pub(super) fn switch_on(&mut self) {
+        if self.detail == Detail::Counters {
+            (self.detail, self.mask) = (Detail::Standard, 0);
+        }
+    }
+
+    /// The worker has so many LPs now.
+    pub(super) fn resize(&mut self, lps: usize) {
+        self.lps = lps as u64;
+        self.capacity = pair_capacity(self.detail, lps).max(self.counts.len());
     }
 
     #[inline(always)]
@@ -142,9 +161,11 @@ impl Sampler {
 
     pub(super) fn finish(self) -> Traffic {
         let counts = self.counts.into_iter().filter(|(_, count)| *count > 0);
-        let mut pairs: Vec<_> = counts.map(|((from, to), n)| (from, to, n as u64)).collect();
-        pairs.sort_unstable_by_key(|(from, to, _)| u64::from(from.0) << 32 | u64::from(to.0));
-        Traffic { pairs, ..self.traffic }
+        let mut pairs: Vec<_> = counts.map(|((from, to), n)| (from.0, to.0, n as u64)).collect();
+        pairs.sort_unstable_by_key(|&(from, to, _)| u64::from(from) << 32 | u64::from(to));
+        let rows = pairs.iter().map(|&(from, to, events)| [from.into(), to.into(), events]);
+        let column = |index: usize| Cells::of(rows.clone().map(|row| row[index]));
+        Traffic { pairs: std::array::from_fn(column), ..self.traffic }
     }
 }
 
@@ -168,7 +189,7 @@ mod tests {
     }
 
     fn total(traffic: &Traffic) -> f64 {
-        traffic.pairs.iter().map(|pair| pair.2 as f64).sum()
+        traffic.pairs().map(|pair| pair[2] as f64).sum()
     }
 
     #[test]
@@ -176,7 +197,7 @@ mod tests {
         let next = |from: u32, _| (from + 1) % 1000;
         let traffic = sample(Detail::Standard, 4_000_000, next);
         assert!(traffic.estimated && !traffic.thinned && traffic.samples < 500_000);
-        assert_eq!(traffic.pairs.len(), 1000);
+        assert_eq!(traffic.pairs().len(), 1000);
         assert!((total(&traffic) / 3e6 - 1.0).abs() < 0.02, "{}", total(&traffic));
 
         let traffic = sample(Detail::Full, 400_000, next);

@@ -8,10 +8,14 @@ use std::{
 use serde::{Deserialize, Serialize};
 
 use super::{
+    CsvWriter,
     sheet::{Format, Sheet},
     tables,
 };
-use crate::{Error, Layout, LpId, Outcome, stats::traffic::Traffic};
+use crate::{
+    Error, Layout, LpId, Outcome,
+    stats::{moves::Moves, traffic::Traffic},
+};
 
 pub(crate) const SUMMARY: &str = "summary.json";
 pub(crate) const ABOUT: &str = "profile.json";
@@ -46,6 +50,8 @@ pub(crate) struct About {
     pub(crate) layout: Shape,
     /// None if the run kept only counters.
     pub(crate) attribution: Option<Quality>,
+    #[serde(default)]
+    pub(crate) moves: Moves,
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -98,7 +104,7 @@ impl<'a> Profile<'a> {
         threads: usize,
         description: &'a ModelDescription,
     ) -> Self {
-        let lps = outcome.lps.len();
+        let lps = outcome.lps();
         let (layout, points) = match &description.layout {
             &Layout::Squares { width } => (Shape::Squares { width }, None),
             &Layout::Hexagons { width } => (Shape::Hexagons { width }, None),
@@ -111,7 +117,12 @@ impl<'a> Profile<'a> {
         };
         let detailed = outcome.attribution.iter().all(|worker| worker.detailed);
         Self {
-            about: About { lps, layout, attribution: detailed.then(|| Quality::of(outcome)) },
+            about: About {
+                lps,
+                layout,
+                attribution: detailed.then(|| Quality::of(outcome)),
+                moves: outcome.moves.clone(),
+            },
             lps: tables::lps(outcome, threads, description),
             points,
             details: detailed.then(|| Details {
@@ -132,7 +143,8 @@ impl<'a> Profile<'a> {
         write_text(folder, ABOUT, &(about + "\n"))?;
         self.points.iter().try_for_each(|points| write(tables::POINTS, points))?;
         let Some(details) = &self.details else { return Ok(()) };
-        write(tables::TRAFFIC, &tables::traffic(outcome))?;
+        let traffic = folder.join(tables::TRAFFIC.file);
+        CsvWriter::write(&traffic, |csv| tables::write_traffic(outcome, csv))?;
         write(tables::LP_PAIRS, &details.lp_pairs)?;
         write(tables::WORKER_PAIRS, &details.worker_pairs)?;
         write(tables::DEPTHS, &details.depths)?;
@@ -150,7 +162,7 @@ impl Quality {
             traffic_estimated: workers().any(|worker| worker.traffic.estimated),
             traffic_thinned: workers().any(|worker| worker.traffic.thinned),
             traffic_samples: sum(|traffic| traffic.samples),
-            traffic_pairs: sum(|traffic| traffic.pairs.len() as u64),
+            traffic_pairs: sum(|traffic| traffic.pairs().len() as u64),
             sampled_cancellations: sum(|traffic| traffic.cancelled),
             sampled_resends: sum(|traffic| traffic.resent),
             lp_pairs_pruned: workers().any(|worker| worker.rollbacks.pruned),

@@ -6,7 +6,6 @@ use crate::{
     Error, Outcome, Results,
     engine::options::EngineKind,
     net::cluster::{Conditions, Costs},
-    stats::Counters,
 };
 
 /// The version of the output folder's layout.
@@ -59,6 +58,12 @@ pub(crate) struct EngineSummary {
     pub(crate) suspensions: u64,
     pub(crate) remote_events: u64,
     pub(crate) gvt_rounds: u64,
+    pub(crate) migrations: u64,
+    /// 0 in a summary from before LPs could move, and in that of a failed run.
+    pub(crate) active_workers: usize,
+    /// What `engine.workers = best` has chosen, and why.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) choice: Option<String>,
     pub(crate) wall_seconds: f64,
     pub(crate) peak_rss_bytes: u64,
     /// If there is one, the ranks were virtual, and every time is predicted.
@@ -70,16 +75,19 @@ pub(crate) struct EngineSummary {
 }
 
 /// The virtual cluster that a run was on. Times are in seconds.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Prediction {
     pub(crate) latency: f64,
     pub(crate) overhead: f64,
     pub(crate) costs: Costs,
+    #[serde(default)]
+    pub(crate) slowdowns: Vec<f64>,
 }
 
 impl Prediction {
-    pub(crate) fn of(&Conditions { latency, overhead, costs, .. }: &Conditions) -> Self {
-        Self { latency, overhead, costs }
+    pub(crate) fn of(conditions: &Conditions) -> Self {
+        let Conditions { latency, overhead, costs, slowdowns, .. } = conditions.clone();
+        Self { latency, overhead, costs, slowdowns }
     }
 }
 
@@ -119,18 +127,25 @@ impl Summary {
         let Ok(outcome) = outcome else { return failed };
         let engine = EngineSummary {
             committed: outcome.committed(),
-            inherited: outcome.total(|lp| lp.inherited),
-            processed: outcome.total(|lp| lp.processed),
-            rolled_back: outcome.total(|lp| lp.rolled_back),
-            rollbacks: outcome.total(Counters::rollbacks),
-            antimessages: outcome.total(|lp| lp.antimessages_sent),
-            lazy_hits: outcome.total(|lp| lp.lazy_hits),
-            jumps: outcome.total(|lp| lp.jumps),
-            replayed: outcome.total(|lp| lp.replayed),
-            cancelbacks: outcome.total(|lp| lp.cancelbacks),
-            suspensions: outcome.total(|lp| lp.suspensions),
+            inherited: outcome.totals.inherited,
+            processed: outcome.totals.processed,
+            rolled_back: outcome.totals.rolled_back,
+            rollbacks: outcome.totals.rollbacks(),
+            antimessages: outcome.totals.antimessages_sent,
+            lazy_hits: outcome.totals.lazy_hits,
+            jumps: outcome.totals.jumps,
+            replayed: outcome.totals.replayed,
+            cancelbacks: outcome.totals.cancelbacks,
+            suspensions: outcome.totals.suspensions,
             remote_events: outcome.remote_events,
             gvt_rounds: outcome.gvt_rounds,
+            migrations: outcome.totals.migrations,
+            // The speculative engine's threads share all LPs.
+            active_workers: match failed.engine.kind {
+                EngineKind::Speculative => failed.engine.threads,
+                _ => outcome.active_workers,
+            },
+            choice: outcome.choice.map(|choice| choice.to_string()),
             extras: outcome.extras.to_json(),
             ..failed.engine
         };

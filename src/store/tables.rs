@@ -1,16 +1,16 @@
 //! The columns of every CSV file, and their rows from the workers' results.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, io};
 
 use super::{
-    ModelDescription,
+    CsvWriter, ModelDescription,
     sheet::{Format, NAME, Sheet},
 };
 use crate::{
     LpId, Outcome,
     model::Value::{self, Count, Real},
     stats::{
-        LpProfile, Tick,
+        Tick,
         blame::{Cascade, Rollbacks, Tally},
     },
 };
@@ -42,29 +42,32 @@ pub(crate) const LPS: Format = Format {
     reals: &["rollback_rate"],
 };
 
-fn lp_cell(index: usize, lp: &LpProfile, threads: usize, column: usize) -> Value {
-    let counters = &lp.counters;
+/// The last column of `lps.csv`, behind the model's, so that those keep their names and places. A
+/// run folder need not have it.
+const MIGRATIONS: &str = "migrations";
+
+fn lp_cell(outcome: &Outcome, threads: usize, lp: usize, column: usize) -> Value {
     Count(match column {
-        0 => index as u64,
-        1 => u64::from(lp.worker / threads as u32),
-        2 => counters.committed(),
-        3 => counters.processed,
-        4 => counters.rolled_back,
-        5 => return Real(counters.rollback_rate()),
-        6 => counters.primary_rollbacks,
-        7 => counters.secondary_rollbacks,
-        8 => counters.max_rollback_depth,
-        9 => counters.antimessages_sent,
-        10 => counters.antimessages_received,
-        11 => counters.lazy_hits,
-        12 => lp.caused,
-        13 => lp.originated,
-        14 => lp.worker.into(),
-        15 => counters.jumps,
-        16 => counters.replayed,
-        17 => counters.cancelbacks,
-        18 => counters.suspensions,
-        _ => counters.inherited,
+        0 => lp as u64,
+        1 => u64::from(outcome.worker(lp) / threads as u32),
+        2 => outcome.counters(lp).committed(),
+        3 => outcome.counters(lp).processed,
+        4 => outcome.counters(lp).rolled_back,
+        5 => return Real(outcome.counters(lp).rollback_rate()),
+        6 => outcome.counters(lp).primary_rollbacks,
+        7 => outcome.counters(lp).secondary_rollbacks,
+        8 => outcome.counters(lp).max_rollback_depth,
+        9 => outcome.counters(lp).antimessages_sent,
+        10 => outcome.counters(lp).antimessages_received,
+        11 => outcome.counters(lp).lazy_hits,
+        12 => outcome.counters(lp).caused,
+        13 => outcome.counters(lp).originated,
+        14 => outcome.worker(lp).into(),
+        15 => outcome.counters(lp).jumps,
+        16 => outcome.counters(lp).replayed,
+        17 => outcome.counters(lp).cancelbacks,
+        18 => outcome.counters(lp).suspensions,
+        _ => outcome.counters(lp).inherited,
     })
 }
 
@@ -74,19 +77,23 @@ pub(crate) fn lps<'a>(
     description: &'a ModelDescription,
 ) -> Sheet<'a> {
     let mut columns: Vec<String> = LPS.columns.iter().map(|&name| name.to_owned()).collect();
-    for name in outcome.table().names() {
+    let of_model = outcome.table().names().map(|name| ("model_", name));
+    for (prefix, name) in of_model.chain([("engine_", MIGRATIONS)]) {
         let mut name = name.to_owned();
         while name == NAME || columns.contains(&name) {
-            name.insert_str(0, "model_");
+            name.insert_str(0, prefix);
         }
         columns.push(name);
     }
     let cell = move |row: usize, column: usize| match column.checked_sub(LPS.columns.len()) {
-        None => lp_cell(row, &outcome.lps[row], threads, column),
-        Some(column) => outcome.table().values(row).nth(column).unwrap_or(Count(0)),
+        None => lp_cell(outcome, threads, row, column),
+        Some(column) => {
+            let migrations = || Count(outcome.counters(row).migrations);
+            outcome.table().values(row).nth(column).unwrap_or_else(migrations)
+        }
     };
     let names = Box::new(|row| (description.name)(LpId(row as u32)));
-    Sheet { columns, rows: outcome.lps.len(), cell: Box::new(cell), names: Some(names) }
+    Sheet { columns, rows: outcome.lps(), cell: Box::new(cell), names: Some(names) }
 }
 
 pub(crate) const POINTS: Format =
@@ -100,12 +107,20 @@ pub(crate) fn points(points: &[[f64; 2]]) -> Sheet<'_> {
 pub(crate) const TRAFFIC: Format =
     Format { file: "traffic.csv", columns: &["from_lp", "to_lp", "events"], reals: &[] };
 
-pub(crate) fn traffic(outcome: &Outcome) -> Sheet<'static> {
-    let pairs = outcome.attribution.iter().flat_map(|worker| &worker.traffic.pairs);
-    let mut pairs: Vec<_> = pairs.copied().collect();
-    // Each worker's are in order, and a stable sort merges such runs.
-    pairs.sort_by_key(|(from, ..)| *from);
-    Sheet::new(&TRAFFIC, pairs, |&(from, to, n)| [from.0.into(), to.0.into(), n].map(Count))
+/// Each worker has the pairs of its own senders in order, so they are merged as they are written.
+pub(crate) fn write_traffic(outcome: &Outcome, csv: &mut CsvWriter) -> io::Result<()> {
+    TRAFFIC.columns.iter().for_each(|name| csv.text(name));
+    csv.end_row()?;
+    let workers = outcome.attribution.iter();
+    let mut pairs: Vec<_> = workers.map(|worker| worker.traffic.pairs().peekable()).collect();
+    for lp in 0..outcome.lps() {
+        let pairs = &mut pairs[outcome.worker(lp) as usize];
+        while let Some(row) = pairs.next_if(|[from, ..]| *from == lp as u64) {
+            row.into_iter().for_each(|cell| csv.value(Count(cell)));
+            csv.end_row()?;
+        }
+    }
+    Ok(())
 }
 
 pub(crate) const LP_PAIRS: Format = Format {
@@ -137,15 +152,13 @@ pub(crate) const WORKER_PAIRS: Format = Format {
 };
 
 pub(crate) fn worker_pairs(outcome: &Outcome, threads: usize) -> Sheet<'static> {
-    let host = |lp: &LpId| u64::from(outcome.lps[lp.index()].worker);
     let mut pairs: BTreeMap<(u64, u64), (Tally, u64)> = BTreeMap::new();
     for (worker, seen) in (0..).zip(&outcome.attribution) {
-        for (culprit, charge) in seen.rollbacks.charges.iter().filter(|c| c.1.caused.rollbacks > 0)
-        {
-            pairs.entry((host(culprit), worker)).or_default().0.add(charge.caused);
+        for (&culprit, &tally) in &seen.rollbacks.by_worker {
+            pairs.entry((culprit.into(), worker)).or_default().0.add(tally);
         }
-        for (_, to, events) in &seen.traffic.pairs {
-            pairs.entry((worker, host(to))).or_default().1 += events;
+        for [_, to, events] in seen.traffic.pairs() {
+            pairs.entry((worker, outcome.worker(to as usize).into())).or_default().1 += events;
         }
     }
     let rank = move |worker| worker / threads as u64;

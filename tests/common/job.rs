@@ -28,9 +28,18 @@ pub struct Job<'a> {
 impl<'a> Job<'a> {
     /// Starts the program in a folder that has had no other job.
     pub fn start(scratch: &'a Scratch, launch: Launch, args: &[&str]) -> Self {
+        Self::start_after("", scratch, launch, args)
+    }
+
+    /// The same, with every rank's messages and debugging lines going to the file `log`.
+    pub fn start_logging(scratch: &'a Scratch, launch: Launch, args: &[&str]) -> Self {
+        Self::start_after("export RUST_LOG=debug; exec 2>>log; ", scratch, launch, args)
+    }
+
+    fn start_after(prelude: &str, scratch: &'a Scratch, launch: Launch, args: &[&str]) -> Self {
         let script = r#"echo $$ > "pid${OMPI_COMM_WORLD_RANK:-${PMI_RANK:-0}}"; exec "$0" "$@""#;
         let mut command = scratch.command(launch, "sh");
-        command.args(["-c", script, PROGRAM]).args(args);
+        command.args(["-c", &[prelude, script].concat(), PROGRAM]).args(args);
         let ranks = if let Launch::Ranks(ranks) = launch { ranks } else { 1 };
         Self { scratch, launcher: Some(thread::spawn(move || finish(&mut command))), ranks }
     }

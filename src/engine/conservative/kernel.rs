@@ -78,8 +78,7 @@ impl<'a, M: Model> Kernel<'a, M> {
         for event in (0..self.host.pending.places()).filter_map(|place| self.host.pending.at(place))
         {
             let departure = promise::departure(self.host.runtime.model, event);
-            let cover =
-                self.host.lps[self.host.homes[event.key.lp.index()].slot as usize].sync.cover;
+            let cover = self.host.lps[self.host.slot(event.key.lp)].sync.cover;
             if departure < event.key.time() + cover {
                 self.send_bound.watch(event.key, departure);
             }
@@ -142,7 +141,7 @@ impl<'a, M: Model> Kernel<'a, M> {
                 place.take().into_iter().for_each(|event| self.host.pending.push(event));
                 return executed;
             }
-            let slot = self.host.homes[key.lp.index()].slot as usize;
+            let slot = self.host.directory.slot(key.lp);
             let (lp, sent) = (&mut self.host.lps[slot], self.host.effects.sends.len());
             let sender = Sender { lp: key.lp, slot, departure: promise::departure(model, event) };
             if let Err(error) = self.host.runtime.execute::<Self>(lp, event, &mut self.host.effects)
@@ -199,7 +198,7 @@ impl<'a, M: Model> Kernel<'a, M> {
         let mut sends = std::mem::take(&mut self.host.effects.sends);
         for send in if self.host.pending.overflows_cache() { &sends[..] } else { &[] } {
             self.host.pending.prefetch_push(send.key.time());
-            cache::prefetch_item(self.host.homes, send.key.lp.index());
+            self.host.directory.prefetch(send.key.lp);
         }
         for (index, send) in sends.drain(..).enumerate() {
             self.deliver(self.senders[index], send);

@@ -15,7 +15,7 @@ use crate::{
     base::{Envelope, EventKey},
     engine::{
         Memory, Plan,
-        driver::{Activity, Outbox, Phase, Protocol, Totals, WorkerState},
+        driver::{Activity, Outbox, Pause, Phase, Protocol, Totals, WorkerState},
         host::Host,
     },
     net::Work,
@@ -191,7 +191,7 @@ impl<'a, M: Model> Protocol<'a, M> for ChandyMisra<'a, M> {
 
     /// No worker can go back. So all pause for one round, which finds the latest executed event,
     /// and then run up to that one.
-    fn quiesce(&mut self, gvt: &EventKey, all: &Ballot) -> bool {
+    fn quiesce(&mut self, _: Pause, gvt: &EventKey, all: &Ballot) -> bool {
         let is_level =
             self.ceiling.is_some_and(|ceiling| ceiling < EventKey::LAST && *gvt >= ceiling);
         self.ceiling = match self.ceiling {

@@ -43,9 +43,7 @@ pub(super) fn check<M: Model>(
         return Ok(());
     };
 
-    let name = |lp: LpId| {
-        format!("LP {} (worker {})", model.name(lp), placement.homes()[lp.index()].worker)
-    };
+    let name = |lp: LpId| format!("LP {} (worker {})", model.name(lp), placement.worker(lp));
     let hop = |&(from, to): &Hop| format!("{} -> {}", name(from), name(to));
     let mut hops: Vec<String> = cycle.iter().take(HOPS_SHOWN).map(hop).collect();
     if cycle.len() > HOPS_SHOWN {
@@ -65,9 +63,9 @@ fn find(
     lookahead: wiring::LookaheadOf,
     placement: &Placement,
 ) -> Option<Vec<Hop>> {
-    let (homes, workers) = (placement.homes(), placement.workers());
+    let (parts, workers) = (placement.parts(), placement.workers());
     let mut lps = vec![Vec::new(); workers];
-    (0..).zip(homes).for_each(|(lp, home)| lps[home.worker as usize].push(LpId(lp)));
+    (0..).zip(&parts).for_each(|(lp, &part)| lps[part as usize].push(LpId(lp)));
     let passages: Vec<_> =
         lps.iter().map(|lps| Passage::new(lps, channels, lookahead, placement)).collect();
     let instant = |(passage, lps): (&Passage, &Vec<LpId>)| {
@@ -76,17 +74,17 @@ fn find(
     let instants: Vec<LpId> = passages.iter().zip(&lps).filter_map(instant).collect();
 
     let (mut hops, mut sends_anywhere) = (BTreeMap::new(), vec![false; workers]);
-    wiring::for_each_crossing(channels, placement, |from, to| {
-        let worker = homes[from.index()].worker;
+    wiring::for_each_crossing(channels, &parts, |from, to| {
+        let worker = parts[from.index()];
         let targets = match &to {
             Some(to) => std::slice::from_ref(to),
             None if std::mem::replace(&mut sends_anywhere[worker as usize], true) => &[],
             None => &instants[..],
         };
         for &to in targets {
-            let home = homes[to.index()];
-            if home.worker != worker && passages[home.worker as usize].through(home.slot) == 0.0 {
-                hops.entry((worker, home.worker)).or_insert((from, to));
+            let other = parts[to.index()];
+            if other != worker && passages[other as usize].through(to) == 0.0 {
+                hops.entry((worker, other)).or_insert((from, to));
             }
         }
     });

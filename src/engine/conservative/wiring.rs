@@ -26,6 +26,7 @@ pub(super) fn lookahead<M: Model>(model: &M, lp: LpId) -> Time {
 /// The ways through one worker, by slot.
 #[derive(Default)]
 pub(super) struct Passage {
+    lps: Vec<LpId>,
     /// Whether the LP has a channel to another worker.
     pub(super) exits: Vec<bool>,
     /// The least time from an arrival at the LP to an event at another worker.
@@ -33,20 +34,21 @@ pub(super) struct Passage {
 }
 
 impl Passage {
-    /// `lps` are all of one worker's.
+    /// `lps` are all of one worker's, ascending.
     pub(super) fn new(
         lps: &[LpId],
         channels: ChannelsOf,
         lookahead: LookaheadOf,
         placement: &Placement,
     ) -> Self {
-        let home = |lp: &LpId| placement.homes()[lp.index()];
+        let slot = |lp: &LpId| lps.partition_point(|earlier| earlier < lp) as u32;
         let (mut exits, mut backwards) = (Vec::with_capacity(lps.len()), Vec::new());
-        for lp in lps {
-            let stays = |to: &LpId| home(to).worker == home(lp).worker;
-            let inner = channels(*lp).filter(|channels| channels.iter().all(stays));
+        for (from, &lp) in (0..).zip(lps) {
+            let worker = placement.worker(lp);
+            let stays = |to: &LpId| placement.worker(*to) == worker;
+            let inner = channels(lp).filter(|channels| channels.iter().all(stays));
             exits.push(inner.is_none());
-            backwards.extend(inner.iter().flatten().map(|to| (home(to).slot, home(lp).slot)));
+            backwards.extend(inner.iter().flatten().map(|to| (slot(to), from)));
         }
         // Dijkstra's algorithm, backwards from the exits. The bits of a time sort as it does.
         let senders = Graph::new(lps.len(), backwards);
@@ -63,7 +65,7 @@ impl Passage {
                 frontier.extend(senders.successors(slot).iter().map(|&from| entry(from, time)));
             }
         }
-        Self { exits, through }
+        Self { lps: lps.to_vec(), exits, through }
     }
 
     /// The quickest way through, and the slot at which it starts.
@@ -71,23 +73,23 @@ impl Passage {
         self.through.iter().copied().zip(0..).min_by(|a, b| a.0.total_cmp(&b.0))
     }
 
-    pub(super) fn through(&self, slot: u32) -> Time {
-        self.through[slot as usize]
+    pub(super) fn through(&self, lp: LpId) -> Time {
+        self.through[self.lps.partition_point(|&earlier| earlier < lp)]
     }
 }
 
 /// Visits the channels that leave a worker. One that may go to any LP has no destination.
 pub(super) fn for_each_crossing(
     channels: ChannelsOf,
-    placement: &Placement,
+    parts: &[u32],
     mut visit: impl FnMut(LpId, Option<LpId>),
 ) {
-    for (lp, home) in (0..).map(LpId).zip(placement.homes()) {
+    for (lp, &worker) in (0..).map(LpId).zip(parts) {
         let Some(channels) = channels(lp) else {
             visit(lp, None);
             continue;
         };
-        let leaves = |to: &LpId| placement.homes()[to.index()].worker != home.worker;
+        let leaves = |to: &LpId| parts[to.index()] != worker;
         channels.into_iter().filter(leaves).for_each(|to| visit(lp, Some(to)));
     }
 }
@@ -114,20 +116,20 @@ impl Wiring {
         channels: ChannelsOf,
         placement: &Placement,
     ) -> Self {
-        let (homes, workers) = (placement.homes(), placement.workers());
+        let (parts, workers) = (placement.parts(), placement.workers());
         let mut occupied = vec![false; workers];
-        homes.iter().for_each(|home| occupied[home.worker as usize] = true);
+        parts.iter().for_each(|&part| occupied[part as usize] = true);
         // One extra node stands for every occupied worker, so that the edges stay few.
         let anywhere = workers as u32;
         let quickest = passage.quickest().map(|(time, _)| time);
         let mut advances = HashMap::<(u32, u32), Time>::new();
-        for_each_crossing(channels, placement, |from, to| {
-            let (from, to) = (homes[from.index()].worker, to.map(|to| homes[to.index()]));
+        for_each_crossing(channels, &parts, |from, to| {
             let advance = match to {
-                Some(to) if to.worker == worker => passage.through(to.slot),
+                Some(to) if parts[to.index()] == worker => passage.through(to),
                 _ => quickest.unwrap_or(0.0),
             };
-            let least = advances.entry((from, to.map_or(anywhere, |to| to.worker)));
+            let least =
+                advances.entry((parts[from.index()], to.map_or(anywhere, |to| parts[to.index()])));
             least.and_modify(|least| *least = least.min(advance)).or_insert(advance);
         });
         let advance = |from: u32, to: u32| {

@@ -4,9 +4,11 @@
 //! A worker never blocks. It is stepped, so the virtual cluster can run many on one thread.
 
 mod commits;
+mod moving;
 mod outbox;
 mod phase;
 mod protocol;
+mod roster;
 mod rounds;
 mod stopwatch;
 #[cfg(test)]
@@ -14,8 +16,9 @@ mod tests;
 
 use std::time::Duration;
 
+pub(super) use commits::CommitQueue;
 pub(super) use outbox::Outbox;
-pub(super) use phase::Phase;
+pub(super) use phase::{Pause, Phase};
 pub(super) use protocol::{Protocol, WorkerState};
 pub(super) use stopwatch::{Activity, Stopwatch, Totals};
 
@@ -23,15 +26,15 @@ use super::{
     Ending, Plan, Progress, Sink, guard,
     host::{Host, Runtime},
     occurs,
-    snapshot::{self, Cursor, Saver},
+    snapshot::{self, Cursor, Request, Saver},
 };
 use crate::{
     Error, Model, Time,
     base::{EventKey, codec},
     net::Transport,
 };
-use commits::CommitQueue;
 use outbox::{Message, Packet};
+use roster::Roster;
 use rounds::{Rounds, Vote};
 
 /// What a step came to.
@@ -39,6 +42,8 @@ use rounds::{Rounds, Vote};
 pub(super) enum Step {
     Worked,
     Waiting,
+    /// Waiting for worker 0, which may take any time. It watches for silence itself.
+    Standby,
     Done,
 }
 
@@ -59,7 +64,10 @@ pub(super) struct Worker<'a, M: Model, P: Protocol<'a, M>> {
     state: WorkerState<M>,
     plan: &'a Plan<'a>,
     rounds: Rounds<P::Ballot>,
+    roster: Roster,
     previous_gvt: EventKey,
+    /// Of all workers.
+    progress: Progress,
     saver: Saver,
     /// This worker's own error. From then on it only votes, and executes nothing.
     error: Option<Error>,
@@ -89,7 +97,9 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
             rounds: Rounds::new(&*link),
             protocol: P::new(Host::new(runtime, plan, link.worker()), Outbox::new(link), plan),
             plan,
+            roster: Roster::default(),
             previous_gvt: EventKey::FIRST,
+            progress: Progress::default(),
             saver: Saver::default(),
             error: None,
             failure: None,
@@ -129,6 +139,14 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
                     worked |= self.attempt(|it| it.unpack(batch)) == Some(true);
                     unpacked = true;
                 }
+                Packet::Parcel(block) => {
+                    self.attempt(|worker| {
+                        worker.protocol.receive_parcel(block);
+                        Ok(())
+                    });
+                    worked = true;
+                }
+                Packet::Notice(notice) => self.roster.hear(notice),
                 Packet::Snapshot(packet) => self.saver.accept(packet),
                 Packet::Vote(share) => {
                     self.rounds.accept(share);
@@ -187,11 +205,11 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
             let filled = self.error.is_none().then(|| guard::catch(|| cursor.fill(block, host)))?;
             filled.map_err(|cause| self.error = Some(Error::Run(cause))).ok()
         };
-        self.saver.step(Some(&mut *outbox.link), self.sink.as_mut(), fill)
+        self.saver.step(Some((&mut *outbox.link, self.rounds.workers())), self.sink.as_mut(), fill)
     }
 
     fn wants_round(&mut self) -> bool {
-        !(self.state.in_round || self.state.phase.is_closed())
+        !(self.state.in_round || matches!(self.state.phase, Phase::Idle | Phase::Closed { .. }))
             && (self.error.is_some()
                 || !self.state.phase.executes()
                 || self.protocol.wants_round(&self.state))
@@ -229,9 +247,13 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
             }
             Ok(ballot)
         });
-        let request = snapshot::request(self.plan, self.sink.as_mut());
+        let request = match self.roster.stop {
+            true => Request::Stop,
+            false => snapshot::request(self.plan, self.sink.as_mut()),
+        };
+        let order = self.protocol.order().filter(|_| self.roster.is_complete());
         let totals = self.protocol.totals();
-        self.rounds.vote(self.protocol.parts().1, earliest, request, totals, ballot);
+        self.rounds.vote(self.protocol.parts().1, earliest, (request, order), totals, ballot);
     }
 
     fn end_round(&mut self, result: &Vote<P::Ballot>) {
@@ -250,17 +272,27 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
         }
         let (gvt, before) = (self.state.gvt, self.state.phase);
         let finished = gvt.time() >= self.plan.options.end_time;
-        let quiesce = || ballot.is_some_and(|ballot| self.protocol.quiesce(&gvt, ballot));
+        let quiesce = |pause| ballot.is_some_and(|all| self.protocol.quiesce(pause, &gvt, all));
         self.state.phase = before.next(result, finished, quiesce);
+        self.progress.processed += result.executed;
+        self.progress.rolled_back += result.undone;
         if let Some(ballot) = ballot {
             self.attempt(|it| it.protocol.end_round(ballot, &mut it.state));
             if !finished {
-                self.report_progress(result);
+                self.tick();
             }
         }
-        if let Phase::Saving(request) = self.state.phase {
-            let cursor = Cursor::new(self.protocol.parts().0);
-            self.saver.begin(cursor, self.reached(), request, self.sink.as_mut());
+        match (before, self.state.phase, &result.ballot) {
+            (_, Phase::Saving(request), _) => {
+                let cursor = Cursor::new(self.protocol.parts().0);
+                self.saver.begin(cursor, self.reached(), request, self.sink.as_mut());
+            }
+            (_, Phase::Moving(order), all) => self.begin_move(order, all.as_ref()),
+            (Phase::Moving(order), Phase::Running, Some(all)) => self.end_move(order, all),
+            (_, Phase::Closed { failed }, _) if self.sink.is_some() => {
+                self.roster.dismiss(self.rounds.workers(), failed, self.protocol.parts().1);
+            }
+            _ => {}
         }
     }
 
@@ -271,12 +303,12 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
         self.state.commits.commit(complete, model, sink.output)
     }
 
-    fn report_progress(&mut self, result: &Vote<P::Ballot>) {
+    /// Notes the progress: this worker's for the profile, and all workers' for the sink.
+    fn tick(&mut self) {
         let tick = self.state.stopwatch.tick(self.protocol.totals(), self.state.gvt.time());
         self.protocol.parts().0.recorder.tick(&tick);
         if let Some(sink) = &mut self.sink {
-            let (processed, rolled_back) = (result.executed, result.undone);
-            (sink.progress)(Progress { gvt: tick.gvt, processed, rolled_back });
+            (sink.progress)(Progress { gvt: tick.gvt, ..self.progress });
         }
     }
 
@@ -288,10 +320,13 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
 
 impl<'a, M: Model + 'a, P: Protocol<'a, M>> Stepped for Worker<'a, M, P> {
     fn step(&mut self) -> Result<Step, Error> {
-        if self.state.phase.is_closed() {
+        if self.state.phase.is_closed() && self.roster.is_complete() {
             return Ok(Step::Done);
         }
         let mut worked = self.receive()?;
+        if self.state.phase == Phase::Idle {
+            return Ok(self.stay_idle());
+        }
         // A wave moves on only when a vote arrives.
         if worked {
             self.advance_round();
@@ -306,7 +341,11 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Stepped for Worker<'a, M, P> {
                 worked = true;
             }
         }
-        Ok(if worked { Step::Worked } else { Step::Waiting })
+        Ok(match self.state.phase {
+            _ if worked => Step::Worked,
+            Phase::Saving(_) if self.sink.is_none() => Step::Standby,
+            _ => Step::Waiting,
+        })
     }
 
     fn sleep(&mut self, limit: Duration) {

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
+use super::roster::Notice;
 use crate::{
     Error, LpId, Model,
     base::{Envelope, EventKey, codec},
@@ -13,8 +14,12 @@ use crate::{
 /// A batch leaves at this size, which keeps it within MPI's eager limit on shared memory.
 const BATCH_BYTES: usize = 3600;
 
-/// A packet's first byte is this, a snapshot's tag, or else the colour of a batch.
+/// A packet's first byte is the colour of a batch, one of these, or a snapshot's tag. A parcel has a
+/// colour too, which is added.
 const VOTE: u8 = COLOURS;
+const NOTICE: u8 = VOTE + 1;
+const PARCEL: u8 = 2 * COLOURS;
+const LAST_PARCEL: u8 = PARCEL + COLOURS - 1;
 
 /// At most three colours are in transit at once: see `rounds`.
 const COLOURS: u8 = 4;
@@ -38,7 +43,10 @@ pub(super) enum Message<M: Model, C> {
 pub(super) enum Packet<'p, V> {
     /// Encoded messages.
     Batch(&'p [u8]),
+    /// Entries of LPs on the move.
+    Parcel(&'p [u8]),
     Vote(Share<V>),
+    Notice(Notice),
     /// For the saver.
     Snapshot(&'p [u8]),
 }
@@ -167,6 +175,21 @@ impl<'a> Outbox<'a> {
         }
     }
 
+    /// Sends a block of LPs on the move, which counts as a batch.
+    pub(in crate::engine) fn send_parcel(&mut self, to: u32, block: &[u8]) {
+        self.balance[usize::from(self.colour)] += 1;
+        self.link.send(to as usize, &[&[PARCEL + self.colour], block].concat());
+    }
+
+    pub(super) fn colour(&self) -> u8 {
+        self.colour
+    }
+
+    /// For a worker that has been outside the rounds.
+    pub(super) fn adopt_colour(&mut self, colour: u8) {
+        self.colour = colour;
+    }
+
     /// Starts a round: what is sent from now on has the next colour.
     pub(super) fn change_colour(&mut self) {
         self.flush();
@@ -178,6 +201,12 @@ impl<'a> Outbox<'a> {
     /// This worker's part of the count of batches in transit whose colour is so many rounds old.
     pub(super) fn in_transit(&self, age: u8) -> i64 {
         self.balance[usize::from((self.colour + COLOURS - age) % COLOURS)]
+    }
+
+    /// Every worker has learnt that the colour of this age has arrived. Its parts add up to nothing,
+    /// so all can forget theirs, and a worker that leaves the rounds takes none away.
+    pub(super) fn forget(&mut self, age: u8) {
+        self.balance[usize::from((self.colour + COLOURS - age) % COLOURS)] = 0;
     }
 
     pub(super) fn earliest_before_round(&self) -> EventKey {
@@ -204,6 +233,12 @@ impl<'a> Outbox<'a> {
         self.link.send(to, &self.vote);
     }
 
+    pub(super) fn send_notice(&mut self, to: usize, notice: &Notice) {
+        let mut packet = vec![NOTICE];
+        codec::encode(notice, &mut packet);
+        self.link.send(to, &packet);
+    }
+
     /// The next packet, if one has arrived. A batch counts as received from here on.
     pub(super) fn receive<'p, V: DeserializeOwned>(
         &mut self,
@@ -217,7 +252,12 @@ impl<'a> Outbox<'a> {
                 self.balance[usize::from(colour)] -= 1;
                 Ok(Some(Packet::Batch(batch)))
             }
-            Some((&VOTE, mut share)) => Ok(Some(Packet::Vote(codec::decode(&mut share)?))),
+            Some((&first @ PARCEL..=LAST_PARCEL, block)) => {
+                self.balance[usize::from(first - PARCEL)] -= 1;
+                Ok(Some(Packet::Parcel(block)))
+            }
+            Some((&VOTE, mut share)) => Ok(Some(Packet::Vote(codec::decode_large(&mut share)?))),
+            Some((&NOTICE, mut it)) => Ok(Some(Packet::Notice(codec::decode_large(&mut it)?))),
             Some((&snapshot::TAG, _)) => Ok(Some(Packet::Snapshot(buffer))),
             _ => Err(Self::damaged()),
         }

@@ -1,17 +1,28 @@
-//! What a worker does between two rounds. All workers go through the same phases.
+//! What a worker does between two rounds. All active workers go through the same phases.
 
 use super::Vote;
-use crate::engine::snapshot::Request;
+use crate::engine::{balance::Order, snapshot::Request};
+
+/// What all workers must be brought to GVT for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(in crate::engine) enum Pause {
+    Snapshot(Request),
+    Move(Order),
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(in crate::engine) enum Phase {
     Running,
-    /// A snapshot is due, and the protocol is bringing every worker to GVT.
-    Quiescing(Request),
+    /// The protocol is bringing every worker to GVT.
+    Quiescing(Pause),
     /// They are there. One round brings in the messages that are still on their way.
-    Draining(Request),
+    Draining(Pause),
     /// The snapshot streams to worker 0. Each worker joins the round when it has done its part.
     Saving(Request),
+    /// LPs are on their way to other workers, and one round brings them in.
+    Moving(Order),
+    /// This worker has no LP, and is outside the rounds until worker 0 calls it.
+    Idle,
     /// GVT has passed the end, or stopped for good at a failure. One more round brings in what is
     /// still on its way, so that no output is lost and no packet is left behind.
     Closing {
@@ -32,28 +43,34 @@ impl Phase {
         matches!(self, Self::Closed { .. })
     }
 
-    /// The phase after a round. The run has `finished` if GVT has passed its end.
+    /// The phase after a round. The run has `finished` if GVT has passed its end. A snapshot or the
+    /// end goes before a move that has not begun.
     pub(super) fn next<B>(
         self,
         result: &Vote<B>,
         finished: bool,
-        quiesce: impl FnOnce() -> bool,
+        quiesce: impl FnOnce(Pause) -> bool,
     ) -> Self {
-        let towards_snapshot = |request| match quiesce() || finished {
-            true => Self::Draining(request),
-            false => Self::Quiescing(request),
+        let towards = |pause| match quiesce(pause) || finished {
+            true => Self::Draining(pause),
+            false => Self::Quiescing(pause),
         };
         match self {
             Self::Closing { failed } | Self::Closed { failed } => Self::Closed { failed },
             _ if result.ballot.is_none() || result.earliest.1 => Self::Closing { failed: true },
-            Self::Running if result.request.is_due(finished) => towards_snapshot(result.request),
-            Self::Running if finished => Self::Closing { failed: false },
-            Self::Quiescing(request) => towards_snapshot(request),
-            Self::Draining(request) => Self::Saving(request),
+            Self::Quiescing(pause @ Pause::Snapshot(_)) => towards(pause),
+            Self::Running | Self::Quiescing(_) if result.request.is_due(finished) => {
+                towards(Pause::Snapshot(result.request))
+            }
+            Self::Running | Self::Quiescing(_) if finished => Self::Closing { failed: false },
+            Self::Running => result.order.map(Pause::Move).map_or(Self::Running, towards),
+            Self::Quiescing(pause) => towards(pause),
+            Self::Draining(Pause::Snapshot(request)) => Self::Saving(request),
+            Self::Draining(Pause::Move(order)) => Self::Moving(order),
             Self::Saving(request) if finished || request == Request::Stop => {
                 Self::Closed { failed: false }
             }
-            Self::Running | Self::Saving(_) => Self::Running,
+            Self::Saving(_) | Self::Moving(_) | Self::Idle => Self::Running,
         }
     }
 }

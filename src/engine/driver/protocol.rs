@@ -2,11 +2,11 @@
 
 use serde::{Serialize, de::DeserializeOwned};
 
-use super::{CommitQueue, Outbox, Phase, Stopwatch, Totals};
+use super::{CommitQueue, Outbox, Pause, Phase, Stopwatch, Totals};
 use crate::{
     Error, LpId, Model, Time,
     base::{Envelope, EventKey},
-    engine::{Plan, host::Host},
+    engine::{Plan, balance::Order, host::Host},
     net::Combine,
     stats::WorkerResult,
 };
@@ -64,12 +64,31 @@ pub(in crate::engine) trait Protocol<'a, M: Model> {
     /// The earliest event not yet executed here, its error if it has failed, and the ballot.
     fn vote(&mut self, state: &WorkerState<M>) -> (EventKey, Option<Error>, Self::Ballot);
 
-    /// Is called after each round while a snapshot is due. Returns whether [`Protocol::end_round`]
+    /// Is called after each round while a pause is due. Returns whether [`Protocol::end_round`]
     /// can leave the worker with no event from `gvt` on executed. All workers must answer alike.
-    fn quiesce(&mut self, gvt: &EventKey, all: &Self::Ballot) -> bool;
+    fn quiesce(&mut self, pause: Pause, gvt: &EventKey, all: &Self::Ballot) -> bool;
 
     /// Acts on a new GVT. Every record from before it must have been released by the end of this.
     fn end_round(&mut self, all: &Self::Ballot, state: &mut WorkerState<M>) -> Result<(), Error>;
+
+    /// The move that worker 0 wants. Only a protocol that gives one needs the next four hooks.
+    fn order(&self) -> Option<Order> {
+        None
+    }
+
+    /// Sends this worker's LPs where the order wants them. A worker that was idle has no ballot.
+    fn send_off(&mut self, _: Order, _all: Option<&Self::Ballot>, _: &mut WorkerState<M>) {}
+
+    /// Takes what another worker has given to [`Outbox::send_parcel`].
+    fn receive_parcel(&mut self, _: &[u8]) {}
+
+    /// Whether every worker can take what it was sent, by the ballot of the round after that.
+    fn agrees_to_move(_all: &Self::Ballot) -> bool {
+        true
+    }
+
+    /// Adapts to the end of a move, agreed or not. The host's directory has the number of workers.
+    fn rewire(&mut self, _all: &Self::Ballot, _: &mut WorkerState<M>) {}
 
     /// As [`Host::finish`].
     fn finish(self, reached: Time, state: &WorkerState<M>) -> WorkerResult;

@@ -16,7 +16,7 @@ use serde::{Deserialize, Serialize};
 use super::{Outbox, Totals};
 use crate::{
     base::EventKey,
-    engine::snapshot::Request,
+    engine::{balance::Order, snapshot::Request},
     net::{AllReduce, Combine, Share, Transport},
 };
 
@@ -27,7 +27,9 @@ pub(super) struct Vote<B> {
     /// sorts first, such as the antimessage that will clear the failure.
     pub(super) earliest: (EventKey, bool),
     pub(super) request: Request,
-    /// Since the start.
+    /// From worker 0.
+    pub(super) order: Option<Order>,
+    /// Since the last round.
     pub(super) executed: u64,
     pub(super) undone: u64,
     /// None if a worker has halted, on an error that no rollback can clear.
@@ -49,6 +51,7 @@ impl<B: Combine> Combine for Vote<B> {
     fn combine(&mut self, other: &Self) {
         self.earliest = self.earliest.min(other.earliest);
         self.request = self.request.max(other.request);
+        self.order = self.order.or(other.order);
         self.executed += other.executed;
         self.undone += other.undone;
         match (&mut self.ballot, &other.ballot) {
@@ -62,11 +65,36 @@ impl<B: Combine> Combine for Vote<B> {
 
 pub(super) struct Rounds<B> {
     waves: AllReduce<Vote<B>>,
+    workers: usize,
+    /// This worker's totals in its last vote, and in that of the last round that has ended.
+    voted: Totals,
+    counted: Totals,
 }
 
 impl<B: Combine + Serialize> Rounds<B> {
     pub(super) fn new(link: &dyn Transport) -> Self {
-        Self { waves: AllReduce::new(link.worker(), link.workers()) }
+        let (workers, totals) = (link.workers(), Totals::default());
+        Self {
+            waves: AllReduce::new(link.worker(), workers),
+            workers,
+            voted: totals,
+            counted: totals,
+        }
+    }
+
+    /// How many take part.
+    pub(super) fn workers(&self) -> usize {
+        self.workers
+    }
+
+    pub(super) fn wave(&self) -> u32 {
+        self.waves.wave()
+    }
+
+    /// As [`AllReduce::resize`].
+    pub(super) fn resize(&mut self, workers: usize, wave: u32) {
+        self.workers = workers;
+        self.waves.resize(workers, wave);
     }
 
     /// Whether this worker has started a wave that has not ended.
@@ -79,18 +107,20 @@ impl<B: Combine + Serialize> Rounds<B> {
         &mut self,
         outbox: &Outbox,
         earliest: (EventKey, bool),
-        request: Request,
-        Totals { executed, undone, .. }: Totals,
+        (request, order): (Request, Option<Order>),
+        totals: Totals,
         ballot: Option<B>,
     ) {
         let earliest = earliest.min((outbox.earliest_in_round(), false));
         let (old_earliest, in_transit) =
             (outbox.earliest_before_round(), [1, 2].map(|age| outbox.in_transit(age)));
+        self.voted = totals;
         self.waves.start(Vote {
             earliest,
             request,
-            executed,
-            undone,
+            order,
+            executed: totals.executed - self.counted.executed,
+            undone: totals.undone - self.counted.undone,
             ballot,
             old_earliest,
             in_transit,
@@ -105,9 +135,14 @@ impl<B: Combine + Serialize> Rounds<B> {
     pub(super) fn advance(&mut self, outbox: &mut Outbox, overlap: bool) -> Option<Vote<B>> {
         let mut result = self.waves.advance(|to, share| outbox.send_vote(to, share))?;
         if result.is_settled() {
-            return Some(result);
+            outbox.forget(1);
+        } else if overlap && result.in_transit[1] == 0 {
+            result.earliest = result.earliest.min((result.old_earliest, false));
+        } else {
+            return None;
         }
-        result.earliest = result.earliest.min((result.old_earliest, false));
-        Some(result).filter(|result| overlap && result.in_transit[1] == 0)
+        outbox.forget(2);
+        self.counted = self.voted;
+        Some(result)
     }
 }

@@ -60,6 +60,11 @@ impl Stopwatch {
         spent
     }
 
+    /// Since the start, up to the last reading.
+    pub(in crate::engine) fn elapsed(&self) -> u64 {
+        self.nanos.iter().sum()
+    }
+
     /// In all, up to the last reading.
     pub(in crate::engine) fn nanos(&self, activity: Activity) -> u64 {
         self.nanos[activity as usize]
@@ -67,7 +72,7 @@ impl Stopwatch {
 
     pub(super) fn tick(&self, totals: Totals, gvt: Time) -> Tick {
         // Rollbacks happen within all activities, so each gives up its share of their time.
-        let total: u64 = self.nanos.iter().sum();
+        let total = self.elapsed();
         let kept = 1.0 - (totals.rollback_nanos as f64 / total.max(1) as f64).min(1.0);
         let [executing, sending, receiving, waiting] = match totals.rollback_nanos {
             0 => self.nanos,

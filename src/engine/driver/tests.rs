@@ -60,7 +60,7 @@ impl<'a> Protocol<'a, Tangle> for Scripted<'a> {
         let error = failed.then(|| Error::Run(format!("failed at {time}")));
         (EventKey::new(time, 1, 0, 0, LpId(0)), error, ())
     }
-    fn quiesce(&mut self, _: &EventKey, (): &()) -> bool {
+    fn quiesce(&mut self, _: Pause, _: &EventKey, (): &()) -> bool {
         true
     }
     fn end_round(&mut self, (): &(), _: &mut WorkerState<Tangle>) -> Result<(), Error> {
@@ -103,7 +103,7 @@ fn run(scripts: &[Script]) -> (Vec<Time>, Vec<Time>, Result<(), Error>) {
         }
         voted.extend(worker.failure.as_ref().map(|(key, _)| key.time()));
     }
-    let ending = Ending::collect(workers.into_iter().map(Stepped::finish)).map(drop);
+    let ending = Ending::collect(workers.into_iter().map(Stepped::finish), model.lps()).map(drop);
     voted.dedup();
     (gvts, voted, ending)
 }

@@ -12,11 +12,12 @@ use crate::{
     Error, LpId, Model, Remaining, Table, Time,
     base::{Digest, Envelope, EventKey},
     model::{Effects, Visitor},
-    placement::Home,
+    placement::Directory,
     queue::{PendingSet, Timed},
     stats::{Recorder, WorkerResult},
     sys::cache,
 };
+pub(super) use tombstones::Annihilated;
 use tombstones::Tombstones;
 
 /// The most events that run before their sends are delivered together. Delivered one by one, each
@@ -39,6 +40,11 @@ impl<S, X: Default> Lp<S, X> {
     pub(super) fn new(state: S, digest: Digest) -> Self {
         Self { state, digest, processed: 0, sync: X::default() }
     }
+
+    /// The same LP, with what an engine keeps beside it as new.
+    pub(super) fn resynced<Y: Default>(self) -> Lp<S, Y> {
+        Lp { state: self.state, digest: self.digest, processed: self.processed, sync: Y::default() }
+    }
 }
 
 /// What a pending set holds: an event, perhaps with an observer's note on it.
@@ -48,7 +54,7 @@ impl<E, Q: Timed + From<Envelope<E>> + Borrow<Envelope<E>>> Queued<E> for Q {}
 
 pub(crate) struct Host<'a, M: Model, X = (), Q = Envelope<<M as Model>::Event>> {
     pub(super) runtime: Runtime<'a, M>,
-    pub(super) homes: &'a [Home],
+    pub(super) directory: Directory<'a>,
     pub(super) worker: u32,
     pub(super) end_time: Time,
     /// By slot.
@@ -64,21 +70,17 @@ impl<'a, M: Model, X: Default, Q: Queued<M::Event>> Host<'a, M, X, Q> {
     /// A host that has no LP until it is started.
     pub(crate) fn new(runtime: Runtime<'a, M>, plan: &Plan<'a>, worker: usize) -> Self {
         let (detail, end_time) = (plan.options.profile, plan.options.end_time);
+        let lps = plan.placement.lps_of(worker);
         Self {
             runtime,
-            homes: plan.placement.homes(),
+            directory: Directory::new(plan.placement, &lps),
             worker: worker as u32,
             end_time,
             lps: Vec::new(),
             pending: PendingSet::new(),
             tombstones: Tombstones::default(),
             effects: Effects::default(),
-            recorder: Recorder::new(
-                plan.placement.lps_of(worker),
-                plan.placement.workers(),
-                detail,
-                end_time,
-            ),
+            recorder: Recorder::new(lps, plan.placement.workers(), detail, end_time),
         }
     }
 
@@ -90,8 +92,7 @@ impl<'a, M: Model, X: Default, Q: Queued<M::Event>> Host<'a, M, X, Q> {
         mut inspect: impl FnMut(LpId, Result<&M::State, &Error>, &Effects<M>) -> Result<(), E>,
         mut remote: impl FnMut(u32, LpId, Envelope<M::Event>),
     ) -> Result<(), E> {
-        self.lps.reserve_exact(self.recorder.lps().len());
-        cache::ask_for_huge_pages(&mut self.lps);
+        self.reserve(self.recorder.lps().len());
         if let Some(snapshot) = plan.snapshot {
             return Ok(snapshot.restore(self)?);
         }
@@ -108,9 +109,15 @@ impl<'a, M: Model, X: Default, Q: Queued<M::Event>> Host<'a, M, X, Q> {
         Ok(())
     }
 
+    /// Makes room for so many LPs, while it has none.
+    pub(super) fn reserve(&mut self, lps: usize) {
+        self.lps.reserve_exact(lps);
+        cache::ask_for_huge_pages(&mut self.lps);
+    }
+
     #[inline(always)]
     pub(super) fn slot(&self, lp: LpId) -> usize {
-        self.homes[lp.index()].slot as usize
+        self.directory.slot(lp)
     }
 
     /// Counts a send that is no straggler, and queues it, or gives it to `remote` after its worker.
@@ -131,19 +138,18 @@ impl<'a, M: Model, X: Default, Q: Queued<M::Event>> Host<'a, M, X, Q> {
     #[inline(always)]
     pub(super) fn route(&mut self, from: LpId, to: &EventKey, change: i64) -> Option<u32> {
         self.recorder.traffic(from, to, change);
-        let worker = self.homes[to.lp.index()].worker;
-        (worker != self.worker).then(|| {
+        (!self.directory.is_here(to.lp)).then(|| {
             self.recorder.crossed(to.time() < self.end_time, change);
-            worker
+            self.directory.worker(to.lp)
         })
     }
 
-    /// Asks for the LPs of the next events. An LP is found through its home, so that comes first.
+    /// Asks for the LPs of the next events. An LP is found through its slot, so that comes first.
     #[inline(always)]
     pub(super) fn prefetch(&self) {
         let lp_at = |distance| Some(self.pending.upcoming(distance)?.borrow().key.lp);
         if let Some(later) = lp_at(2 * PREFETCH_DISTANCE) {
-            cache::prefetch(self.homes.as_ptr().wrapping_add(later.index()));
+            self.directory.prefetch(later);
         }
         if let Some(soon) = lp_at(PREFETCH_DISTANCE) {
             cache::prefetch_item(&self.lps, self.slot(soon));
@@ -157,7 +163,7 @@ impl<'a, M: Model, X: Default, Q: Queued<M::Event>> Host<'a, M, X, Q> {
         let totals: Vec<_> = totals.collect();
         let model = self.runtime.model;
         model.census(Remaining(&mut |visit| self.visit_remaining(visit)));
-        let mut result = self.recorder.finish(totals.into_iter());
+        let mut result = self.recorder.finish(totals.into_iter(), |lp| self.directory.worker(lp));
         result.table = Table::new(self.lps.len());
         for (slot, (lp, &id)) in self.lps.iter().zip(&result.lps).enumerate() {
             model.report(&lp.state, &mut result.table.row(slot, id, reached));

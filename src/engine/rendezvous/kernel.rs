@@ -197,7 +197,7 @@ impl<'a, 's, S: System> Kernel<'a, 's, S> {
         };
         let totals: Vec<_> =
             self.by_process.iter().zip(&self.states).enumerate().map(total).collect();
-        let mut result = self.recorder.finish(totals.into_iter());
+        let mut result = self.recorder.finish(totals.into_iter(), |_| 0);
         result.table = Table::new(self.states.len());
         for (state, &process) in self.states.iter().zip(&result.lps) {
             let mut row = result.table.row(process.index(), process, self.plan.options.end_time);

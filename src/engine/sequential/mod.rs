@@ -1,6 +1,7 @@
 //! The reference engine: one pending set, and every event commits as it runs.
 //!
-//! This one loop serves a plain run, the analyzers and the checker, each as its [`Observer`].
+//! This one loop serves a plain run, the analyzers, the checker and a Time Warp worker that is
+//! alone, each as its [`Observer`].
 
 mod checkup;
 pub(crate) mod observed;
@@ -23,7 +24,9 @@ use crate::{
 };
 
 /// What watches a sequential run, and takes its records. Any hook can end the run with a `Stop`.
-pub(crate) trait Observer<M: Model> {
+///
+/// `X` is what the host keeps beside each LP.
+pub(crate) trait Observer<M: Model, X = ()> {
     type Queued: Queued<M::Event>;
     type Stop: From<Error>;
 
@@ -41,7 +44,7 @@ pub(crate) trait Observer<M: Model> {
     }
 
     /// Is called between events, every few milliseconds. A break ends the run there.
-    fn pause(&mut self, _: &mut Host<M, (), Self::Queued>, _: Progress) -> ControlFlow<()> {
+    fn pause(&mut self, _: &mut Host<M, X, Self::Queued>, _: Progress) -> ControlFlow<()> {
         ControlFlow::Continue(())
     }
 
@@ -53,7 +56,7 @@ pub(crate) trait Observer<M: Model> {
 
     /// Takes the event that has just run. The host's effects are that event's alone.
     #[inline(always)]
-    fn after(&mut self, _: Self::Queued, _: &Host<M, (), Self::Queued>) -> Result<(), Self::Stop> {
+    fn after(&mut self, _: Self::Queued, _: &Host<M, X, Self::Queued>) -> Result<(), Self::Stop> {
         Ok(())
     }
 
@@ -105,9 +108,9 @@ fn envelope<E>(queued: &impl Queued<E>) -> &Envelope<E> {
     queued.borrow()
 }
 
-/// Executes up to `most` events, and returns how many.
-fn execute<M: Model, O: Observer<M>>(
-    host: &mut Host<M, (), O::Queued>,
+/// Executes up to `most` events, and returns how many. The host has every LP, and no tombstone.
+pub(super) fn execute<M: Model, X, O: Observer<M, X>>(
+    host: &mut Host<M, X, O::Queued>,
     observer: &mut O,
     most: u64,
 ) -> Result<u64, O::Stop> {
@@ -131,8 +134,8 @@ fn execute<M: Model, O: Observer<M>>(
 
 /// Leaves the sends in the host's effects, and so stops short of the earliest of them.
 #[inline(never)]
-fn execute_burst<M: Model, O: Observer<M>>(
-    host: &mut Host<M, (), O::Queued>,
+fn execute_burst<M: Model, X, O: Observer<M, X>>(
+    host: &mut Host<M, X, O::Queued>,
     observer: &mut O,
     mut limit: Time,
     most: u64,

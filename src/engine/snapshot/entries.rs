@@ -1,13 +1,11 @@
 //! A snapshot as bytes. Each entry names its LP and length, so it can be routed without being decoded.
 
-use std::collections::BTreeMap;
-
 use serde::Serialize;
 
 use crate::{
     Error, LpId, Model,
-    base::{Envelope, EventKey, codec, quick_hash},
-    engine::host::Host,
+    base::codec,
+    engine::host::{Annihilated, Host},
 };
 
 /// A block ends with the entry that takes it past this.
@@ -62,7 +60,7 @@ pub(super) fn misfit(cause: String) -> Error {
     ))
 }
 
-fn append(block: &mut Vec<u8>, lp: LpId, kind: u8, body: &impl Serialize) {
+pub(super) fn append(block: &mut Vec<u8>, lp: LpId, kind: u8, body: &impl Serialize) {
     let len = u32::try_from(codec::encoded_len(body)).expect("a state or event is under 4 GiB");
     block.extend(lp.0.to_le_bytes().into_iter().chain(len.to_le_bytes()).chain([kind]));
     codec::encode(body, block);
@@ -73,16 +71,13 @@ fn append(block: &mut Vec<u8>, lp: LpId, kind: u8, body: &impl Serialize) {
 pub(in crate::engine) struct Cursor {
     slot: usize,
     place: usize,
-    /// How many pending events with each key and payload are annihilated.
-    dead: BTreeMap<(EventKey, u64), u32>,
+    dead: Annihilated,
 }
 
 impl Cursor {
     /// The start of a host's part, once every message for it has arrived.
     pub(in crate::engine) fn new<M: Model, X>(host: &Host<M, X>) -> Self {
-        let mut cursor = Self::default();
-        host.tombstones.each().for_each(|event| *cursor.dead.entry(event).or_default() += 1);
-        cursor
+        Self { dead: host.tombstones.annihilated(), ..Self::default() }
     }
 
     /// Appends a block's worth of entries, and returns whether they are the last.
@@ -98,7 +93,9 @@ impl Cursor {
                 append(block, id, STATE, &(lp.digest, committed, &lp.state));
                 self.slot += 1;
             } else if self.place < host.pending.places() {
-                if let Some(event) = host.pending.at(self.place).filter(|event| !self.bury(event)) {
+                if let Some(event) =
+                    host.pending.at(self.place).filter(|event| !self.dead.remove(event))
+                {
                     append(block, event.key.lp, EVENT, event);
                 }
                 self.place += 1;
@@ -107,13 +104,5 @@ impl Cursor {
             }
         }
         false
-    }
-
-    fn bury<E: Serialize>(&mut self, event: &Envelope<E>) -> bool {
-        if self.dead.is_empty() {
-            return false;
-        }
-        let count = self.dead.get_mut(&(event.key, quick_hash(&event.event)));
-        count.filter(|count| **count > 0).map(|count| *count -= 1).is_some()
     }
 }

@@ -2,11 +2,12 @@
 //! none after it. It does not depend on the engine or the placement, so any of them can continue.
 //!
 //! The driver's phases bring the workers to such a point, where each steps its [`Saver`]. A host
-//! starts from a [`Snapshot`] if its plan has one.
+//! starts from a [`Snapshot`] if its plan has one. A move sends such entries between workers.
 
 mod entries;
 mod restore;
 mod saver;
+mod transfer;
 
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -16,6 +17,7 @@ pub(super) use entries::Cursor;
 pub(crate) use entries::entries;
 pub(crate) use restore::Snapshot;
 pub(super) use saver::{Saver, TAG};
+pub(super) use transfer::{Arrival, Departure};
 
 use super::{Plan, Sink};
 use crate::{Output, Time};

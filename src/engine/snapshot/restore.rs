@@ -21,9 +21,9 @@ impl Snapshot {
     /// Sorts a block's entries by worker.
     pub(crate) fn add(&mut self, block: &[u8], placement: &Placement) -> Result<(), Error> {
         let mut parts = BTreeMap::<u32, Vec<u8>>::new();
-        for entry in entries(block, placement.homes().len()) {
+        for entry in entries(block, placement.lps() as usize) {
             let entry = entry?;
-            let worker = placement.homes()[entry.lp.index()].worker;
+            let worker = placement.worker(entry.lp);
             parts.entry(worker).or_default().extend_from_slice(entry.bytes);
         }
         let shares = self.0.get_mut().unwrap_or_else(PoisonError::into_inner);
@@ -39,7 +39,7 @@ impl Snapshot {
         let share = self.0.lock().unwrap_or_else(PoisonError::into_inner).remove(&host.worker);
         let mut lps: Vec<_> = host.recorder.lps().iter().map(|_| None).collect();
         for block in share.into_iter().flatten() {
-            for entry in entries(&block, host.homes.len()) {
+            for entry in entries(&block, host.directory.start().lps() as usize) {
                 let entry = entry?;
                 let (lp, slot) = (entry.lp, host.slot(entry.lp));
                 let bad = |what: &str| misfit(format!("{what} of LP {lp} cannot be decoded"));

@@ -86,16 +86,17 @@ impl Saver {
     }
 
     /// Moves one block, and returns whether it could. `fill` calls [`Cursor::fill`], or returns
-    /// None if this worker has failed. A lone worker has no link.
+    /// None if this worker has failed. A lone worker has no link; otherwise it comes with the
+    /// number of active workers.
     pub(in crate::engine) fn step(
         &mut self,
-        link: Option<&mut (dyn Transport + '_)>,
+        link: Option<(&mut (dyn Transport + '_), usize)>,
         sink: Option<&mut Sink>,
         fill: impl FnOnce(&mut Cursor, &mut Vec<u8>) -> Option<bool>,
     ) -> bool {
         let ready = self.is_busy() && (self.inbox.is_some() || sink.is_some() && self.turn == 0);
-        let workers = link.as_ref().map_or(1, |link| link.workers());
-        if let (Some((to, packet)), Some(link)) = (self.advance(workers, sink, fill), link) {
+        let workers = link.as_ref().map_or(1, |(_, workers)| *workers);
+        if let (Some((to, packet)), Some((link, _))) = (self.advance(workers, sink, fill), link) {
             link.send(to, &packet);
         }
         ready

@@ -83,7 +83,7 @@ fn a_withdrawn_event_reaches_neither_the_handler_nor_the_census() {
         assert_eq!(outcome.results().get("timeouts"), Some(30.0));
         assert_eq!(outcome.results().get("waiting"), Some(0.0));
         assert_eq!(
-            outcome.total(|lp| lp.rolled_back) > 0,
+            outcome.totals.rolled_back > 0,
             workers > 1 && options.kind == EngineKind::TimeWarp
         );
     }

@@ -24,6 +24,8 @@ pub(in crate::engine) fn random_setup(rng: &mut Rng, options: &Options, lps: u32
             gvt: pick(rng, &[Gvt::Freeze, Gvt::Async]),
             window: pick(rng, &[None, None, Some(0.0), Some(2.0), Some(f64::INFINITY)]),
             state_interval: pick(rng, &[None, None, None, Some(1), Some(3), Some(50)]),
+            balance: rng.chance(0.5),
+            restless: rng.chance(0.5).then(|| rng.bits()),
             ..options.clone()
         },
         parts: (0..lps).map(|_| rng.below(workers as u32)).collect(),
@@ -33,6 +35,7 @@ pub(in crate::engine) fn random_setup(rng: &mut Rng, options: &Options, lps: u32
             ..erratic(pick(rng, &[100e-9, 3e-6, 30e-6]), rng.bits())
         },
         history_cap: pick(rng, &[1 << 30, 1 << 30, 20_000, 2_000]),
+        ..Setup::round_robin(options, 0, 1)
     }
 }
 
@@ -63,18 +66,50 @@ fn compare(seed: u64) -> Option<Outcome> {
     assert_eq!(actual.digest(), expected.digest(), "{context}");
     assert_eq!(actual.table(), expected.table(), "{context}");
     assert_eq!(actual.results(), expected.results(), "{context}");
-    for (actual, expected) in actual.lps.iter().zip(&expected.lps) {
-        assert_eq!(actual.counters.committed(), expected.counters.processed, "{context}");
+    for lp in 0..lps as usize {
+        assert_eq!(actual.counters(lp).committed(), expected.counters(lp).processed, "{context}");
     }
-    let caused: u64 = actual.lps.iter().map(|lp| lp.caused).sum();
-    assert_eq!(caused, actual.total(|lp| lp.rolled_back), "{context}");
-    let antimessages = actual.total(|lp| lp.antimessages_sent);
-    assert_eq!(antimessages, actual.total(|lp| lp.antimessages_received), "{context}");
+    assert_sums(&actual, &context);
+    assert_eq!(traffic(&actual), traffic(&expected), "{context}");
     Some(actual)
 }
 
+/// What the reference of output files says of the counters.
+pub(super) fn assert_sums(run: &Outcome, context: &str) {
+    let (totals, workers) = (&run.totals, || run.attribution.iter().map(|it| &it.rollbacks));
+    let by_worker = workers().flat_map(|it| it.by_worker.values()).map(|it| it.undone).sum();
+    let by_pair = workers().flat_map(|it| &it.pairs).map(|(_, tally)| tally.undone).sum();
+    let undone = [totals.caused, totals.originated, by_worker, by_pair];
+    assert_eq!(undone, [totals.rolled_back; 4], "{context}");
+    assert_eq!(totals.antimessages_sent, totals.antimessages_received, "{context}");
+    if run.moves.count == run.moves.list.len() as u64 {
+        assert_eq!(
+            totals.migrations,
+            run.moves.list.iter().map(|it| it.lps).sum::<u64>(),
+            "{context}"
+        );
+    }
+}
+
+/// Each sender's pairs must be with its last worker.
+fn traffic(run: &Outcome) -> Vec<[u64; 3]> {
+    let mut pairs = Vec::new();
+    for (worker, seen) in (0..).zip(&run.attribution) {
+        pairs
+            .extend(seen.traffic.pairs().filter(|[from, ..]| run.worker(*from as usize) == worker));
+    }
+    pairs.sort_unstable();
+    pairs
+}
+
 /// The paths that no counter shows.
-const MODES: [&str; 9] = [
+const MODES: [&str; 15] = [
+    "a move",
+    "a move with a suspended LP",
+    "a move with held sends",
+    "events on the sequential loop",
+    "a worker that was called back",
+    "a charge that was passed on",
     "a lean rollback",
     "a rollback over lean and full records",
     "a restore from a base",
@@ -97,7 +132,7 @@ fn random_models_over_a_slow_network_equal_the_sequential_run() {
     let outcomes: Vec<_> = (0..seeds).map(compare).collect();
     assert!(outcomes.iter().any(Option::is_none), "no run failed");
     let occurred = |what: &str, count: fn(&Counters) -> u64| {
-        let runs = outcomes.iter().flatten().filter(|outcome| outcome.total(count) > 0).count();
+        let runs = outcomes.iter().flatten().filter(|outcome| count(&outcome.totals) > 0).count();
         assert!(runs as u64 > seeds / 25, "only {runs} runs had {what}");
     };
     occurred("stragglers", |lp| lp.primary_rollbacks);
@@ -108,6 +143,7 @@ fn random_models_over_a_slow_network_equal_the_sequential_run() {
     occurred("replays", |lp| lp.replayed);
     occurred("cancelbacks", |lp| lp.cancelbacks);
     occurred("suspensions", |lp| lp.suspensions);
+    occurred("migrations", |lp| lp.migrations);
     let noted = NOTED.take();
     for mode in MODES {
         let times = noted.get(mode).copied().unwrap_or(0);

@@ -3,6 +3,7 @@
 mod cancel;
 pub(super) mod equivalence;
 mod failures;
+mod moves;
 mod network;
 mod snapshots;
 pub(super) mod tangle;
@@ -37,6 +38,7 @@ pub(super) struct Setup {
     pub(super) workers: usize,
     pub(super) conditions: Conditions,
     history_cap: usize,
+    patience: Duration,
 }
 
 /// With a deadline, so that a run that goes round in circles fails.
@@ -48,7 +50,14 @@ impl Setup {
     pub(super) fn round_robin(options: &Options, lps: u32, workers: usize) -> Self {
         let parts = (0..lps).map(|lp| lp % workers as u32).collect();
         let options = options.clone();
-        Self { options, parts, workers, conditions: erratic(5e-6, 1), history_cap: 1 << 30 }
+        Self {
+            options,
+            parts,
+            workers,
+            conditions: erratic(5e-6, 1),
+            history_cap: 1 << 30,
+            patience: Duration::from_secs(1),
+        }
     }
 
     pub(super) fn run<M: Model>(&self, model: &M) -> Result<Outcome, Error> {
@@ -80,7 +89,7 @@ impl Setup {
         let snapshot = saved.map(|_| &snapshot);
         let plan = Plan {
             snapshot,
-            patience: Duration::from_secs(1),
+            patience: self.patience,
             ..Plan::new(&self.options, &placement, memory)
         };
         let (output, progress) = (&mut Output::new(None), &mut |_| {});
@@ -89,6 +98,6 @@ impl Setup {
             1 => super::run(model, &plan, Solo.connect(1, 1)?, Some(sink)),
             _ => cluster::run(model, &plan, network, sink)?,
         };
-        Ok(Outcome::merge(Ending::collect(endings.into_iter())?, |table| model.results(table)))
+        Ok(Ending::collect(endings.into_iter(), model.lps())?.finish(|table| model.results(table)))
     }
 }

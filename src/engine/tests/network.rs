@@ -84,7 +84,7 @@ fn at_fixed_costs_a_run_repeats_exactly_and_takes_longer_on_a_slower_cluster() {
     let figures = |conditions: Conditions| {
         let (outcome, cluster) = walk(2, &until(10.0), &conditions);
         let outcome = outcome.unwrap();
-        (cluster.seconds(), outcome.total(|lp| lp.rolled_back), outcome.committed())
+        (cluster.seconds(), outcome.totals.rolled_back, outcome.committed())
     };
     let usual @ (seconds, undone, events) = figures(fixed(2e-6));
     assert_eq!(figures(fixed(2e-6)), usual);

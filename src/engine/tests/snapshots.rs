@@ -6,7 +6,7 @@ use proptest::prelude::*;
 
 use super::{
     Setup,
-    equivalence::{pick, random_setup, seeds},
+    equivalence::{assert_sums, pick, random_setup, seeds},
     tangle::Tangle,
 };
 use crate::{
@@ -55,8 +55,9 @@ impl SnapshotStore for Collector<'_> {
     }
 }
 
-/// Goes from snapshot to snapshot, each leg on another set-up. Returns the events that the legs undid.
-fn relay(seed: u64) -> u64 {
+/// Goes from snapshot to snapshot, each leg on another set-up. Returns how many legs undid events,
+/// and how many moved LPs.
+fn relay(seed: u64) -> [u64; 2] {
     let rng = &mut Rng::new(seed);
     let mut model = Tangle::new(rng);
     let end_time = pick(rng, &[6.0, 15.0, f64::INFINITY]);
@@ -65,7 +66,7 @@ fn relay(seed: u64) -> u64 {
     let records = mem::take(model.committed.get_mut().unwrap());
     model.reachable = rng.chance(0.7).then(|| records.iter().copied().collect());
 
-    let (mut saved, mut undone): (Option<Saved>, _) = (None, 0);
+    let (mut saved, mut legs): (Option<Saved>, _) = (None, [0, 0]);
     for leg in 0.. {
         let options = Options {
             end_time: if leg == 0 { pick(rng, &[3.0, end_time]) } else { end_time },
@@ -76,12 +77,14 @@ fn relay(seed: u64) -> u64 {
             false => random_setup(rng, &options, lps),
         };
         let context = format!("seed {seed}, leg {leg}: {setup:?}");
-        let chance = pick(rng, &[0.02, 0.3]);
+        let chance = pick(rng, &[0.02, 0.02, 0.3, 0.3, 1.0]);
         let mut store =
             Collector { model: &model, rng: Rng::new(rng.bits()), chance, snapshots: Vec::new() };
         let blocks = saved.as_ref().map(|saved| &saved.blocks[..]);
         let actual = setup.run_from(&model, blocks, Some(&mut store)).expect(&context);
-        undone += actual.total(|lp| lp.rolled_back);
+        legs[0] += u64::from(actual.totals.rolled_back > 0);
+        legs[1] += u64::from(actual.totals.migrations > 0);
+        assert_sums(&actual, &context);
         let mut committed = model.committed.lock().unwrap();
         assert!(records.starts_with(&committed), "other records, {context}");
         if !store.snapshots.last().expect(&context).stopping && options.end_time == end_time {
@@ -97,13 +100,15 @@ fn relay(seed: u64) -> u64 {
         committed.truncate(next.records);
         saved = Some(next);
     }
-    undone
+    legs
 }
 
 #[test]
 fn a_run_continues_from_any_snapshot_on_any_workers() {
     let seeds = seeds(120);
-    assert!((0..seeds).filter(|&seed| relay(seed) > 0).count() as u64 > seeds / 3);
+    let relays: Vec<_> = (0..seeds).map(relay).collect();
+    let with = |kind: usize| relays.iter().filter(|legs| legs[kind] > 0).count() as u64;
+    assert!(with(0) > seeds / 3 && with(1) > seeds / 3, "{} and {}", with(0), with(1));
 }
 
 fn a_snapshot() -> (Tangle, Options, Vec<Vec<u8>>) {

@@ -19,6 +19,9 @@ const CLAIM: f64 = 0.5;
 /// Other threads may need that long to give up theirs.
 const PATIENCE: u32 = 8;
 
+/// A process with less than this part of its limit free needs the help of any idle ranks.
+const CRAMPED: f64 = 0.25;
+
 /// A generation is freed only as a whole, so this bounds the fossils that wait.
 const GENERATION_BYTES: usize = 16 << 20;
 
@@ -29,13 +32,28 @@ pub(super) struct Budget {
     peak: usize,
     /// It has had no room since this was last taken.
     pub(super) was_spent: bool,
+    /// The part of the limit that was free at the last survey.
+    free: f64,
     next_survey: u64,
     strikes: u32,
 }
 
 impl Budget {
     pub(super) fn new(memory: Memory) -> Self {
-        Self { memory, allowed: 1, peak: 0, was_spent: false, next_survey: 0, strikes: 0 }
+        Self {
+            memory,
+            allowed: 1,
+            peak: 0,
+            was_spent: false,
+            free: 1.0,
+            next_survey: 0,
+            strikes: 0,
+        }
+    }
+
+    /// Whether this process is near its limit, while some of the run's `workers` are in others.
+    pub(super) fn is_cramped(&self, workers: usize) -> bool {
+        self.free < CRAMPED && self.memory.threads() < workers
     }
 
     /// How many more events fit. An empty history always has room for one.
@@ -63,7 +81,7 @@ impl Budget {
         now: u64,
     ) -> Result<(), Error> {
         kernel.weigh(now);
-        kernel.history.collect_fossils(gvt, &mut kernel.host.lps, kernel.host.homes);
+        kernel.history.collect_fossils(gvt, &mut kernel.host.lps, &kernel.host.directory);
         let rings = kernel.history.executions.held_bytes() + kernel.history.copies.held_bytes();
         let over_limit = now >= self.next_survey && self.survey(now, rings);
         let full = |kernel: &Kernel<M>| {
@@ -71,8 +89,7 @@ impl Budget {
         };
         if over_limit || full(kernel) {
             kernel.compact(gvt);
-            let home = kernel.host.homes.get(gvt.lp.index());
-            let holds_gvt = home.is_some_and(|home| home.worker == kernel.host.worker);
+            let holds_gvt = kernel.host.recorder.lps().binary_search(&gvt.lp).is_ok();
             while (holds_gvt || over_limit) && full(kernel) && !kernel.history.executions.is_empty()
             {
                 kernel.cancel_back(gvt, 0.5);
@@ -95,6 +112,7 @@ impl Budget {
     fn survey(&mut self, now: u64, rings: usize) -> bool {
         self.next_survey = now + SURVEY_NANOS;
         let headroom = self.memory.headroom();
+        self.free = headroom / self.memory.share();
         let claim = if headroom > 0.0 { CLAIM * headroom } else { 2.0 * headroom };
         // Nearer the limit than this, history does not grow, so it never creeps up to it.
         let reserve = 0.05 * self.memory.share();
@@ -140,7 +158,7 @@ impl<M: Model> Kernel<'_, M> {
     }
 
     pub(super) fn compact(&mut self, gvt: &EventKey) {
-        self.history.compact(gvt, &mut self.host.lps, self.host.homes);
+        self.history.compact(gvt, &mut self.host.lps, &self.host.directory);
         self.records.drop_void(&self.host.effects.records);
     }
 }

@@ -4,7 +4,7 @@ use std::num::NonZeroU32;
 
 use serde::{Deserialize, Serialize};
 
-use super::kernel::{Kernel, LocalMessage};
+use super::kernel::{Control, Kernel, LocalMessage};
 use crate::{
     Model,
     base::{Envelope, EventKey, quick_hash},
@@ -41,6 +41,10 @@ pub(super) struct HeldLists {
 }
 
 impl HeldLists {
+    pub(super) fn any(&self) -> bool {
+        self.lists.len() > self.free.len()
+    }
+
     fn open(&mut self) -> ListId {
         self.free.pop().unwrap_or_else(|| {
             self.lists.push(Vec::new());
@@ -173,7 +177,13 @@ impl<M: Model> Kernel<'_, M> {
         self.host.recorder.counters(slot).antimessages_sent += 1;
         match self.host.route(self.host.recorder.lps()[slot], &antimessage.key, -1) {
             None => self.local.push_back(LocalMessage::Annihilate(antimessage)),
-            Some(worker) => self.outbox.send_control::<M>(worker, antimessage.key, antimessage),
+            Some(worker) => {
+                self.outbox.send_control::<M>(
+                    worker,
+                    antimessage.key,
+                    Control::Cancel(antimessage),
+                );
+            }
         }
     }
 }

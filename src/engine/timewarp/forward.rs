@@ -51,7 +51,7 @@ impl<M: Model> Kernel<'_, M> {
             let Some(place) = self.host.pending.claim_until(limit) else { return taken };
             let Some(event) = place else { return taken };
             let (from, now) = (event.key.lp, event.key.time());
-            let slot = self.host.homes[from.index()].slot as usize;
+            let slot = self.host.directory.slot(from);
             let lp = &mut self.host.lps[slot];
             if lp.sync.needs_care || self.host.tombstones.may_bury(now) {
                 place.take().into_iter().for_each(|event| self.execute_with_care(slot, event));
@@ -76,8 +76,7 @@ impl<M: Model> Kernel<'_, M> {
 
             let mut index = sent;
             while let Some(Envelope { key, .. }) = self.host.effects.sends.get(index) {
-                let leaves = self.host.homes[key.lp.index()].worker != self.host.worker;
-                if leaves || key.time() <= self.high_water {
+                if !self.host.directory.is_here(key.lp) || key.time() <= self.high_water {
                     self.deliver_from_effects(from, index);
                     continue;
                 }

@@ -10,13 +10,13 @@ use std::{collections::VecDeque, ops::Range};
 
 use super::{
     history::{History, Link, StateCopy},
-    kernel::Lp,
+    kernel::{Lp, LpSync},
 };
 use crate::{
     Model,
     base::{Envelope, EventKey},
     engine::occurs,
-    placement::Home,
+    placement::Directory,
     sys::cache,
 };
 
@@ -78,7 +78,7 @@ impl Generations {
 }
 
 impl<M: Model> History<M> {
-    /// From now on, copies outlive their generations. It cannot be undone.
+    /// Until the history is cleared, copies outlive their generations.
     pub(super) fn keep_bases(&mut self, lps: &mut [Lp<M::State>]) {
         self.bases.resize_with(lps.len(), || Base { copy: None, events: Vec::new() });
         self.generations.copy_below = 0;
@@ -109,7 +109,7 @@ impl<M: Model> History<M> {
         &mut self,
         gvt: &EventKey,
         lps: &mut [Lp<M::State>],
-        homes: &[Home],
+        directory: &Directory,
     ) {
         let longest = self.executions.len();
         while let Some(&Generation { end, end_copy, latest }) = self.generations.closed.front()
@@ -119,8 +119,8 @@ impl<M: Model> History<M> {
             occurs("a dropped generation", true);
             if !self.bases.is_empty() {
                 (self.executions.numbers().start..end).for_each(|link| {
-                    self.prefetch_bases(link, end, homes);
-                    self.add_to_base(link, homes);
+                    self.prefetch_bases(link, end, directory);
+                    self.add_to_base(link, directory);
                 });
             }
             self.drop_before(end, end_copy);
@@ -136,12 +136,17 @@ impl<M: Model> History<M> {
         }
         // Waiting for the log to double keeps the cost per execution constant.
         if closed.len() > USUAL_GENERATIONS && self.executions.len() > 2 * *survivors {
-            self.compact(gvt, lps, homes);
+            self.compact(gvt, lps, directory);
         }
     }
 
     /// Drops all that no rollback to `gvt` or later needs, and moves the rest to one generation.
-    pub(super) fn compact(&mut self, gvt: &EventKey, lps: &mut [Lp<M::State>], homes: &[Home]) {
+    pub(super) fn compact(
+        &mut self,
+        gvt: &EventKey,
+        lps: &mut [Lp<M::State>],
+        directory: &Directory,
+    ) {
         let Range { start: first, end } = self.executions.numbers();
         let mut needed = vec![false; self.executions.len()];
         for link in (first..end).rev() {
@@ -156,13 +161,13 @@ impl<M: Model> History<M> {
         // Each leaves the front before the next joins the end, so one free place is enough.
         for (link, needed) in (first..end).zip(needed) {
             if let Some(key) = self.event(link).map(|event| event.key).filter(|_| needed) {
-                let last = &mut lps[homes[key.lp.index()].slot as usize].sync.last;
+                let last = &mut lps[directory.slot(key.lp)].sync.last;
                 // Its link is a new one exactly if an earlier execution of its chain has moved.
                 *last = if *last >= end { *last } else { 0 };
                 self.move_to_end(link, last, None);
                 self.generations.cover(&key);
             } else if !self.bases.is_empty() {
-                self.add_to_base(link, homes);
+                self.add_to_base(link, directory);
             }
             let has_copy = self.at(link).extras.has_copy();
             self.drop_before(link + 1, self.copies.numbers().start + u64::from(has_copy));
@@ -174,10 +179,10 @@ impl<M: Model> History<M> {
     /// Asks for the bases of the executions after `link`. A base says where its events end, so it
     /// comes first.
     #[inline]
-    fn prefetch_bases(&self, link: Link, end: Link, homes: &[Home]) {
+    fn prefetch_bases(&self, link: Link, end: Link, directory: &Directory) {
         let base = |distance: usize| {
             let event = self.event(Some(link + distance as Link).filter(|&link| link < end)?)?;
-            self.bases.get(homes[event.key.lp.index()].slot as usize)
+            self.bases.get(directory.slot(event.key.lp))
         };
         if let Some(later) = base(2 * BASES_AHEAD) {
             cache::prefetch(&later.events);
@@ -188,10 +193,10 @@ impl<M: Model> History<M> {
     }
 
     #[inline]
-    fn add_to_base(&mut self, link: Link, homes: &[Home]) {
+    fn add_to_base(&mut self, link: Link, directory: &Directory) {
         let Some(event) = self.take_event(link) else { return };
         let copy = self.take_copy(link);
-        let base = &mut self.bases[homes[event.key.lp.index()].slot as usize];
+        let base = &mut self.bases[directory.slot(event.key.lp)];
         if let Some(copy) = copy {
             base.events.clear();
             match &mut base.copy {
@@ -208,6 +213,16 @@ impl<M: Model> History<M> {
         while self.sends.front().is_some_and(|(link, _)| *link < end) {
             self.sends.pop_front();
         }
+    }
+
+    /// Drops everything, for so many LPs that start afresh. Nothing may be left to undo.
+    pub(super) fn clear(&mut self, lps: &mut [Lp<M::State>]) {
+        self.close_generation();
+        self.generations.closed.clear();
+        self.drop_before(self.executions.numbers().end, self.copies.numbers().end);
+        lps.iter_mut().for_each(|lp| lp.sync = LpSync::default());
+        self.bases.clear();
+        self.generations.copy_below = self.generations.start;
     }
 
     /// Returns to the allocator all unused room, and the bases of LPs that have nothing to undo.

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use hashbrown::HashMap;
+use serde::{Deserialize, Serialize};
 
 use super::{
     cancellation::{Antimessage, HeldLists, ListId, Odds},
@@ -21,6 +22,7 @@ use crate::{
         options::Options,
     },
     model::Effects,
+    stats::blame::Charge,
 };
 
 /// Where states are cheap, one cascade in this many is timed, since reading the clock costs as much as an event.
@@ -46,6 +48,14 @@ pub(in crate::engine) struct LpSync {
     pub(super) needs_care: bool,
     pub(super) lazy_odds: Odds,
     pub(super) jump_odds: Odds,
+}
+
+/// What workers tell each other besides events.
+#[derive(Serialize, Deserialize)]
+pub(in crate::engine) enum Control {
+    Cancel(Antimessage),
+    /// What one of the receiver's LPs has done to the sender's.
+    Charge(LpId, Charge),
 }
 
 /// A message for one of this worker's LPs that may undo something.
@@ -214,6 +224,20 @@ impl<'a, M: Model> Kernel<'a, M> {
         let start = self.cascades.is_multiple_of(weight).then(|| self.outbox.link.clock());
         work(self);
         self.rollback_nanos += start.map_or(0, |start| (self.outbox.link.clock() - start) * weight);
+    }
+
+    /// Passes what LPs are blamed for to their own workers, which keeps the ledger small.
+    pub(super) fn pass_on_charges(&mut self) {
+        let Host { recorder, directory, .. } = &mut self.host;
+        for (lp, charge) in recorder.take_charges(|lp| directory.worker(lp)) {
+            if directory.is_here(lp) {
+                recorder.charge(directory.slot(lp), &charge);
+            } else {
+                occurs("a charge that was passed on", true);
+                let charge = Control::Charge(lp, charge);
+                self.outbox.send_control::<M>(directory.worker(lp), EventKey::LAST, charge);
+            }
+        }
     }
 
     /// The earliest event not yet executed here, and whether it has failed. Held sends need no

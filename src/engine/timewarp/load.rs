@@ -1,4 +1,4 @@
-//! Time Warp's part of a vote: how far the workers are, and how they spent their time.
+//! What a round tells of the workers: how far they are, and how they spent their time.
 
 use serde::{Deserialize, Serialize};
 

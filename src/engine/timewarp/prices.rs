@@ -46,6 +46,9 @@ const FULL_RECORD: f64 = 25.0;
 const DEAR_COPY: f64 = 90.0;
 const DEAR_BYTES: usize = 1024;
 
+/// About the part of an event's time that goes on logging it.
+const LOGGING: f64 = 0.15;
+
 /// Weighing takes at most one part in so many of the time.
 const WEIGHING_SHARE: u64 = 200;
 
@@ -104,6 +107,20 @@ impl Prices {
 
     pub(super) fn are_states_dear(&self) -> bool {
         !self.by_lp.is_empty()
+    }
+
+    /// Forgets each LP's own prices, now that there are so many in other slots. Returns whether
+    /// states are dear.
+    pub(super) fn renumber(&mut self, lps: usize) -> bool {
+        self.by_lp = vec![self.typical; if self.are_states_dear() { lps } else { 0 }];
+        self.are_states_dear()
+    }
+
+    /// A guess at an event's time on the sequential loop, which keeps no history, after so many have
+    /// been `executed` here.
+    pub(super) fn sequential_event(&self, executed: u64) -> f64 {
+        let copying = f64::from(self.typical.copy) * self.copies as f64 / executed.max(1) as f64;
+        (self.event - copying).max(self.event / 4.0) * (1.0 - LOGGING)
     }
 
     /// The sends for each of the `logged` events, given the totals so far. A sudden rise counts
@@ -245,7 +262,7 @@ impl<M: Model> Kernel<'_, M> {
         let heap = typical(history.executions.len(), |at| Some(heap_bytes(&event(at)?.event)));
         prices.event_heap = heap.unwrap_or(prices.event_heap);
         // The LPs of recent events are those whose states count.
-        let busy = |at| Some(&lps[self.host.homes[event(at)?.key.lp.index()].slot as usize].state);
+        let busy = |at| Some(&lps[self.host.directory.slot(event(at)?.key.lp)].state);
         let of_states = |measure: &dyn Fn(&M::State) -> usize| {
             typical(history.executions.len(), |at| busy(at).map(measure))
                 .or_else(|| typical(lps.len(), |slot| Some(measure(&lps[slot].state))))

@@ -69,6 +69,10 @@ impl Throttle {
         }
     }
 
+    pub(super) fn workers(&self) -> usize {
+        self.workers as usize
+    }
+
     /// The latest time that may run.
     pub(super) fn limit(&self) -> Time {
         self.limit
@@ -83,6 +87,16 @@ impl Throttle {
     pub(super) fn round_events(&self) -> u64 {
         let most = if self.window.is_some() { 65_536.0 } else { 3.0 * self.quota.events() };
         most.min(ROUND_NANOS / self.event_nanos).max(1.0) as u64
+    }
+
+    /// The mean over all workers.
+    pub(super) fn event_nanos(&self) -> f64 {
+        self.event_nanos
+    }
+
+    /// Whether the quota has stopped its first growth.
+    pub(super) fn is_warm(&self) -> bool {
+        !self.quota.is_starting()
     }
 
     /// The events between two looks at the network.
@@ -119,8 +133,7 @@ impl Throttle {
             self.conclude(&sum, rounds.into(), front - self.trial.start);
             self.trial = Trial { start: front, ..Trial::default() };
         }
-        let stride = self.window.map_or(self.quota.events() * self.spacing, |window| window / 2.0);
-        self.limit = (front + stride).min(gvt + self.window.unwrap_or(STRIDES_AHEAD * stride));
+        self.move_limit(gvt, front);
         // Only a round frees memory, so waiting would not help a worker that lacks it.
         let is_stalled = gvt == self.gvt
             && f64::from(load.executed) < self.quota.events() / 2.0
@@ -128,6 +141,17 @@ impl Throttle {
         self.stalled =
             if is_stalled { self.stalled + f64::from(load.wall) / self.workers } else { 0.0 };
         self.gvt = gvt;
+    }
+
+    /// Goes on from `gvt` after a move, with a new trial.
+    pub(super) fn resume(&mut self, gvt: Time) {
+        self.trial = Trial { start: gvt, ..Trial::default() };
+        self.move_limit(gvt, gvt);
+    }
+
+    fn move_limit(&mut self, gvt: Time, front: Time) {
+        let stride = self.window.map_or(self.quota.events() * self.spacing, |window| window / 2.0);
+        self.limit = (front + stride).min(gvt + self.window.unwrap_or(STRIDES_AHEAD * stride));
     }
 
     /// Ends a trial of so many rounds, in which the front has advanced by so much.

@@ -30,6 +30,9 @@ impl Work {
             Self::FullRecord => (20.0, 0.0, 0),
             Self::Rollback(events) => (300.0, 200.0, events),
             Self::Jump(events) => (200.0, 20.0, events),
+            Self::Sequential(events) => (0.0, Costs::SEQUENTIAL_EVENT_SECONDS * 1e9, events),
+            Self::Searching(events) => (0.0, 10.0, events),
+            Self::Moving(items) => (0.0, 40.0, items),
         };
         once + each * events as f64
     }

@@ -27,6 +27,9 @@ use crate::{
 const POSTED: usize = 8;
 const POSTED_BYTES: usize = 4096;
 
+/// So many buffers of ordinary size are kept for later sends.
+const MOST_SPARE: usize = 256;
+
 type Transfer = (Request<'static, [u8]>, Vec<u8>);
 
 /// A rank's access to MPI. On the wire, a packet ends with the thread that it is for.
@@ -77,7 +80,8 @@ impl Port {
                 return self.sending.push_front((unfinished, buffer));
             }
             self.bytes_in_flight -= buffer.len();
-            if buffer.capacity() > 0 {
+            if (1..=2 * POSTED_BYTES).contains(&buffer.capacity()) && self.spare.len() < MOST_SPARE
+            {
                 self.spare.push(buffer);
             }
         }

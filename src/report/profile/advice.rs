@@ -88,6 +88,7 @@ pub(super) fn findings(run: &Figures) -> Vec<Finding> {
     let placement: &[Rule] = &[balance, remote];
     let rules = match run.engine.kind {
         _ if run.engine.processed == 0 => always.to_vec(),
+        EngineKind::TimeWarp if run.has_shrunk() => always.to_vec(),
         EngineKind::TimeWarp => [always, placement, &optimistic::RULES].concat(),
         EngineKind::Conservative => [always, placement, &blocking::RULES].concat(),
         EngineKind::Speculative => [always, &speculative::RULES].concat(),
@@ -129,6 +130,10 @@ fn balance(run: &Figures) -> Option<Finding> {
         );
         let title = format!("{} has {} of all events", lp.label, percent(lp.share));
         Finding::new(Level::Warning, title, text)
+    } else if run.moves > 0 {
+        let text = "LPs were moved to even out the time, so the other cores are probably slower, or \
+                    their events dearer.";
+        Finding::new(Level::Note, format!("{noun} {worker} ran {times:.1} times its share"), text)
     } else {
         let text = format!(
             "It has {} of the events, so it holds the others back. A partition by measured load \

@@ -35,6 +35,8 @@ pub(super) struct Figures {
     pub(super) settings: serde_json::Value,
     pub(super) stopped_at: Option<f64>,
     pub(super) lps: usize,
+    /// The times that LPs have moved.
+    pub(super) moves: u64,
     pub(super) workers: Vec<Worker>,
     pub(super) busiest_lp: Leader,
     pub(super) worst_lp: Leader,
@@ -62,11 +64,17 @@ impl Figures {
         }
         if let Some(timeline) = run.details.as_ref().map(|details| &details.timeline) {
             let seconds = ACTIVITIES.map(|name| timeline.getter(name));
+            let [executed, undone] = ["processed", "rolled_back"].map(|name| timeline.getter(name));
             for (row, worker) in timeline.column("worker").enumerate() {
-                let (known, now) =
-                    (&mut workers[worker as usize].seconds, seconds.each_ref().map(|get| get(row)));
-                if now.iter().sum::<f64>() > known.iter().sum() {
-                    *known = now;
+                let (worker, now) =
+                    (&mut workers[worker as usize], seconds.each_ref().map(|get| get(row)));
+                if now.iter().sum::<f64>() > worker.seconds.iter().sum() {
+                    worker.seconds = now;
+                    // An LP's counts have moved with it, so they do not say who did the work.
+                    if engine.migrations > 0 {
+                        (worker.load, worker.rolled_back) =
+                            (executed(row) - undone(row), undone(row));
+                    }
                 }
             }
         }
@@ -87,6 +95,7 @@ impl Figures {
             settings: summary["scenario"]["engine"].clone(),
             stopped_at: summary["stopped_at"].as_f64(),
             lps: run.lps.rows,
+            moves: run.about.moves.count,
             busiest_lp: leader(busiest, workers.iter().map(|worker| worker.load).sum()),
             worst_lp: leader(worst, engine.rolled_back as f64),
             workers,
@@ -101,6 +110,13 @@ impl Figures {
 
     pub(super) fn noun(&self) -> &'static str {
         worker_noun(&self.engine)
+    }
+
+    /// Whether `engine.workers = best` has left some workers idle.
+    pub(super) fn has_shrunk(&self) -> bool {
+        self.engine.choice.is_some()
+            && self.moves > 0
+            && self.engine.active_workers < self.workers.len()
     }
 
     pub(super) fn count(&self) -> f64 {

@@ -77,6 +77,7 @@ function report() {
     mapSection(run);
     if (run.workers > 1) workerSection(run);
     if (run.profile.details) timelineSection(run);
+    moveSection(run);
     if (run.profile.details?.cascade_sizes.length) rollbackSection(run);
     tableSection(run);
   }

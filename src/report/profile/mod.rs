@@ -20,11 +20,12 @@ use advice::Finding;
 use excerpt::Excerpt;
 use figures::Figures;
 
-const SCRIPTS: [&str; 6] = [
+const SCRIPTS: [&str; 7] = [
     include_str!("shapes.js"),
     include_str!("map.js"),
     include_str!("workers.js"),
     include_str!("timeline.js"),
+    include_str!("moves.js"),
     include_str!("table.js"),
     include_str!("main.js"),
 ];

@@ -16,6 +16,12 @@ pub(super) const RULES: [Rule; 7] =
 pub(super) fn verdict(run: &Figures) -> Finding {
     let (noun, count, kept) = (run.noun(), run.workers.len(), percent(1.0 - run.waste()));
     let mut text = format!("Of the events executed, {kept} were kept.");
+    if let Some(choice) = run.engine.choice.as_ref().filter(|_| run.has_shrunk()) {
+        let text =
+            format!("The run chose {choice}. An idle {noun} uses no core, and undoes nothing.");
+        let title = format!("Fewer than {count} {noun}s were faster");
+        return Finding::new(Level::Note, title, text).set("engine.workers=all");
+    }
     let Some(time) = run.time() else {
         text += " The run was too short, or its profile too brief, to say where the time went.";
         return match run.waste() >= MUCH_WASTE {
@@ -30,8 +36,12 @@ pub(super) fn verdict(run: &Figures) -> Finding {
          a sequential run is probably below {at_work:.1}."
     );
     if at_work < NO_GAIN {
+        let remedy = match run.engine.choice {
+            Some(_) => "engine.kind=sequential",
+            None => "engine.workers=best",
+        };
         Finding::new(Level::Bad, "As set up, this model is probably faster sequentially", text)
-            .set("engine.kind=sequential")
+            .set(remedy)
     } else if run.waste() >= MUCH_WASTE {
         let title = format!("Rollbacks undo {} of the work", percent(run.waste()));
         Finding::new(Level::Bad, title, text)
@@ -49,7 +59,8 @@ pub(super) fn verdict(run: &Figures) -> Finding {
 
 fn laggard(run: &Figures) -> Option<Finding> {
     let (noun, (worker, share)) = (run.noun(), run.most(|worker| worker.originated));
-    if run.waste() < SOME_WASTE || share < (1.8 / run.count()).min(0.7) {
+    // Blame moves with its LP, so after a move it names no worker.
+    if run.moves > 0 || run.waste() < SOME_WASTE || share < (1.8 / run.count()).min(0.7) {
         return None;
     }
     let why = match run.workers[worker].load * run.count() / run.load() >= UNEVEN {

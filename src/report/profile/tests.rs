@@ -77,7 +77,12 @@ fn workers_that_mostly_wait_are_told_to_run_sequentially() {
     let mut run = healthy();
     run.workers.iter_mut().for_each(|worker| worker.seconds = [0.2, 0.0, 0.1, 0.7]);
     run.settings["window"] = 0.5.into();
-    assert_says(&run, &["faster sequentially. --set engine.kind=sequential", "too narrow"]);
+    assert_says(&run, &["faster sequentially. --set engine.workers=best", "too narrow"]);
+
+    (run.engine.choice, run.engine.active_workers) = (Some("4 of 4 workers".to_owned()), 4);
+    assert_says(&run, &["faster sequentially. --set engine.kind=sequential"]);
+    (run.moves, run.engine.active_workers) = (1, 1);
+    assert_eq!(said(&run).trim(), "Note: Fewer than 4 ranks were faster. --set engine.workers=all");
 }
 
 #[test]

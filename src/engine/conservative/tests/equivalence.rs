@@ -29,7 +29,7 @@ fn random_variant(rng: &mut Rng, model: &Relay, seed: u64, end_time: Time) -> Se
     let options = Options { seed, ..options(variant, end_time) };
     let mut setup = random_setup(rng, &options, model.lps());
     if let Some(auto) = model.place(&options, setup.workers).filter(|_| rng.chance(0.5)) {
-        setup.parts = auto.homes().iter().map(|home| home.worker).collect();
+        setup.parts = auto.parts();
     }
     if !is_admitted(model, &setup) {
         setup.options.conservative.deadlock = Deadlock::Recovery;
@@ -75,7 +75,7 @@ fn compare(seed: u64) -> Option<Outcome> {
         (expected.digest(), expected.table()),
         "{context}"
     );
-    assert_eq!(actual.total(|lp| lp.processed), expected.committed(), "{context}");
+    assert_eq!(actual.totals.processed, expected.committed(), "{context}");
     // A presampled lookahead may turn out to be zero.
     let idle = match setup.options.conservative.deadlock {
         Deadlock::Recovery => "null_messages",

@@ -1,0 +1,137 @@
+//! When to even out the workers' loads.
+//!
+//! The workers measure their useful time over short epochs. LPs move once the uneven epochs in a row
+//! have lost as much time as a move takes, and move back if the next epoch is slower. After a false
+//! alarm, or a move that did not help, it takes more. So noise and incurable imbalance cost ever less.
+
+use super::{Decision, Order, Round, Span};
+use crate::stats::moves::Reason;
+
+/// The busiest worker's excess over the mean that is worth a move. By chance alone, the busiest of
+/// more workers has more, so the second figure is added for each doubling of them.
+const EXCESS: [f64; 2] = [0.03, 0.012];
+
+/// An epoch lasts at least this long, this many rounds, and this many times a move's pause. Patience
+/// lengthens it by its square root.
+const EPOCH_NANOS: f64 = 1e6;
+const EPOCH_ROUNDS: u32 = 3;
+const EPOCH_PAUSES: f64 = 2.0;
+
+/// The most patience, and the most that false alarms alone can cause.
+const MOST_PATIENCE: f64 = 4096.0;
+const WARINESS: f64 = 64.0;
+
+/// The saving over the rest of the run must be this many times the pause.
+const PAYBACK: f64 = 4.0;
+
+/// A move after which the rate is below this part of what it was is undone. One that could gain
+/// little is undone sooner.
+const HARM: f64 = 0.92;
+
+/// What an epoch has found.
+#[derive(Clone, Copy)]
+struct Finding {
+    excess: f64,
+    is_uneven: bool,
+    rate: f64,
+}
+
+pub(super) struct Evening {
+    /// None until all workers have begun it.
+    epoch: Option<Span>,
+    /// The last epoch, if it was uneven, and the time that such epochs in a row have lost.
+    uneven: Option<Finding>,
+    lost: f64,
+    /// The epoch before a move that has yet to be judged.
+    before_move: Option<Finding>,
+    patience: f64,
+    /// That of the last move.
+    pause: Option<f64>,
+}
+
+impl Default for Evening {
+    fn default() -> Self {
+        Self { epoch: None, uneven: None, lost: 0.0, before_move: None, patience: 1.0, pause: None }
+    }
+}
+
+impl Evening {
+    pub(super) fn wants_epoch(&self) -> bool {
+        self.epoch.is_none()
+    }
+
+    pub(super) fn interrupt(&mut self) {
+        self.epoch = None;
+    }
+
+    /// `left` is the time that the run still needs.
+    pub(super) fn observe(&mut self, span: &Span, round: &Round, left: f64) -> Option<Decision> {
+        if round.begins_epoch {
+            self.epoch = Some(Span::default());
+            return None;
+        }
+        let (epoch, pause) = (self.epoch.as_mut()?, self.pause.unwrap_or(round.pause(0.125)));
+        epoch.add(span);
+        let length = EPOCH_NANOS.max(EPOCH_PAUSES * pause) * self.patience.sqrt();
+        if epoch.nanos < length || epoch.rounds < EPOCH_ROUNDS {
+            return None;
+        }
+        // Events may be executed in one epoch and undone in the next, so that much is in doubt at
+        // both of its ends.
+        let doubt = (2.0 * epoch.undone / epoch.executed.max(1.0)).min(0.5);
+        let excess = round.unevenness - 1.0 - doubt;
+        let is_uneven = excess > EXCESS[0] + EXCESS[1] * (round.active as f64).log2();
+        let (rate, nanos) = (epoch.rate(), epoch.nanos);
+        log::trace!("an epoch of {nanos:.0} ns: an excess of {excess:.3}, at {rate:.5} a ns");
+        let decision = self.judge(Finding { excess, is_uneven, rate }, nanos / pause, left / pause);
+        // A move goes by the loads of this epoch, so no other may begin.
+        self.epoch.take_if(|_| decision.is_none());
+        decision.map(|(order, reason)| Decision { order, reason, rate })
+    }
+
+    /// The epoch's `length`, and the time that is `left`, are in pauses.
+    fn judge(&mut self, now: Finding, length: f64, left: f64) -> Option<(Order, Reason)> {
+        if let Some(before) = self.before_move.take() {
+            if now.rate < HARM.max(1.0 - before.excess / 4.0) * before.rate {
+                self.stretch(8.0);
+                return Some((Order::Undo, Reason::Undo));
+            }
+            let has_helped = now.rate > before.rate * (1.0 + before.excess / 8.0);
+            self.stretch(if has_helped { 0.5 } else { 2.0 });
+        }
+        let last = std::mem::replace(&mut self.uneven, Some(now).filter(|now| now.is_uneven));
+        match (last, self.uneven) {
+            (Some(_), None) if self.patience < WARINESS => self.stretch(1.25),
+            // One epoch alone may only have been interrupted, so the lesser of two counts.
+            (Some(last), Some(_)) => {
+                let excess = now.excess.min(last.excess);
+                let share = excess / (1.0 + excess);
+                self.lost += share * length;
+                if self.lost + share * length > self.patience && share * left > PAYBACK {
+                    self.before_move = Some(Finding { excess, ..now });
+                    return Some((Order::Balance, Reason::Balance));
+                }
+            }
+            _ => self.lost = 0.0,
+        }
+        None
+    }
+
+    fn stretch(&mut self, factor: f64) {
+        self.patience = (self.patience * factor).clamp(1.0, MOST_PATIENCE);
+    }
+
+    /// Hears of any order that has been carried out.
+    pub(super) fn conclude(&mut self, order: Order, has_moved: bool, pause: f64) {
+        (self.epoch, self.uneven) = (None, None);
+        self.before_move.take_if(|_| !(order == Order::Balance && has_moved));
+        match order {
+            Order::Balance => {
+                self.pause = Some(pause.min(4.0 * self.pause.unwrap_or(pause)).max(1.0));
+                self.stretch(if has_moved { 1.0 } else { 4.0 });
+            }
+            Order::Resize(_) => self.patience = self.patience.sqrt(),
+            _ => {}
+        }
+    }
+}

@@ -133,3 +133,14 @@ fn every_scenario_gives_its_recorded_digest_at_full_length_on_its_own_engine() {
         assert_as_recorded(folder, |scenario| mismatch(scenario, &[], full_digest(scenario)));
     }
 }
+
+/// A user's own program resolves these afresh, without this project's Cargo.lock.
+#[test]
+fn the_crates_that_digests_depend_on_are_pinned() {
+    let manifest: toml::Table = include_str!("../Cargo.toml").parse().unwrap();
+    for name in ["bincode", "delaunator", "libm", "rand_pcg"] {
+        let entry = &manifest["dependencies"][name];
+        let version = entry.get("version").unwrap_or(entry).as_str().unwrap();
+        assert!(version.starts_with('='), "{name} = {version}");
+    }
+}

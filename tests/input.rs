@@ -152,7 +152,7 @@ fn what_is_ambiguous_or_wrong_in_a_site_file_is_named() {
         ("a,b\n1,2\n", ":1:", "1 `a`, 2 `b`"),
         ("48.1,11.5\n", ":1:", "model.longitude_column"),
         ("lat,lon\n1,2\n\n95,2\n", ":4:", "from -90 to 90"),
-        ("lat,lon\n1,2\n,2\n", ":3:", "latitude is missing"),
+        ("lat,lon\n1,2\n,2\n,3\n", ":3:", "2 of the 3 rows have no coordinates"),
         ("lat,lon\n48,1,11,5\n", ":2:", "4 fields"),
         ("lat,lon,name\n1,2,\"open\n3,4,b\n", ":2:", "never closed"),
         ("x;y\n1,250;7\n", ":2:", "ambiguous"),

@@ -117,7 +117,7 @@ fn ranks_must_run_the_same_build_under_whatever_name() {
 #[cfg(feature = "mpi")]
 fn attempt(scratch: &Scratch, restarts: u32, killed: &str, set: &[&str]) -> (Option<i32>, String) {
     const STAND_INS: &str = r#"
-        srun() { "$MPIRUN" -n 2 "${@:3}" >/dev/null; return "${KILLED:-$?}"; }
+        srun() { "$MPIRUN" -n 2 "${@:3}" >/dev/null || return "${KILLED:-$?}"; }
         scontrol() { echo "$*"; }
         source "$0""#;
     let script = concat!(env!("CARGO_MANIFEST_DIR"), "/hostfiles/slurm.sbatch");

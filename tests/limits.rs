@@ -3,7 +3,7 @@
 
 mod common;
 
-use common::{Launch, Scratch};
+use common::{Launch, PROGRAM, Scratch, finish};
 
 const PHOLD: &str =
     "[run]\nend_time = 30\n\n[model]\nkind = \"phold\"\nlps = 256\nstate_bytes = 16384\n";
@@ -43,7 +43,7 @@ fn a_model_that_cannot_fit_is_told_what_it_needs() {
 }
 
 #[test]
-fn the_watchdog_names_the_lp_that_holds_gvt() {
+fn the_watchdog_names_the_lp_that_holds_up_gvt() {
     let keys = [
         "model.lps=1",
         "model.events_per_lp=1",
@@ -53,11 +53,50 @@ fn the_watchdog_names_the_lp_that_holds_gvt() {
         "engine.watchdog=10 ms",
     ];
     let ran = run(&Scratch::with(PHOLD), Launch::Alone, &keys).succeeded();
-    assert!(
-        ran.stderr.contains("GVT has stayed at time 1 for") && ran.stderr.contains("LP 0 holds it"),
-        "{}",
-        ran.stderr
-    );
+    assert!(ran.stderr.contains("LP 0 has been executing at time 1 for"), "{}", ran.stderr);
+}
+
+#[test]
+fn a_model_is_refused_before_it_is_built_past_the_limit() {
+    for (model, key) in [
+        ("kind = 'pcs'\ncity_sites = 5000000", "model.city_sites"),
+        ("kind = 'queueing'\nnodes = 1000000", "model.nodes"),
+    ] {
+        let scratch = Scratch::with(&format!("[run]\nend_time = 1\n[model]\n{model}\n"));
+        run(&scratch, Launch::Alone, &["engine.memory_limit=64 MB"])
+            .failed(2, &[key, "building it needs about"]);
+    }
+}
+
+#[test]
+fn a_limit_on_address_space_is_a_memory_limit() {
+    let scratch = Scratch::with(PHOLD);
+    let under_ulimit = |keys: &str| {
+        let script = format!(r#"ulimit -v 600000; exec "$0" s.toml --json {keys}"#);
+        finish(scratch.command(Launch::Alone, "sh").args(["-c", &script, PROGRAM]))
+    };
+    under_ulimit("--set model.lps=100000").failed(2, &["need about", "ulimit -v"]);
+    let greedy = "--set engine.threads=2 --set engine.window=inf --set engine.state_interval=1";
+    let expected = scratch.summary(Launch::Alone, &["engine.kind=sequential"]);
+    assert_eq!(under_ulimit(greedy).json()["digest"], expected["digest"]);
+}
+
+#[test]
+#[cfg(feature = "mpi")]
+fn the_ranks_of_a_run_and_of_a_sweep_share_their_hosts_memory() {
+    let scratch = Scratch::with(PHOLD);
+    let limit = |launch, command: &[&str]| -> f64 {
+        let ran = scratch.run(launch, &[command, &["s.toml", "--set=model.lps=4e9"]].concat());
+        let message = ran.failed(2, &["need about"]).stderr;
+        let size = message.split_once("engine.memory_limit is ").unwrap().1;
+        let (number, unit) = size.split_once(' ').unwrap();
+        number.parse::<f64>().unwrap() * if unit.starts_with("GiB") { 1024.0 } else { 1.0 }
+    };
+    let whole = limit(Launch::Alone, &[]);
+    for command in [&[][..], &["sweep", "--vary=run.seed=1"]] {
+        let share = limit(Launch::Ranks(3), command) / whole;
+        assert!((0.3..0.37).contains(&share), "{command:?}: {share}");
+    }
 }
 
 #[test]

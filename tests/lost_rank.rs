@@ -6,7 +6,7 @@ mod common;
 use std::{thread, time::Duration};
 
 use common::{
-    Launch, Ran, SMALL_PCS, Scratch,
+    Launch, PROGRAM, Ran, SMALL_PCS, Scratch, finish,
     job::{Job, wait_until},
 };
 use libc::{SIGKILL, SIGSTOP, c_int};
@@ -42,4 +42,35 @@ fn a_silent_rank_ends_the_job_with_one_message() {
         let parts = [&format!("rank {rank} on host"), "engine.network_timeout"];
         lose(rank, SIGSTOP, "engine.network_timeout=2").failed(1, &parts);
     }
+}
+
+/// Stands in front of the MPI library, and stops rank 1 as it begins to shut down.
+const STOP_AT_THE_END: &str = r#"
+    #include <signal.h>
+    #include <stdlib.h>
+    int PMPI_Finalize(void);
+    int MPI_Finalize(void) {
+        const char *rank = getenv("OMPI_COMM_WORLD_RANK") ?: getenv("PMI_RANK");
+        if (rank[0] == '1') raise(SIGSTOP);
+        return PMPI_Finalize();
+    }"#;
+
+#[test]
+fn a_rank_that_stops_while_mpi_shuts_down_leaves_the_runs_own_status() {
+    let case = |setting: &'static str, status: i32| {
+        move || {
+            let scratch = Scratch::with(SMALL_PCS);
+            scratch.write("stop.c", STOP_AT_THE_END);
+            let flags = ["-shared", "-fPIC", "-o", "stop.so", "stop.c"];
+            finish(scratch.command(Launch::Alone, "cc").args(flags)).succeeded();
+            let mut command = scratch.command(Launch::Ranks(2), "env");
+            let ran = finish(command.args(["LD_PRELOAD=./stop.so", PROGRAM, "s.toml", setting]));
+            assert!(ran.stderr.contains("MPI has not shut down"), "{}", ran.stderr);
+            assert_eq!(ran.status, Some(status), "{}", ran.stderr);
+        }
+    };
+    thread::scope(|scope| {
+        scope.spawn(case("--set=run.seed=2", 0));
+        scope.spawn(case("--set=run.seed=two", 2));
+    });
 }

@@ -190,3 +190,26 @@ fn bad_circuits_and_vectors_are_refused_with_their_line() {
         ran.failed(2, &["model."]);
     }
 }
+
+#[test]
+fn abcs_flip_flop_is_a_plain_one() {
+    let digest = |flip_flop: &str| {
+        let scratch = Scratch::with("[model]\nkind = 'logic'\nnetlist = 'n.bench'\n");
+        scratch.write("n.bench", format!("INPUT(a)\nOUTPUT(q)\nq = {flip_flop}\nd = XOR(a, q)\n"));
+        scratch.summary(Launch::Alone, &[])["digest"].clone()
+    };
+    assert_eq!(digest("DFFRSE( d, gnd, gnd, gnd, gnd )"), digest("DFF(d)"));
+}
+
+#[test]
+fn an_end_time_that_cuts_the_vectors_short_gets_a_warning() {
+    let scratch = Scratch::with("[model]\nkind = 'logic'\ncircuit = 'adder'\n");
+    let run = |end: &str| {
+        let args = ["s.toml", "--out=out", "--force", "--set", end];
+        scratch.run(Launch::Alone, &args).succeeded().stderr
+    };
+    assert_eq!(run("run.end_time=inf"), "");
+    let warning = run("run.end_time=50");
+    let sampled = scratch.read("out/outputs.txt").lines().filter(|it| !it.starts_with('#')).count();
+    assert!(warning.contains(&format!("after {sampled} of its 100 vectors")), "{warning}");
+}

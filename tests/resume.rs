@@ -4,6 +4,7 @@
 mod common;
 
 use std::{
+    collections::BTreeMap,
     env, fs,
     path::{Path, PathBuf},
     thread,
@@ -35,6 +36,11 @@ fn start(scratch: &Scratch, launch: Launch, overrides: &[&str]) -> Ran {
 
 fn resume(scratch: &Scratch, launch: Launch, overrides: &[&str]) -> Ran {
     scratch.run(launch, &arguments(&["resume", "run"], overrides))
+}
+
+/// Resumes even a finished run.
+fn force_resume(scratch: &Scratch, launch: Launch, overrides: &[&str]) -> Ran {
+    scratch.run(launch, &arguments(&["resume", "run", "--force"], overrides))
 }
 
 /// Compares a summary and the trace in `run` with those of an unbroken sequential run.
@@ -202,11 +208,34 @@ fn a_finished_run_is_extended_without_its_input_files_in_place_or_in_another_fol
     assert_unbroken(&scratch, &longer);
     assert_eq!(serde_json::from_str::<Value>(&scratch.read("first/summary.json")).unwrap(), first);
 
-    let again = resume(&scratch, Launch::Alone, &[]).json();
+    let again = force_resume(&scratch, Launch::Alone, &[]).json();
     assert_eq!(again["digest"], longer["digest"], "the new end time is kept");
 
-    let alone = resume(&scratch, Launch::Alone, &["run.end_time=2500", "engine.threads=1"]);
+    let alone = force_resume(&scratch, Launch::Alone, &["run.end_time=2500", "engine.threads=1"]);
     assert_unbroken(&scratch, &alone.json());
+}
+
+#[test]
+fn resuming_a_finished_run_changes_nothing_and_a_shorter_one_needs_leave() {
+    let scratch = traced();
+    let first = start(&scratch, Launch::Alone, &["engine.threads=2"]).json();
+    let contents = || {
+        let files = fs::read_dir(scratch.path("run")).unwrap().flatten().map(|file| file.path());
+        let files = files.chain(checkpoints(&scratch));
+        BTreeMap::from_iter(files.map(|path| (path.clone(), fs::read(path).ok())))
+    };
+    let before = contents();
+    for launch in Launch::alone_and(&[2]) {
+        let said = scratch.run(launch, &["resume", "run"]).succeeded().stdout;
+        assert_eq!(said.matches("the run is finished").count(), 1, "{said}");
+        assert_eq!(resume(&scratch, launch, &["engine.threads=1"]).json(), first);
+        resume(&scratch, launch, &["run.end_time=10"]).failed(2, &["6000", "--out", "--force"]);
+    }
+    let elsewhere = arguments(&["resume", "run", "--out", "short"], &["run.end_time=10"]);
+    let short = scratch.run(Launch::Alone, &elsewhere).json();
+    assert!(before == contents());
+    let forced = force_resume(&scratch, Launch::Alone, &["run.end_time=10"]).json();
+    assert_eq!(forced["digest"], short["digest"]);
 }
 
 #[test]
@@ -223,12 +252,12 @@ fn a_damaged_checkpoint_falls_back_to_the_one_before() {
             .succeeded();
         let both = checkpoints(&scratch);
         damage(&both[1]);
-        let ran = resume(&scratch, launch, &["run.checkpoint_every=inf"]);
+        let ran = force_resume(&scratch, launch, &["run.checkpoint_every=inf"]);
         assert_eq!(ran.stderr.matches("is damaged").count(), 1, "{}", ran.stderr);
         assert_unbroken(&scratch, &ran.json());
 
         damage(&both[0]);
-        resume(&scratch, launch, &[]).failed(2, &["no checkpoint can be used", "is damaged"]);
+        force_resume(&scratch, launch, &[]).failed(2, &["no checkpoint can be used", "is damaged"]);
     }
 }
 
@@ -243,7 +272,7 @@ fn a_refused_resume_leaves_the_folder_as_it_was() {
         ("run.seed=2", "keeps its model"),
         ("engine.gvt=frieze", "did you mean `freeze`"),
     ] {
-        resume(&scratch, Launch::Alone, &[set]).failed(2, &[cause]);
+        force_resume(&scratch, Launch::Alone, &[set]).failed(2, &[cause]);
     }
     let holder = fs::File::create(scratch.path("run/running")).unwrap();
     holder.lock().unwrap();

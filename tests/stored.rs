@@ -19,7 +19,11 @@ fn copy(from: &Path, to: &Path) {
 
 /// A scratch folder with a stored run in `run`, and its scenario in `s.toml`.
 fn stored(model: &str) -> Scratch {
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/format-1").join(model);
+    stored_in("format-1", model)
+}
+
+fn stored_in(fixtures: &str, name: &str) -> Scratch {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests").join(fixtures).join(name);
     let scratch = Scratch::with(&fs::read_to_string(folder.with_extension("toml")).unwrap());
     copy(&folder, &scratch.path("run"));
     scratch
@@ -39,6 +43,20 @@ fn a_format_1_checkpoint_of_each_model_continues_to_the_unbroken_run() {
             assert_eq!(scratch.read(&format!("run/{file}")), scratch.read(&format!("out/{file}")));
         }
     }
+}
+
+/// Release 0.1.0 was stopped in this sweep's third point, which never ends.
+#[test]
+fn a_format_1_study_goes_on_from_its_finished_runs() {
+    let scratch = stored_in("study-1", "sweep");
+    let sweep = |out: &str| {
+        let vary = "--vary=run.end_time=100,200,300";
+        let flags = ["--replications=2", "--set=model.channels=4", "--json", "--out", out];
+        scratch.run(Launch::Alone, &[&["sweep", "s.toml", vary], &flags[..]].concat())
+    };
+    let continued = sweep("run");
+    assert!(continued.stderr.contains("from the 4 finished runs"), "{}", continued.stderr);
+    assert_eq!(continued.json(), sweep("afresh").json());
 }
 
 #[test]

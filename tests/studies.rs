@@ -116,6 +116,20 @@ fn the_wall_limit_stops_a_study_on_every_rank() {
 }
 
 #[test]
+fn points_that_share_seeds_get_a_warning_and_keep_them() {
+    let scratch = Scratch::with(&SMALL_PCS.replace("6000", "60"));
+    let sweep = |seeds: &str| {
+        let line =
+            format!("sweep s.toml --vary run.seed={seeds} --replications 2 --out out --force");
+        scratch.run(Launch::Alone, &words(&line)).succeeded().stderr
+    };
+    assert!(!sweep("1,3,5").contains("warning"));
+    assert!(sweep("1,2,3").contains("2 runs repeat another point's"));
+    let seeds = Vec::from_iter(scratch.csv("out/runs.csv").iter().map(|row| row["seed"].clone()));
+    assert_eq!(seeds, ["1", "2", "2", "3", "3", "4"]);
+}
+
+#[test]
 fn a_run_that_fails_leaves_the_others() {
     let scratch = Scratch::with(SMALL_PCS);
     let line = "sweep s.toml --vary model.residence_time=1e-320,900 --replications 2 --out out \

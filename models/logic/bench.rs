@@ -56,6 +56,13 @@ fn statement(code: &str) -> Result<Statement<'_>, String> {
             [data] => Ok(Statement::FlipFlop { name, data }),
             _ => Err("DFF needs 1 input, its data; the clock is implied".to_owned()),
         },
+        // ABC's flip-flop has a reset, a set, a clock and an enable, and ties what it does not use.
+        (Some(name), "DFFRSE") => match arguments()?[..] {
+            [data, "gnd", "gnd", "gnd", "gnd"] => Ok(Statement::FlipFlop { name, data }),
+            _ => {
+                Err("DFFRSE is read only as DFFRSE(d, gnd, gnd, gnd, gnd), a plain DFF".to_owned())
+            }
+        },
         (Some(name), _) => {
             let inputs = arguments()?;
             Ok(Statement::Gate { name, function: Function::parse(&kind, inputs.len())?, inputs })

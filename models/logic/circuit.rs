@@ -13,6 +13,9 @@ use super::{
 const MAX_BITS: usize = 256;
 const WARNINGS_SHOWN: usize = 5;
 
+/// About the most memory that a line of a netlist takes while it is read.
+const BYTES_PER_GATE: u64 = 200;
+
 /// The run's length in gate delays, times its depth, stays below this, so that the rounding of
 /// times along a path adds up to less than one delay.
 const RESOLUTION: f64 = (1u64 << 50) as f64;
@@ -38,6 +41,7 @@ impl Circuit {
             keys.require::<String>("netlist")?;
             return Err(keys.error("netlist", "is missing"));
         };
+        keys.afford("netlist", file.text().lines().count() as u64 * BYTES_PER_GATE)?;
         let netlist = Netlist::parse(file.text()).map_err(|(line, why)| file.error(line, why))?;
         for (line, warning) in netlist.warnings.iter().take(WARNINGS_SHOWN) {
             log::warn!("{}", file.error(*line, warning));
@@ -55,6 +59,7 @@ impl Circuit {
         vectors: fn(&Netlist) -> Option<Vectors>,
     ) -> Result<Self, Error> {
         let text = generator(keys.number("bits", 4, 1..=MAX_BITS)?);
+        keys.afford("bits", text.lines().count() as u64 * BYTES_PER_GATE)?;
         let netlist = Netlist::parse(&text).expect("the generators write valid netlists");
         let vectors = vectors(&netlist);
         Ok(Self { generated: Some(text), ..Self::drive(keys, netlist, vectors)? })
@@ -76,6 +81,15 @@ impl Circuit {
             log::warn!(
                 "model.period ({period:.2e} s) is not above the longest path ({longest:.2e} s), so \
                  outputs and flip-flops may be sampled before they settle"
+            );
+        }
+        // A vector's outputs are sampled as its period ends.
+        let (count, end_time) = (vectors.count, keys.end_time());
+        if end_time <= f64::from(count) * period {
+            let sampled = ((end_time / period).ceil() - 1.0).max(0.0);
+            log::warn!(
+                "run.end_time ({end_time} s) ends the run after {sampled} of its {count} vectors; \
+                 remove it to run them all"
             );
         }
         Ok(Self { netlist, vectors, delay, period, generated: None })

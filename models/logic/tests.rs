@@ -49,6 +49,7 @@ fn faults_name_their_line() {
         ("y = NOT(a, a)", 3, "it needs 1"),
         ("y = AND()", 3, "it needs 1"),
         ("y = DFF(a, a)", 3, "DFF needs 1 input"),
+        ("y = DFFRSE(a, a, gnd, gnd, gnd)", 3, "a plain DFF"),
         ("y = AND(a a)", 3, "not one signal's name"),
         ("y = AND(a,, a)", 3, "name is missing"),
         ("y = AND(a, a", 3, "must end with the `)`"),

@@ -4,7 +4,7 @@ use timewarp::{Error, Keys, Rng};
 
 use super::{
     area::Capacity,
-    sites::{MAX_SITES, Site},
+    sites::{BYTES_PER_SITE, MAX_SITES, Site},
 };
 
 pub const KEYS: &[&str] =
@@ -12,6 +12,7 @@ pub const KEYS: &[&str] =
 
 pub fn generate(keys: &mut Keys, usual: Capacity) -> Result<Vec<Site>, Error> {
     let count = keys.number("city_sites", 1024, 1..=MAX_SITES)?;
+    keys.afford("city_sites", u64::from(count) * BYTES_PER_SITE)?;
     let peak = keys.number("hotspot_peak", 20.0, 1.0..=10_000.0)?;
     let radius = keys.number("hotspot_radius", 0.12, 0.001..=1.0)?;
     let x = keys.number("hotspot_x", 0.25, 0.0..=1.0)?;

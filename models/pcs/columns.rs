@@ -5,6 +5,8 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use timewarp::{Error, Keys};
 
+use super::notation::{self, EAST_WEST, NORTH_SOUTH};
+
 /// `sites`, then the key of each `Role`, in order.
 pub const KEYS: &[&str] = &[
     "sites",
@@ -81,17 +83,11 @@ impl fmt::Display for Named {
     }
 }
 
+/// If the two are one column, it holds whole points.
 #[derive(Clone, Copy)]
 pub enum Position {
-    /// If the two are one column, it holds `latitude, longitude`.
-    Degrees {
-        latitude: usize,
-        longitude: usize,
-    },
-    Plane {
-        x: usize,
-        y: usize,
-    },
+    Degrees { latitude: usize, longitude: usize },
+    Plane { x: usize, y: usize },
 }
 
 /// Columns by their index.
@@ -115,6 +111,11 @@ impl Wanted {
         Ok(wanted)
     }
 
+    /// Whether any key names a column of coordinates.
+    pub fn names_coordinates(&self) -> bool {
+        self.names([Role::Latitude, Role::Longitude]) || self.names([Role::X, Role::Y])
+    }
+
     fn names(&self, pair: [Role; 2]) -> bool {
         pair.iter().any(|&role| self.0[role as usize].is_some())
     }
@@ -131,9 +132,11 @@ impl Wanted {
     /// Whether a row heads the two coordinates. A column's number alone fits any row, so then the
     /// header is one with text in that column.
     pub fn is_header(&self, row: &[String]) -> bool {
-        let is_text = |&column: &usize| match row[column].chars().find(|c| c.is_alphanumeric()) {
-            Some(first) => !first.is_numeric(),
-            None => false,
+        let is_text = |&column: &usize| {
+            let field = &row[column];
+            field.chars().find(|c| c.is_alphanumeric()).is_some_and(|first| !first.is_numeric())
+                && notation::point(field).is_none()
+                && [NORTH_SOUTH, EAST_WEST].iter().all(|&it| !is_angle(field, it))
         };
         self.axes(row).iter().all(|&role| self.candidates(role, row).iter().any(is_text))
     }
@@ -162,10 +165,14 @@ impl Wanted {
         })
         };
         let position = match (axes[0], required(axes[0])?, required(axes[1])?) {
-            (Role::X, x, y) if x == y => return Err("x and y need a column each".to_owned()),
             (Role::X, x, y) => Position::Plane { x, y },
             (_, latitude, longitude) => Position::Degrees { latitude, longitude },
         };
+        self.columns_beside(position, header)
+    }
+
+    /// Finds the other columns, once those of the coordinates are known.
+    pub fn columns_beside(&self, position: Position, header: &[String]) -> Result<Columns, String> {
         Ok(Columns {
             position,
             name: self.find(Role::Name, header)?,
@@ -222,6 +229,11 @@ impl Wanted {
     }
 }
 
+/// Whether a field is an angle such as `N 48.85`. One such as `N2000` or `E1` is a header.
+fn is_angle(field: &str, letters: [char; 2]) -> bool {
+    field.contains(['.', ',', '°']) && notation::degrees(field, letters).is_some()
+}
+
 /// A header's words in lower case, without a unit in brackets.
 fn words(header: &str) -> Vec<String> {
     let header = header.split(['(', '[']).next().unwrap_or_default();
@@ -229,7 +241,7 @@ fn words(header: &str) -> Vec<String> {
     words.map(str::to_lowercase).collect()
 }
 
-fn list(header: &[String], columns: impl Iterator<Item = usize>) -> String {
+pub fn list(header: &[String], columns: impl Iterator<Item = usize>) -> String {
     let describe = |at: usize| format!("{} `{:.30}`", at + 1, header[at].replace('\n', " "));
     columns.take(40).map(describe).collect::<Vec<_>>().join(", ")
 }

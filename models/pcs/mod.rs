@@ -10,11 +10,14 @@ mod cell;
 mod city;
 mod columns;
 mod commute;
+mod features;
 mod neighbors;
+mod notation;
 mod numbers;
 mod portable;
 mod residence;
 mod site_file;
+mod site_table;
 mod sites;
 #[cfg(test)]
 mod tests;

@@ -5,39 +5,58 @@ use std::ops::RangeInclusive;
 use libm::{atan2, hypot, sincos};
 use timewarp::decimal::{self, Marks};
 
-use super::columns::Position;
+use super::{
+    columns::Position,
+    notation::{self, EAST_WEST, NORTH_SOUTH, degrees, number},
+};
 
 const EARTH_RADIUS_KM: f64 = 6371.0;
 
 const PLANE: RangeInclusive<f64> = -1e12..=1e12;
 
-/// A row's `[longitude, latitude]` or `[x, y]`. Equal places have equal bits.
+/// A row's `[longitude, latitude]` or `[x, y]`, or None if it has none. Equal places have equal bits.
 pub fn point(
     position: Position,
     marks: &mut Marks,
     line: usize,
     fields: &[String],
-) -> Result<[f64; 2], String> {
-    let field = |column: usize| fields.get(column).map_or("", String::as_str);
-    match position {
-        Position::Plane { x, y } => {
+) -> Result<Option<[f64; 2]>, String> {
+    let (Position::Plane { x, y } | Position::Degrees { longitude: x, latitude: y }) = position;
+    let [across, up] = [x, y].map(|column| fields.get(column).map_or("", String::as_str));
+    // Such as `#N/A`, `NULL` and `-`. A field with a digit or a shape is a mistake, not a gap.
+    if [across, up].iter().any(|text| !text.contains(|c: char| c.is_numeric() || c == '(')) {
+        return Ok(None);
+    }
+    let whole = (x == y).then(|| notation::point(across)).flatten();
+    let ([across, up], values) = match (position, whole) {
+        (_, Some(point)) => ([across, up], point.map(Some)),
+        (Position::Plane { .. }, _) if x == y => {
+            return Err(format!(
+                "x and y need a column each, or one of points, not {}",
+                quoted(up)
+            ));
+        }
+        (Position::Plane { .. }, _) => {
             // A point in a coordinate is decimal, even in a file with decimal commas.
-            for text in [field(x), field(y)].into_iter().filter(|text| text.contains(',')) {
+            for text in [across, up].into_iter().filter(|text| text.contains(',')) {
                 marks.note(line, text);
             }
-            let read = |column, what| within(field(column), number(field(column)), what, PLANE);
-            Ok([read(x, "x")?, read(y, "y")?])
+            ([across, up], [across, up].map(number))
         }
-        Position::Degrees { latitude, longitude } => {
-            let (north, east) = match latitude == longitude {
-                true => pair(field(latitude))?,
-                false => (field(latitude), field(longitude)),
-            };
-            let north = within(north, degrees(north, ['N', 'S']), "latitude", -90.0..=90.0)?;
-            let east = within(east, degrees(east, ['E', 'W']), "longitude", -180.0..=360.0)?;
-            Ok([if east >= 180.0 { east - 360.0 } else { east }, north])
+        (Position::Degrees { .. }, _) => {
+            let (north, east) = if x == y { pair(up)? } else { (up, across) };
+            ([east, north], [degrees(east, EAST_WEST), degrees(north, NORTH_SOUTH)])
         }
+    };
+    if let Position::Plane { .. } = position {
+        return Ok(Some([
+            within(across, values[0], "x", PLANE)?,
+            within(up, values[1], "y", PLANE)?,
+        ]));
     }
+    let north = within(up, values[1], "latitude", -90.0..=90.0)?;
+    let east = within(across, values[0], "longitude", -180.0..=360.0)?;
+    Ok(Some([if east >= 180.0 { east - 360.0 } else { east }, north]))
 }
 
 pub fn count(text: &str, what: &str) -> Result<u32, String> {
@@ -50,23 +69,6 @@ pub fn count(text: &str, what: &str) -> Result<u32, String> {
     })
 }
 
-fn number(text: &str) -> Option<f64> {
-    decimal::parse(&text.replace('_', ""))
-}
-
-/// Decimal degrees, with a sign or with the letter of a hemisphere.
-fn degrees(text: &str, [positive, negative]: [char; 2]) -> Option<f64> {
-    let text = text.replace('°', "").to_uppercase();
-    let size = text.trim_matches([positive, negative, ' ']);
-    let value = number(size)?;
-    match (text.contains(positive) && !size.contains(positive), text.contains(negative)) {
-        (false, false) => Some(value),
-        (true, false) if value >= 0.0 => Some(value),
-        (false, true) if value >= 0.0 => Some(-value),
-        _ => None,
-    }
-}
-
 fn within(
     text: &str,
     value: Option<f64>,
@@ -76,13 +78,9 @@ fn within(
     match value {
         // The sum turns -0 into 0.
         Some(value) if range.contains(&value) => Ok(value + 0.0),
-        _ if text.is_empty() => Err(format!("{what} is missing; fill it in, or remove the row")),
         _ => {
             let (low, high) = range.into_inner();
-            Err(format!(
-                "{what} must be a decimal number from {low} to {high}, not {}",
-                quoted(text)
-            ))
+            Err(format!("{what} must be a number from {low} to {high}, not {}", quoted(text)))
         }
     }
 }
@@ -95,8 +93,12 @@ fn pair(text: &str) -> Result<(&str, &str), String> {
         let is_clear = separator != "," || inner.contains('.');
         inner.split_once(separator).filter(|(_, rest)| is_clear && !rest.contains(separator))
     });
-    halves
-        .ok_or_else(|| format!("expected `latitude, longitude` in one field, not {}", quoted(text)))
+    halves.ok_or_else(|| {
+        format!(
+            "expected a point, such as `latitude, longitude` or `POINT(x y)`, not {}",
+            quoted(text)
+        )
+    })
 }
 
 fn quoted(text: &str) -> String {

@@ -1,4 +1,4 @@
-//! Sites from a CSV file: a cell for each distinct coordinate, in order of first appearance.
+//! Sites from a file: a cell for each distinct coordinate, in order of first appearance.
 
 use std::collections::HashMap;
 
@@ -8,10 +8,9 @@ use super::{
     area::Capacity,
     columns::{Columns, Position, Wanted},
     numbers,
-    sites::{MAX_SITES, Site},
+    site_table::{SiteTable, no_sites, place},
+    sites::{BYTES_PER_SITE, MAX_SITES, Site},
 };
-
-type Rows<'a> = Box<dyn Iterator<Item = Result<(usize, Vec<String>), Error>> + 'a>;
 
 /// What the rows at one coordinate say. A number that none of them gives is the scenario's.
 #[derive(Default)]
@@ -24,37 +23,48 @@ struct MergedRows {
 pub fn read(keys: &mut Keys, usual: Capacity) -> Result<Vec<Site>, Error> {
     let wanted = Wanted::configure(keys)?;
     let file = keys.file("sites")?.ok_or_else(|| keys.error("sites", "is missing"))?;
-    let (columns, rows) = open(&file, &wanted)?;
+    let SiteTable { columns, rows } = SiteTable::open(&file, &wanted)?;
+    let error = |row, cause| Error::Input(format!("{}: {cause}", place(&file, row)));
 
     let mut marks = Marks::default();
     let (mut cells, mut points, mut merged) = (HashMap::new(), Vec::new(), Vec::new());
-    let mut first_sum = None;
+    let (mut first_sum, mut first_skipped, mut skipped, mut read) = (None, None, 0, 0);
     for row in rows {
         let (line, fields) = row?;
-        let point = numbers::point(columns.position, &mut marks, line, &fields)
-            .map_err(|cause| file.error(line, cause))?;
+        read += 1;
+        let point = numbers::point(columns.position, &mut marks, line, &fields);
+        let Some(point) = point.map_err(|cause| error(line, cause))? else {
+            (first_skipped, skipped) = (first_skipped.or(Some(line)), skipped + 1);
+            continue;
+        };
         let cell = *cells.entry(point.map(f64::to_bits)).or_insert(points.len());
         if cell == MAX_SITES as usize {
-            return Err(file.error(line, format!("more than the limit of {MAX_SITES} sites")));
+            return Err(error(line, format!("more than the limit of {MAX_SITES} sites")));
         }
         if cell == points.len() {
+            if cell % 4096 == 0 {
+                keys.afford("sites", cell as u64 * BYTES_PER_SITE)?;
+            }
             points.push(point);
             merged.push(MergedRows::default());
         }
-        if merged[cell].add(&columns, &fields).map_err(|cause| file.error(line, cause))? {
+        if merged[cell].add(&columns, &fields).map_err(|cause| error(line, cause))? {
             first_sum.get_or_insert(line);
         }
     }
     marks.check(&file)?;
+    first_skipped.map_or(Ok(()), |first| excuse(&file, first, skipped, read))?;
     if points.is_empty() {
         return Err(no_sites(&file));
     }
     if let Some(line) = first_sum {
         let notice = "rows with the same coordinates are one cell, with the sum of their numbers";
-        log::warn!("{}:{line}: {notice} of channels and portables", file.name());
+        log::warn!("{}: {notice} of channels and portables", place(&file, line));
     }
-    if let Position::Degrees { .. } = columns.position {
-        numbers::project(&mut points);
+    match columns.position {
+        Position::Degrees { .. } => numbers::project(&mut points),
+        Position::Plane { .. } if wanted.names_coordinates() => {}
+        Position::Plane { .. } => warn_of_degrees(&file, &points),
     }
     let site = |(at, rows): ([f64; 2], MergedRows)| {
         let portables = rows.portables.unwrap_or(usual.portables);
@@ -64,31 +74,33 @@ pub fn read(keys: &mut Keys, usual: Capacity) -> Result<Vec<Site>, Error> {
     Ok(points.into_iter().zip(merged).map(site).collect())
 }
 
-fn no_sites(file: &InputFile) -> Error {
-    Error::Input(format!("{}: model.sites: the file has no sites", file.name()))
+/// Registers have a few rows without coordinates. A file with little else has the wrong columns.
+fn excuse(file: &InputFile, first: usize, skipped: usize, rows: usize) -> Result<(), Error> {
+    let place = place(file, first);
+    if skipped * 2 > rows {
+        return Err(Error::Input(format!(
+            "{place}: {skipped} of the {rows} rows have no coordinates, and this is the first; are \
+             those in other columns?"
+        )));
+    }
+    log::warn!(
+        "{place}: skipped {skipped} of {rows} rows, from this one on, that have no coordinates"
+    );
+    Ok(())
 }
 
-/// Finds the columns, and the rows that hold sites.
-fn open<'a>(file: &'a InputFile, wanted: &'a Wanted) -> Result<(Columns, Rows<'a>), Error> {
-    let columns = |line, header: &[String]| wanted.columns(header).map_err(|e| file.error(line, e));
-    let leading: Vec<_> = file.rows().take(100).map_while(Result::ok).collect();
-    // Data above anything like a header shows that there is none, and that the look-alike is a typo.
-    let mut above = leading.iter().take_while(|(_, row)| !wanted.is_header(row));
-    if let Some((first, header)) = above.find_map(|(line, row)| {
-        let header = wanted.implied_header(row)?;
-        row.iter().any(|field| field.contains(char::is_numeric)).then_some((*line, header))
-    }) {
-        let rows = file.rows().skip_while(move |row| row.as_ref().is_ok_and(|row| row.0 < first));
-        return Ok((columns(first, &header)?, Box::new(rows)));
+/// Map programs write degrees under `X` and `Y`. Near the equator it makes no difference.
+fn warn_of_degrees(file: &InputFile, points: &[[f64; 2]]) {
+    if points.iter().all(|[x, y]| x.abs() <= 180.0 && y.abs() <= 90.0)
+        && points.iter().any(|[_, y]| y.abs() > 10.0 && y.fract() != 0.0)
+    {
+        log::warn!(
+            "{}: x and y are read as a plane, but look like degrees, which give other neighbours; \
+             if they are, set model.latitude_column = \"y\" and model.longitude_column = \"x\", \
+             and if not, set model.x_column = \"x\"",
+            file.name()
+        );
     }
-    if let Some(((line, header), rows)) = file.table(|row| wanted.is_header(row))? {
-        return Ok((columns(line, &header)?, Box::new(rows)));
-    }
-    // The first of the widest rows is the likeliest to be meant as the header.
-    let widest = leading.iter().rev().max_by_key(|(_, row)| row.len());
-    let (line, header) = widest.ok_or_else(|| no_sites(file))?;
-    columns(*line, header)?;
-    Err(file.error(*line, "the columns of the coordinates have neither a header nor a number"))
 }
 
 impl MergedRows {

@@ -4,8 +4,10 @@ use timewarp::{LpId, Rng};
 
 use super::{area::Capacity, neighbors};
 
-/// Sites are built before the engine can judge whether the run fits in memory.
 pub const MAX_SITES: u32 = 5_000_000;
+
+/// About the most memory that a site takes while its neighbours are found.
+pub const BYTES_PER_SITE: u64 = 300;
 
 pub struct Site {
     /// Empty if it has none.

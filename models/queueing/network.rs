@@ -9,6 +9,9 @@ use super::{
 
 pub const MAX_NODES: u32 = 1 << 20;
 
+/// About the most memory that a node takes while the network is built.
+const BYTES_PER_NODE: u64 = 200;
+
 /// Mannix's sources have a mean gap of 1111.1 where the other sub-models have 1000.
 const SOURCE_STRETCH: f64 = 10.0 / 9.0;
 
@@ -97,6 +100,7 @@ impl QueueingNetwork {
         };
 
         let count = keys.number("nodes", 64, 1..=MAX_NODES)?;
+        keys.afford("nodes", u64::from(count) * BYTES_PER_NODE)?;
         let submodels = keys.get_or("submodels", false)?;
         if submodels && count % 2 == 1 {
             return Err(keys.error("nodes", "must be even: a sub-model has two"));

@@ -89,6 +89,8 @@ pub(super) struct Ordering {
 }
 
 impl AnalysisReport {
+    pub(crate) const FILES: [&str; 2] = [JSON, PAGE];
+
     pub(crate) fn to_json(&self) -> String {
         serde_json::to_string_pretty(self).expect("a report's keys are all strings") + "\n"
     }

@@ -16,6 +16,7 @@ pub(super) enum LikelyCause {
     SkippedField,
     Undecodable,
     Speculation,
+    BrokenPromise,
 }
 
 impl LikelyCause {
@@ -52,6 +53,11 @@ impl LikelyCause {
             LikelyCause::Speculation => {
                 "hidden state that outlives an undone event, such as a cache that the handler \
                  fills. Keep it in the LP's state"
+            }
+            LikelyCause::BrokenPromise => {
+                "a promise that the model does not keep. Make Model::lookahead, departure, \
+                 presampled_lookahead and channels true of every send, or use Time Warp, which \
+                 needs none of them"
             }
         }
     }

@@ -3,11 +3,13 @@
 //! A plain sequential run leaves a [`reference`](mod@reference). A second run must match it event by event while
 //! [`stress`] undoes, repeats and serializes everything. Last, [`speculation`] runs real Time Warp
 //! workers, which also reach states that no sequential run does. Each run builds the model anew, as
-//! each rank would, so that one run's hidden state does not pass for the next one's fault.
+//! each rank would, so that one run's hidden state does not pass for the next one's fault. A scenario for
+//! the conservative engine is then also held to its [`promises`].
 
 mod diagnosis;
 mod files;
 mod finding;
+mod promises;
 mod reference;
 mod speculation;
 mod stress;
@@ -84,8 +86,7 @@ pub(crate) fn scenario<M: Configure>(
             M::configure(keys).map(|model| (model.ends_itself(), model))
         })
     };
-    // The check places the LPs itself, and speculates whatever the scenario's engine is.
-    let options = Options { kind: EngineKind::TimeWarp, ..guard::shield(read)?.settings.options };
+    let options = guard::shield(read)?.settings.options;
     run(&|| Ok(read()?.model), &options, limit, announce)
 }
 
@@ -96,6 +97,8 @@ fn run<M: Model>(
     limit: RunLimit,
     announce: &mut dyn FnMut(&str),
 ) -> Result<Assessment, Error> {
+    // The check places the LPs itself, and speculates whatever the scenario's engine is.
+    let (given, options) = (options, &Options { kind: EngineKind::TimeWarp, ..options.clone() });
     guard::shield(|| {
         announce("running sequentially");
         let reference = reference::run(&build()?, options, limit)?;
@@ -110,6 +113,13 @@ fn run<M: Model>(
         let tested = stressed.and_then(|()| {
             announce("running Time Warp");
             speculation::compare(build, options, &reference, &mut assessment.timewarp)
+        });
+        let tested = tested.and_then(|()| match given.kind {
+            EngineKind::Conservative => {
+                announce("holding the model to its promises");
+                promises::hold(&build()?, given, reference.end_time(given))
+            }
+            _ => Ok(()),
         });
         match tested {
             Ok(()) | Err(EarlyEnd::Enough) => {}

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use super::{RunLimit, files::Files, finding::EarlyEnd};
 use crate::{
-    Error, LpId, Model,
+    Error, LpId, Model, Time,
     base::{Envelope, EventKey, fingerprint},
     engine::{
         Memory, Plan,
@@ -65,6 +65,13 @@ pub(super) struct Reference {
     pub(super) written: Vec<u64>,
     /// The event before which the limit stopped the run.
     pub(super) next: Option<(EventKey, String)>,
+}
+
+impl Reference {
+    /// The time up to which another run can be compared with it.
+    pub(super) fn end_time(&self, options: &Options) -> Time {
+        self.next.as_ref().map_or(options.end_time, |(key, _)| key.time())
+    }
 }
 
 /// Gives `work` a host for all of a model's LPs, and the plan to run it by.

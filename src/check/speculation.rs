@@ -86,7 +86,7 @@ pub(super) fn compare(
     reference: &Reference,
     assessment: &mut Speculated,
 ) -> Result<(), EarlyEnd> {
-    let end = reference.next.as_ref().map_or(options.end_time, |(key, _)| key.time());
+    let end = reference.end_time(options);
     let sequential = Setup { options: options.clone(), workers: 1, laggard: 0 };
     let expected = sequential.until(end).run(&build()?)?;
     let window = Some(window(reference));

@@ -33,6 +33,7 @@ enum Fault {
     SharedCell,
     Cache,
     Panic,
+    Boast,
 }
 
 const LPS: u32 = 8;
@@ -127,6 +128,10 @@ impl Model for Faulty {
         }
     }
 
+    fn lookahead(&self, _: LpId) -> Time {
+        if self.fault == Fault::Boast { 0.5 } else { 0.0 }
+    }
+
     fn commit(&self, record: Payload, output: &mut Output) -> io::Result<()> {
         let faulty = self.fault == Fault::SkippedInRecord;
         writeln!(output.file("log.txt")?, "{}", if faulty { record.skipped } else { 0 })
@@ -165,12 +170,16 @@ impl Faulty {
 }
 
 fn check(fault: Fault, events: u64) -> Result<Assessment, Error> {
+    check_for(EngineKind::TimeWarp, fault, events)
+}
+
+fn check_for(kind: EngineKind, fault: Fault, events: u64) -> Result<Assessment, Error> {
     let builds = Cell::new(0);
     let build = || {
         let (shared, cache) = Default::default();
         Ok(Faulty { fault, build: builds.replace(builds.get() + 1), shared, cache })
     };
-    let options = Options { end_time: 60.0, ..Options::default() };
+    let options = Options { kind, end_time: 60.0, ..Options::default() };
     run(&build, &options, RunLimit { events, wall: Duration::MAX }, &mut |_| {})
 }
 
@@ -193,6 +202,16 @@ fn a_sound_model_passes_with_every_event_tried() {
         (assessment.events + u64::from(LPS), assessment.events, 1)
     );
     assert_eq!(assessment.repeated_events, assessment.events);
+}
+
+#[test]
+fn a_conservative_scenario_gets_time_warp_too_and_is_held_to_its_lookahead() {
+    let sound = check_for(EngineKind::Conservative, Fault::None, u64::MAX).unwrap();
+    assert!(sound.divergence.is_none() && sound.timewarp.rollbacks > 10, "{sound:?}");
+    let boast = check_for(EngineKind::Conservative, Fault::Boast, u64::MAX).unwrap();
+    let found = boast.divergence.expect("a divergence");
+    assert!(found.cause == LikelyCause::BrokenPromise && found.symptom.contains("lookahead"));
+    assert!(check(Fault::Boast, u64::MAX).unwrap().divergence.is_none());
 }
 
 #[test]

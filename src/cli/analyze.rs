@@ -8,7 +8,9 @@ use serde::Deserialize;
 use super::{Flags, print, progress::Meter};
 use crate::{
     Error, InputFile, Seconds,
-    analysis::{self, Analysis, Assumptions, Costs, Nulls, Simulated, Subject, Trace},
+    analysis::{
+        self, Analysis, AnalysisReport, Assumptions, Costs, Nulls, Simulated, Subject, Trace,
+    },
     placement::Mapping,
     run::Kind,
     store::Folder,
@@ -61,7 +63,7 @@ impl Analyze {
         let (assumed, flags) = (self.assumptions()?, &self.flags);
         let subject = self.subject(kinds)?;
         let analysis = Analysis::prepare(&*subject, assumed)?;
-        let folder = Folder::create(flags.out.as_deref(), flags.force)?;
+        let folder = Folder::create(flags.out.as_deref(), flags.force, &AnalysisReport::FILES)?;
 
         let mut meter = (!flags.quiet).then(|| Meter::new(0.0..subject.end_time()));
         let report =
@@ -108,7 +110,16 @@ impl Analyze {
             let quoted = self.mapping.as_deref().map(toml::Value::from);
             overrides.extend(quoted.map(|mapping| format!("engine.mapping={mapping}")));
             let scenario = self.scenario.clone().unwrap_or_default();
-            return Ok(Box::new(Simulated::read(kinds, &scenario, &overrides)?));
+            let name = scenario.to_string_lossy();
+            let is_table =
+                [".csv", ".tsv", ".csv.gz"].iter().any(|end| name.to_lowercase().ends_with(end));
+            return match Simulated::read(kinds, &scenario, &overrides) {
+                Ok(simulated) => Ok(Box::new(simulated)),
+                Err(_) if is_table => Err(Error::Input(format!(
+                    "{name}: it is not a scenario; to analyze a trace, put --trace before it"
+                ))),
+                Err(error) => Err(error),
+            };
         };
         let out = self.flags.out.as_deref().and_then(|out| out.canonicalize().ok());
         if out.is_some() && trace.canonicalize().is_ok_and(|file| file.parent() == out.as_deref()) {

@@ -4,7 +4,7 @@ use std::{path::PathBuf, time::Duration};
 
 use serde::Serialize;
 
-use super::{print, signals, sweep::note};
+use super::{print, signals, stuck, sweep::note};
 use crate::{
     Error,
     check::{Assessment, Checker, RunLimit},
@@ -53,6 +53,7 @@ struct Json<'a> {
 
 impl Check {
     pub(super) fn run(&self, kinds: &[Kind], checkers: &[(&str, Checker)]) -> Result<(), Error> {
+        stuck::guard_check();
         let source = Source::from_file(&self.scenario, &self.set)?;
         let run = Run::prepare(&Solo, kinds, || Ok(source.clone()))?;
         let kind = &run.scenario().resolved["model"]["kind"];

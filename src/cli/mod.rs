@@ -2,6 +2,7 @@
 
 mod abort;
 mod analyze;
+mod arguments;
 mod calibrate;
 mod check;
 mod init;
@@ -12,10 +13,12 @@ mod report;
 mod run;
 mod signals;
 mod speedup;
+mod stuck;
 mod sweep;
 
 use std::{
     collections::BTreeSet,
+    env,
     io::{self, Write},
     path::PathBuf,
     process::ExitCode,
@@ -40,7 +43,7 @@ use abort::abort;
 struct CommandLine {
     #[command(subcommand)]
     command: Option<Command>,
-    /// The scenario file to run
+    /// The scenario file to run; the word `run` may come before it
     #[arg(required = true)]
     scenario: Option<PathBuf>,
     #[command(flatten)]
@@ -120,7 +123,8 @@ impl App {
     /// Does what the process's arguments say, and returns the status for `main` to return.
     #[must_use]
     pub fn run(self) -> ExitCode {
-        let job = match net::join(abort) {
+        signals::take_over();
+        let job = match net::join(abort, &signals::STOP) {
             Ok(job) => job,
             Err((0, error)) => return fail(&error).into(),
             Err((_, error)) => {
@@ -139,28 +143,34 @@ impl App {
     }
 
     fn status(&self, job: &dyn Job) -> u8 {
-        let done = match CommandLine::try_parse() {
-            Ok(line) => self.dispatch(job, line),
-            Err(usage) => {
-                if job.rank() == 0 {
-                    let _ = usage.print();
+        // Only rank 0 can tell a scenario's name from a command.
+        let done =
+            job.broadcast(|| arguments::in_order(env::args_os().collect())).and_then(|words| {
+                match CommandLine::try_parse_from(&words) {
+                    Ok(line) => self.dispatch(job, line).map(|()| 0),
+                    Err(usage) => {
+                        arguments::advice(&usage, &words).map_or(Ok(()), Err)?;
+                        if job.rank() == 0 {
+                            let _ = usage.print();
+                        }
+                        Ok(usage.exit_code() as u8)
+                    }
                 }
-                return usage.exit_code() as u8;
-            }
-        };
-        match done {
-            Err(error) if job.rank() == 0 => fail(&error),
-            _ => 0,
-        }
+            });
+        done.unwrap_or_else(|error| if job.rank() == 0 { fail(&error) } else { 0 })
     }
 
     fn dispatch(&self, job: &dyn Job, line: CommandLine) -> Result<(), Error> {
+        use Command::{Calibrate, Resume, Speedup, Sweep};
+        if !matches!(line.command, None | Some(Resume(_) | Sweep(_) | Calibrate(_) | Speedup(_))) {
+            signals::let_them_end();
+        }
         match line.command {
             None => run::run(job, &self.kinds, &line.scenario.unwrap_or_default(), &line.flags),
-            Some(Command::Resume(resume)) => resume.run(job, &self.kinds),
-            Some(Command::Sweep(sweep)) => sweep.run(job, &self.kinds),
-            Some(Command::Calibrate(calibrate)) => calibrate.run(job, &self.kinds),
-            Some(Command::Speedup(speedup)) => speedup.run(job, &self.kinds),
+            Some(Resume(resume)) => resume.run(job, &self.kinds),
+            Some(Sweep(sweep)) => sweep.run(job, &self.kinds),
+            Some(Calibrate(calibrate)) => calibrate.run(job, &self.kinds),
+            Some(Speedup(speedup)) => speedup.run(job, &self.kinds),
             Some(_) if job.rank() > 0 => Ok(()),
             Some(Command::Analyze(analyze)) => analyze.run(&self.kinds),
             Some(Command::Check(check)) => check.run(&self.kinds, &self.checkers),

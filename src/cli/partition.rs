@@ -4,7 +4,13 @@ use std::{fs, path::PathBuf};
 
 use serde::Serialize;
 
-use crate::{Error, input::text, placement, report::text::grouped, store::Measured};
+use crate::{
+    Error,
+    input::{spare, text},
+    placement,
+    report::text::grouped,
+    store::Measured,
+};
 
 /// With fewer samples for each LP than this, many of its neighbours go unseen.
 const SAMPLES_PER_LP: u64 = 16;
@@ -72,6 +78,7 @@ impl Partition {
             let folder = self.folder.display();
             return Err(Error::Input(format!("{folder}: the run was sequential, so give --parts")));
         }
+        spare(&self.out)?;
         self.refuse_to_overwrite()?;
         let mut assigned = placement::partition(&run.loads, &run.traffic, parts)?;
         let before = Score::new(&run, &run.parts, run.workers);

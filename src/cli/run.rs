@@ -1,18 +1,20 @@
 //! `timewarp SCENARIO.toml` and `timewarp resume`.
 
 use std::{
-    env, fs,
+    env,
+    ffi::OsString,
+    fs,
     path::{Path, PathBuf},
 };
 
-use super::{Flags, print, progress::Meter, signals};
+use super::{Flags, print, progress::Meter, signals, stuck, sweep::note};
 use crate::{
-    Error,
+    Error, Time,
     input::Source,
     net::Job,
     report,
     run::{Kind, Run},
-    store::Folder,
+    store::{Finished, Folder},
 };
 
 pub(super) fn run(
@@ -22,13 +24,13 @@ pub(super) fn run(
     flags: &Flags,
 ) -> Result<(), Error> {
     let run = Run::prepare(job, kinds, || Source::from_file(scenario, &flags.set))?;
-    listen_for_signals(&run);
-    let folder = (job.rank() == 0).then(|| Folder::create(flags.out.as_deref(), flags.force));
+    let folder = (job.rank() == 0).then(|| Folder::create(flags.out.as_deref(), flags.force, &[]));
     execute(job, &run, job.agree(folder.transpose())?, flags)
 }
 
 #[derive(clap::Args)]
 #[command(mut_arg("out", |out| out.help("Continue in another folder, and leave this one as it is")))]
+#[command(mut_arg("force", |force| force.help("Overwrite results that would otherwise be kept")))]
 pub(super) struct Resume {
     /// The output folder of the run
     dir: PathBuf,
@@ -38,19 +40,53 @@ pub(super) struct Resume {
 
 impl Resume {
     pub(super) fn run(&self, job: &dyn Job, kinds: &[Kind]) -> Result<(), Error> {
+        // Overrides are judged first, which takes the whole model.
+        if self.flags.set.is_empty() && job.broadcast(|| self.is_finished(None))? {
+            return Ok(());
+        }
         let mut run = Run::resume(job, kinds, &self.dir, &self.flags.set)?;
-        listen_for_signals(&run);
+        if job.broadcast(|| self.is_finished(Some(run.end_time())))? {
+            return Ok(());
+        }
         let folder = (job.rank() == 0).then(|| self.folder(&mut run));
         execute(job, &run, job.agree(folder.transpose())?, &self.flags)
     }
 
-    fn folder(&self, run: &mut Run) -> Result<Folder, Error> {
+    /// Says so if there is nothing left to do up to `end_time`, and refuses to replace a longer result.
+    fn is_finished(&self, end_time: Option<Time>) -> Result<bool, Error> {
+        let is_at_stake = !self.flags.force && self.other_folder().is_none();
+        let Some(earlier) = Finished::find(&self.dir).filter(|_| is_at_stake) else {
+            return Ok(false);
+        };
+        let (dir, reached) = (self.dir.display(), earlier.end_time);
+        match end_time.unwrap_or(reached) {
+            end_time if end_time < reached => Err(Error::Input(format!(
+                "{dir}: its results go up to time {reached}, and those up to {end_time} would replace \
+                 them; choose another --out, or add --force"
+            ))),
+            end_time if end_time > reached || !earlier.is_whole => Ok(false),
+            _ => {
+                let line = format!(
+                    "{dir}: the run is finished, and stays as it is; a later --set run.end_time extends it"
+                );
+                match self.flags.json {
+                    true => print(&earlier.summary).inspect(|()| note(self.flags.quiet, &line)),
+                    false => print(&(line + "\n")),
+                }
+                .map(|()| true)
+            }
+        }
+    }
+
+    fn other_folder(&self) -> Option<&Path> {
         let is_another =
             |out: &&Path| fs::canonicalize(out).ok() != fs::canonicalize(&self.dir).ok();
-        let Some(out) = self.flags.out.as_deref().filter(is_another) else {
-            return Folder::reopen(&self.dir);
-        };
-        let folder = Folder::create(Some(out), self.flags.force)?;
+        self.flags.out.as_deref().filter(is_another)
+    }
+
+    fn folder(&self, run: &mut Run) -> Result<Folder, Error> {
+        let Some(out) = self.other_folder() else { return Folder::reopen(&self.dir) };
+        let folder = Folder::create(Some(out), self.flags.force, &[])?;
         if let Some(resumed) = &mut run.resumed {
             resumed.checkpoint = resumed.checkpoint.take().map(|it| it.copy_to(out)).transpose()?;
         }
@@ -58,14 +94,15 @@ impl Resume {
     }
 }
 
-/// A rendezvous run has no checkpoints, so a signal ends it at once.
-fn listen_for_signals(run: &Run) {
-    if run.scenario().model.events().is_some() {
-        signals::listen();
-    }
-}
-
 fn execute(job: &dyn Job, run: &Run, folder: Option<Folder>, flags: &Flags) -> Result<(), Error> {
+    // A rendezvous run has no checkpoints to stop with.
+    match run.scenario().model.events() {
+        Some(_) => signals::let_them_stop(),
+        None => signals::let_them_end(),
+    }
+    let shown =
+        || Ok(folder.iter().map(|it| it.path().as_os_str().to_owned()).collect::<OsString>());
+    stuck::guard_run(job.broadcast(shown)?.as_ref());
     let checkpoint = run.resumed.as_ref().and_then(|resumed| resumed.checkpoint.as_ref());
     let span = checkpoint.and_then(|checkpoint| checkpoint.time()).unwrap_or(0.0)..run.end_time();
     let mut meter = (!flags.quiet && job.rank() == 0).then(|| Meter::new(span));
@@ -79,6 +116,9 @@ fn execute(job: &dyn Job, run: &Run, folder: Option<Folder>, flags: &Flags) -> R
     let written = run.describe(|model| {
         report::publish(&folder, &ended.summary, ended.outcome.as_ref().ok(), model)
     });
+    // A run that has lost output keeps its mark, so that `resume` does not take it for finished.
+    let written =
+        written.and_then(|()| if ended.unwritten.is_none() { folder.close() } else { Ok(()) });
     if flags.json {
         print(&ended.summary.to_json())?;
     } else if let Ok(outcome) = &ended.outcome {

@@ -1,37 +1,123 @@
 //! The signals that ask a run to stop with a checkpoint.
+//!
+//! Every thread blocks them from the start, and one waits for them. So they never reach the
+//! handler that METIS installs for a while, which would crash the process.
 
 use std::{
-    sync::atomic::{AtomicBool, Ordering::Relaxed},
+    mem::MaybeUninit,
+    os::unix::thread::JoinHandleExt,
+    ptr,
+    sync::{
+        Mutex, PoisonError,
+        atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed},
+    },
     thread,
     time::{Duration, Instant},
 };
 
-use signal_hook::{
-    consts::{SIGINT, SIGTERM, SIGUSR1, SIGXFSZ},
-    iterator::Signals,
-    low_level,
-};
+use libc::{SIGINT, SIGTERM, SIGUSR1, SIGXFSZ, c_int, sigset_t};
+use signal_hook::low_level::emulate_default_handler;
+
+const STOPPING: [c_int; 3] = [SIGINT, SIGTERM, SIGUSR1];
 
 /// One Ctrl-C can arrive twice: from the terminal, and passed on by a launcher.
 const ECHO: Duration = Duration::from_secs(1);
 
+/// How long set-up may go on after SIGINT or SIGTERM. Ending it loses nothing.
+const SET_UP_GRACE: Duration = Duration::from_secs(5);
+
 pub(super) static STOP: AtomicBool = AtomicBool::new(false);
 
-/// From now on SIGINT, SIGTERM and SIGUSR1 set [`STOP`], and a later SIGINT ends the process.
-pub(super) fn listen() {
-    let watch = |mut signals: Signals| {
-        let mut first = None;
-        // With SIGXFSZ caught, a write past the file size limit fails as on a full disk.
-        for signal in signals.forever().filter(|&signal| signal != SIGXFSZ) {
-            STOP.store(true, Relaxed);
-            if first.get_or_insert_with(Instant::now).elapsed() > ECHO && signal == SIGINT {
-                let _ = low_level::emulate_default_handler(signal);
-            }
+#[derive(Clone, Copy, PartialEq)]
+enum Mode {
+    /// It is not yet known what a signal should do. This one has come meanwhile.
+    SettingUp(Option<c_int>),
+    Stopping,
+    Ending,
+}
+
+static LISTENER: AtomicUsize = AtomicUsize::new(0);
+static MODE: Mutex<Mode> = Mutex::new(Mode::SettingUp(None));
+
+/// Call before any other thread starts. A signal sets [`STOP`], and a later SIGINT ends the process.
+pub(super) fn take_over() {
+    mask(libc::SIG_BLOCK);
+    let Ok(listener) = thread::Builder::new().spawn(listen) else { return mask(libc::SIG_UNBLOCK) };
+    LISTENER.store(listener.as_pthread_t() as usize, Relaxed);
+    // SAFETY: `pass_on` makes only calls that a handler may make. With SIGXFSZ ignored, a write past
+    // the file size limit fails as on a full disk.
+    unsafe {
+        libc::signal(SIGXFSZ, libc::SIG_IGN);
+        for signal in STOPPING {
+            libc::signal(signal, pass_on as extern "C" fn(c_int) as libc::sighandler_t);
         }
-    };
-    let started = Signals::new([SIGINT, SIGTERM, SIGUSR1, SIGXFSZ])
-        .and_then(|signals| thread::Builder::new().spawn(move || watch(signals)));
-    if let Err(cause) = started {
-        log::warn!("a signal will not stop this run with a checkpoint: {cause}");
     }
+}
+
+/// The command is set up, and heeds [`STOP`].
+pub(super) fn let_them_stop() {
+    switch(Mode::Stopping);
+}
+
+/// The command has nothing to save, so a signal ends the process at once.
+pub(super) fn let_them_end() {
+    if let Mode::SettingUp(Some(signal)) = switch(Mode::Ending) {
+        end(signal);
+    }
+}
+
+fn switch(mode: Mode) -> Mode {
+    std::mem::replace(&mut MODE.lock().unwrap_or_else(PoisonError::into_inner), mode)
+}
+
+fn end(signal: c_int) {
+    let _ = emulate_default_handler(signal);
+}
+
+fn listen() {
+    let (signals, mut signal, mut first) = (stopping(), 0, None);
+    // SAFETY: both pointers are to live values of the right types.
+    while unsafe { libc::sigwait(&raw const signals, &raw mut signal) } == 0 {
+        STOP.store(true, Relaxed);
+        let is_repeated = first.get_or_insert_with(Instant::now).elapsed() > ECHO;
+        match &mut *MODE.lock().unwrap_or_else(PoisonError::into_inner) {
+            Mode::Ending => end(signal),
+            _ if is_repeated && signal == SIGINT => end(signal),
+            Mode::SettingUp(heard) => {
+                *heard = Some(signal);
+                if signal != SIGUSR1 {
+                    let _ = thread::Builder::new().spawn(move || end_slow_set_up(signal));
+                }
+            }
+            Mode::Stopping => {}
+        }
+    }
+}
+
+fn end_slow_set_up(signal: c_int) {
+    thread::sleep(SET_UP_GRACE);
+    if *MODE.lock().unwrap_or_else(PoisonError::into_inner) != Mode::Stopping {
+        end(signal);
+    }
+}
+
+/// Runs on a thread that the program had started earlier, and so does not block the signal.
+extern "C" fn pass_on(signal: c_int) {
+    // SAFETY: the listener is set before this handler is, and never ends.
+    unsafe { libc::pthread_kill(LISTENER.load(Relaxed) as libc::pthread_t, signal) };
+}
+
+fn stopping() -> sigset_t {
+    let mut set = MaybeUninit::uninit();
+    // SAFETY: `sigemptyset` initializes the set.
+    unsafe {
+        libc::sigemptyset(set.as_mut_ptr());
+        STOPPING.iter().for_each(|&signal| _ = libc::sigaddset(set.as_mut_ptr(), signal));
+        set.assume_init()
+    }
+}
+
+fn mask(how: c_int) {
+    // SAFETY: the set is initialized, and the old mask is not asked for.
+    unsafe { libc::pthread_sigmask(how, &stopping(), ptr::null_mut()) };
 }

@@ -5,7 +5,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use super::{Flags, print, signals};
+use super::{Flags, print, signals, stuck};
 use crate::{
     Error,
     net::Job,
@@ -44,7 +44,8 @@ pub(super) fn conduct<T>(
     run: impl FnOnce(&Study) -> Result<Option<Conclusion<T>>, Error>,
     [json, readable]: [fn(&T) -> String; 2],
 ) -> Result<(), Error> {
-    signals::listen();
+    signals::let_them_stop();
+    stuck::guard_study();
     let (out, note) = (flags.out.as_deref(), &|line: &str| note(flags.quiet, line));
     let study = Study {
         kinds,

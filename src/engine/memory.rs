@@ -2,18 +2,23 @@
 
 use serde::Serialize;
 
-use super::{guard, host::Runtime, options::Options, watchdog::WorkerStatus};
+use super::{guard, host::Runtime, options::Options, status::WorkerStatus};
 use crate::{
     Error, LpId, Model, Size, Table,
     base::{Envelope, EventKey, codec},
     model::Effects,
     net,
     stats::Merger,
-    sys::memory::{available_bytes, release_freed, resident_bytes},
+    sys::memory::{address_space_left, available_bytes, release_freed, resident_bytes},
 };
 
 /// The part of the host's or cgroup's memory that its ranks share by default.
 const DEFAULT_SHARE: f64 = 0.8;
+
+/// Under `ulimit -v`: what a thread's stack and its allocator's arena reserve, and the part of the
+/// rest that may be used. A list that grows reserves up to twice what it holds, and may do so at once.
+const ADDRESSES_PER_THREAD: usize = 72 << 20;
+const ADDRESS_SHARE: f64 = 0.35;
 
 /// What an engine keeps for each LP that it hosts, besides the state.
 const BYTES_PER_HOSTED_LP: f64 = 184.0;
@@ -25,17 +30,47 @@ const HISTORY_CAP: usize = (u32::MAX as usize).saturating_mul(4);
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Memory {
     limit: usize,
+    /// Whether it comes from `ulimit`.
+    is_imposed: bool,
     threads: usize,
     /// The most history that a worker keeps, however much memory is free.
     pub(super) history_cap: usize,
 }
 
 impl Memory {
+    /// No more than `ranks` of this host's ranks are at work.
     pub(crate) fn new(options: &Options, ranks: usize, threads: usize) -> Self {
         let neighbours = net::ranks_on_this_host().min(ranks);
         let share = || available_bytes() as f64 * DEFAULT_SHARE / neighbours as f64;
         let limit = options.memory_limit.map_or_else(|| share() as usize, |size| size.0 as usize);
-        Self { limit, threads, history_cap: HISTORY_CAP }
+        let imposed = address_space_left().map(|left| {
+            let usable = left.saturating_sub(threads * ADDRESSES_PER_THREAD).max(left / 2);
+            resident_bytes() + (usable as f64 * ADDRESS_SHARE) as usize
+        });
+        let imposed = imposed.filter(|&imposed| imposed < limit);
+        let (limit, is_imposed) = (imposed.unwrap_or(limit), imposed.is_some());
+        Self { limit, is_imposed, threads, history_cap: HISTORY_CAP }
+    }
+
+    /// The end of a message that says what is needed.
+    fn but(&self) -> String {
+        let name = if self.is_imposed {
+            "the room that ulimit -v or -d leaves"
+        } else {
+            "engine.memory_limit"
+        };
+        format!("but {name} is {}; raise it", Size(self.limit as u64))
+    }
+
+    /// Refuses to build something of so many `bytes`, which every rank would hold.
+    pub(crate) fn afford(&self, bytes: u64) -> Result<(), String> {
+        match Size(bytes.saturating_add(resident_bytes() as u64)) {
+            needed if needed.0 <= self.limit as u64 => Ok(()),
+            needed => Err(format!(
+                "building it needs about {needed} of memory in each process, {}",
+                self.but()
+            )),
+        }
     }
 
     pub(super) fn limit(&self) -> usize {
@@ -66,7 +101,7 @@ impl Memory {
         if used <= self.limit {
             return Ok(());
         }
-        let (used, limit) = (Size(used as u64), Size(self.limit as u64));
+        let (used, but) = (Size(used as u64), self.but());
         let (time, lp) = (next.time(), next.lp);
         let chain = match next.depth() {
             0..8 => String::new(),
@@ -74,8 +109,7 @@ impl Memory {
         };
         Err(Error::Run(format!(
             "out of memory at LP {lp}, time {time}{chain}: the model's states and pending events \
-             need at least {used} in one process, but engine.memory_limit is {limit}; raise it, \
-             or use more ranks on more hosts"
+             need at least {used} in one process, {but}, or use more ranks on more hosts"
         )))
     }
 
@@ -111,16 +145,16 @@ impl Memory {
         let needed = |per_lp: f64| Size((per_lp * f64::from(lps)) as u64 + resident_bytes() as u64);
         let running = needed((typical + BYTES_PER_HOSTED_LP) / ranks as f64);
         let ending = needed((rows.least_row_bytes() + Merger::BYTES_PER_LP) as f64);
-        let limit = Size(self.limit as u64);
-        if running.0 > limit.0 {
+        let (limit, but) = (self.limit as u64, self.but());
+        if running.0 > limit {
             Err(format!(
                 "{lps} LPs and their first events need about {running} of memory in each process, \
-                 but engine.memory_limit is {limit}; raise it, or use more ranks on more hosts"
+                 {but}, or use more ranks on more hosts"
             ))
-        } else if ending.0 > limit.0 {
+        } else if ending.0 > limit {
             Err(format!(
                 "the results of {lps} LPs need about {ending} of memory on rank 0 when the run \
-                 ends, but engine.memory_limit is {limit}; raise it, or report fewer figures"
+                 ends, {but}, or report fewer figures"
             ))
         } else {
             Ok(())

@@ -11,13 +11,17 @@ pub(crate) mod options;
 pub(crate) mod rendezvous;
 pub(crate) mod sequential;
 pub(crate) mod snapshot;
+mod status;
 #[cfg(test)]
 mod tests;
 mod threads;
 mod timewarp;
-mod watchdog;
+pub(crate) mod watchdog;
 
-use std::{sync::atomic::AtomicBool, time::Duration};
+use std::{
+    sync::atomic::AtomicBool,
+    time::{Duration, Instant},
+};
 
 use serde::{Deserialize, Serialize};
 
@@ -49,6 +53,8 @@ pub(crate) struct Plan<'a> {
     pub(crate) on_fatal: Option<FatalHook>,
     /// Once it is set on any rank, the run takes a snapshot and stops.
     pub(crate) stop: &'a AtomicBool,
+    /// The wall limit, at which the sink's store asks for that.
+    pub(crate) deadline: Option<Instant>,
     /// What to start from, instead of the model's `init`.
     pub(crate) snapshot: Option<&'a Snapshot>,
 }
@@ -57,7 +63,16 @@ impl<'a> Plan<'a> {
     pub(crate) fn new(options: &'a Options, placement: &'a Placement, memory: Memory) -> Self {
         static NEVER: AtomicBool = AtomicBool::new(false);
         let (patience, stop) = (Duration::MAX, &NEVER);
-        Self { options, placement, memory, patience, on_fatal: None, stop, snapshot: None }
+        Self {
+            options,
+            placement,
+            memory,
+            patience,
+            on_fatal: None,
+            stop,
+            deadline: None,
+            snapshot: None,
+        }
     }
 }
 

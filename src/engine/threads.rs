@@ -11,7 +11,8 @@ use super::{
     guard,
     host::Runtime,
     parallel_worker, sequential,
-    watchdog::{self, WorkerStatus},
+    status::WorkerStatus,
+    watchdog,
 };
 use crate::{
     Error, Model,
@@ -39,7 +40,7 @@ pub(crate) fn run<M: Model>(
         });
         ending.unwrap_or_else(|panic| team.give_up(Fatal::Failed(panic)))
     };
-    let endings = watchdog::watch(links.len(), plan.options.watchdog, sink.is_some(), |statuses| {
+    let endings = watchdog::watch(links.len(), plan, sink.is_some(), |statuses| {
         let mut workers = links.into_iter().zip(statuses);
         let Some(first) = workers.next() else { return Ok(Vec::new()) };
         thread::scope(|scope| {

@@ -2,117 +2,163 @@
 
 use std::{
     sync::{
-        atomic::{AtomicU32, AtomicU64, Ordering::Relaxed},
-        mpsc::{self, RecvTimeoutError, Sender},
+        OnceLock,
+        atomic::Ordering::Relaxed,
+        mpsc::{self, RecvTimeoutError},
     },
-    thread::{self, Scope},
-    time::Duration,
+    thread,
+    time::{Duration, Instant},
 };
 
-use super::guard;
-use crate::{Error, base::EventKey};
+use super::{Plan, guard, status::WorkerStatus};
+use crate::{Error, LpId, Time};
 
-const NO_LP: u32 = u32::MAX;
+const TICK: Duration = Duration::from_millis(250);
 
-/// An LP and a time that one thread writes and another glances at.
-struct Position {
-    lp: AtomicU32,
-    time: AtomicU64,
+/// A stop waits for a handler this long, and until it has taken so many times as long as any other.
+const STOP_GRACE: Duration = Duration::from_secs(5);
+const SLOW_HANDLERS: u32 = 4;
+
+/// A handler that has not returned.
+pub(crate) struct Stuck {
+    pub(crate) lp: LpId,
+    pub(crate) time: Time,
+    pub(crate) running: Duration,
+    /// Whether that is longer than `engine.watchdog`.
+    pub(crate) is_overdue: bool,
+    /// Whether it has held up a stop for longer than a slow handler would.
+    pub(crate) blocks_a_stop: bool,
 }
 
-impl Default for Position {
-    fn default() -> Self {
-        Self { lp: AtomicU32::new(NO_LP), time: AtomicU64::new(0) }
-    }
-}
-
-impl Position {
-    #[inline(always)]
-    fn set(&self, key: &EventKey) {
-        self.lp.store(key.lp.0, Relaxed);
-        self.time.store(key.time().to_bits(), Relaxed);
-    }
-
-    fn get(&self) -> Option<(u32, f64)> {
-        let lp = self.lp.load(Relaxed);
-        (lp != NO_LP).then(|| (lp, f64::from_bits(self.time.load(Relaxed))))
-    }
-}
-
-/// A worker's signs of life, on cache lines of their own.
-#[derive(Default)]
-#[repr(align(128))]
-pub(super) struct WorkerStatus {
-    executing: Position,
-    gvt: Position,
-}
-
-impl WorkerStatus {
-    #[inline(always)]
-    pub(super) fn enter(&self, event: &EventKey) {
-        self.executing.set(event);
-    }
-
-    /// The worker has turned from handlers to other things.
-    pub(super) fn leave(&self) {
-        self.executing.lp.store(NO_LP, Relaxed);
-    }
-
-    pub(super) fn advance(&self, gvt: &EventKey) {
-        self.gvt.set(gvt);
-    }
-}
+/// Hears of stuck handlers. Nothing can interrupt one, so all that this can do is end the process.
+pub(crate) static LAST_RESORT: OnceLock<fn(&Stuck)> = OnceLock::new();
 
 /// Does `work` under the watchdog, with a status for each of `workers`, and turns a panic that
 /// escapes it into an error. Any rank reports its own stuck handlers, but only the `leader` reports
 /// GVT, so that it is said once.
 pub(super) fn watch<T>(
     workers: usize,
-    seconds: f64,
+    plan: &Plan,
     leader: bool,
     work: impl FnOnce(&[WorkerStatus]) -> Result<T, Error>,
 ) -> Result<T, Error> {
     let statuses: Vec<_> = (0..workers.max(1)).map(|_| WorkerStatus::default()).collect();
+    let period = Duration::try_from_secs_f64(plan.options.watchdog).unwrap_or(Duration::MAX);
+    let (stop, deadline, mut watchdog) = (plan.stop, plan.deadline, Watchdog::new(period, leader));
     thread::scope(|scope| {
-        let _watching = start(scope, &statuses, seconds, leader);
-        guard::shield(|| work(&statuses))
+        let ((_watching, ended), statuses) = (mpsc::channel::<()>(), &statuses);
+        let watch = move || {
+            while ended.recv_timeout(watchdog.tick) == Err(RecvTimeoutError::Timeout) {
+                let is_stopping =
+                    stop.load(Relaxed) || deadline.is_some_and(|it| it < Instant::now());
+                watchdog.glance(statuses, is_stopping);
+            }
+        };
+        if let Err(cause) = thread::Builder::new().spawn_scoped(scope, watch) {
+            log::warn!("running without a watchdog: {cause}");
+        }
+        guard::shield(|| work(statuses))
     })
 }
 
-/// Watches until the returned handle is dropped.
-fn start<'a>(
-    scope: &'a Scope<'a, '_>,
-    statuses: &'a [WorkerStatus],
-    seconds: f64,
-    leader: bool,
-) -> Sender<()> {
-    let (handle, stop) = mpsc::channel();
-    let period = Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX);
-    let glance = move || -> (Option<(u32, f64)>, Vec<_>) {
-        (statuses[0].gvt.get(), statuses.iter().map(|status| status.executing.get()).collect())
-    };
-    let watch = move || {
-        let (mut before, mut periods) = (glance(), 0u32);
-        while stop.recv_timeout(period) == Err(RecvTimeoutError::Timeout) {
-            let now = glance();
-            let stalled = now.0.map(|gvt| gvt.1) == before.0.map(|gvt| gvt.1);
-            periods = if stalled { periods + 1 } else { 0 };
-            // Ever more rarely, so that a long stall does not bury the log.
-            if periods.is_power_of_two() {
-                let wall = period.saturating_mul(periods);
-                if let (Some((lp, time)), true) = (now.0, leader) {
-                    log::warn!("GVT has stayed at time {time} for {wall:?}: LP {lp} holds it");
-                }
-                let stuck = now.1.iter().zip(&before.1).filter(|(now, before)| now == before);
-                for (lp, time) in stuck.filter_map(|(now, _)| *now) {
-                    log::warn!("LP {lp} has been executing at time {time} for over {period:?}");
-                }
-            }
-            before = now;
-        }
-    };
-    if let Err(cause) = thread::Builder::new().spawn_scoped(scope, watch) {
-        log::warn!("running without a watchdog: {cause}");
+/// A value, and how long it has been so. That is counted in ticks, so a process that was suspended
+/// does not find itself stuck.
+#[derive(Clone, Default)]
+struct Steady<T> {
+    value: T,
+    age: Duration,
+}
+
+impl<T: PartialEq> Steady<T> {
+    fn see(&mut self, value: T, tick: Duration) {
+        self.age = if value == self.value { self.age + tick } else { Duration::ZERO };
+        self.value = value;
     }
-    handle
+}
+
+struct Watchdog {
+    period: Duration,
+    tick: Duration,
+    leader: bool,
+    /// Each worker's handler, and its count of rounds.
+    handlers: Vec<Steady<(Option<(u32, Time)>, u64)>>,
+    /// The longest that a handler has taken to return.
+    slowest: Duration,
+    gvt: Steady<Option<Time>>,
+    rounds: Steady<u64>,
+    stopping: Steady<bool>,
+    /// The age of GVT at which to warn next. It doubles, so that a long stall does not bury the log.
+    due: Duration,
+}
+
+impl Watchdog {
+    fn new(period: Duration, leader: bool) -> Self {
+        Self {
+            period,
+            tick: period.min(TICK),
+            leader,
+            handlers: Vec::new(),
+            slowest: Duration::ZERO,
+            gvt: Steady::default(),
+            rounds: Steady::default(),
+            stopping: Steady::default(),
+            due: period,
+        }
+    }
+
+    fn glance(&mut self, statuses: &[WorkerStatus], is_stopping: bool) {
+        self.handlers.resize(statuses.len(), Steady::default());
+        for (seen, status) in self.handlers.iter_mut().zip(statuses) {
+            let now = (status.executing.get(), status.rounds.load(Relaxed));
+            if seen.value.0.is_some() && seen.value != now {
+                self.slowest = self.slowest.max(seen.age);
+            }
+            seen.see(now, self.tick);
+        }
+        let gvt = statuses[0].gvt.get();
+        self.gvt.see(gvt.map(|(_, time)| time), self.tick);
+        self.rounds.see(statuses[0].rounds.load(Relaxed), self.tick);
+        self.stopping.see(is_stopping, self.tick);
+
+        let stuck = self.stuck();
+        if self.gvt.age.is_zero() {
+            self.due = self.period;
+        } else if self.gvt.age >= self.due {
+            self.due = self.gvt.age.saturating_mul(2);
+            self.warn(stuck.as_ref(), gvt);
+        }
+        if let Some((stuck, last_resort)) = stuck.zip(LAST_RESORT.get()) {
+            last_resort(&stuck);
+        }
+    }
+
+    /// The handler that has been running for longest.
+    fn stuck(&self) -> Option<Stuck> {
+        let running = self.handlers.iter().filter_map(|it| Some((it.value.0?, it.age)));
+        let ((lp, time), running) = running.max_by_key(|(_, age)| *age)?;
+        let waited =
+            if self.stopping.value { self.stopping.age.min(running) } else { Duration::ZERO };
+        let blocks_a_stop = waited >= STOP_GRACE && running > self.slowest * SLOW_HANDLERS;
+        let is_overdue = running >= self.period;
+        Some(Stuck { lp: LpId(lp), time, running, is_overdue, blocks_a_stop })
+    }
+
+    fn warn(&self, stuck: Option<&Stuck>, gvt: Option<(u32, Time)>) {
+        let (wall, recently) = (self.gvt.age, self.gvt.age / 2);
+        match (stuck.filter(|stuck| stuck.running >= recently), gvt.filter(|_| self.leader)) {
+            (Some(Stuck { lp, time, running, .. }), _) => {
+                log::warn!(
+                    "LP {lp} has been executing at time {time} for {running:?}, and holds up GVT"
+                );
+            }
+            // Without rounds, the LP that held GVT in the last one may long have gone on.
+            (None, Some((_, time))) if self.rounds.age >= recently => {
+                log::warn!("GVT has stayed at time {time} for {wall:?}: a worker is not answering");
+            }
+            (None, Some((lp, time))) => {
+                log::warn!("GVT has stayed at time {time} for {wall:?}: LP {lp} holds it");
+            }
+            (None, None) => {}
+        }
+    }
 }

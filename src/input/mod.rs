@@ -1,6 +1,8 @@
 //! Files as people save them: encodings, gzip, CSV, numbers and units. There is one reader of each.
 
+pub(crate) mod code_page;
 pub mod decimal;
+mod protected;
 mod source;
 pub(crate) mod stream;
 mod table;
@@ -8,6 +10,7 @@ pub(crate) mod text;
 pub(crate) mod units;
 mod words;
 
+pub(crate) use protected::spare;
 pub use source::InputFile;
 pub(crate) use source::{Source, error_at};
 pub(crate) use words::{nearest, quoted, suggest};

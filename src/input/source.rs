@@ -8,7 +8,7 @@ use std::{
 
 use serde::{Deserialize, Serialize};
 
-use super::text;
+use super::{code_page::CodePage, text};
 use crate::{Error, Size};
 
 /// Parsed TOML takes many times the room of its text.
@@ -28,11 +28,14 @@ pub(crate) struct Source {
     /// Where further files are looked for. A copy that has travelled reads no disk.
     #[serde(skip)]
     folder: Option<PathBuf>,
+    /// `run.encoding`, for further files.
+    #[serde(skip)]
+    pub(crate) code_page: CodePage,
 }
 
 impl Source {
     pub(crate) fn from_file(path: &Path, overrides: &[String]) -> Result<Self, Error> {
-        let source = Self::from_text(&text::read_within(path, MAX_SCENARIO)?, overrides);
+        let source = Self::from_text(&text::read_within(path, MAX_SCENARIO, None)?, overrides);
         let folder = path.parent().map(Path::to_owned);
         Ok(Self { name: path.display().to_string(), folder, ..source })
     }
@@ -46,6 +49,7 @@ impl Source {
             files: BTreeMap::new(),
             varied: 0,
             folder: Some(PathBuf::new()),
+            code_page: None,
         }
     }
 
@@ -75,7 +79,8 @@ impl Source {
         let others = [typed.then(|| path.into()), Some(folder.join(path.replace('\\', "/")))];
         let mut places = [folder.join(path)].into_iter().chain(others.into_iter().flatten());
         let full = places.find(|place| place.exists()).unwrap_or_else(|| folder.join(path));
-        let file = InputFile::read(&full)?;
+        let text = text::read_within(&full, text::MAX_FILE, self.code_page)?;
+        let file = InputFile::new(full.display().to_string(), text);
         self.files.insert(path.to_owned(), file.clone());
         Ok(file)
     }

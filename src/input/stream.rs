@@ -3,13 +3,14 @@
 use std::{
     io::{self, Cursor, Read},
     iter, mem,
-    path::Path,
+    path::{Path, PathBuf},
 };
 
 use encoding_rs::Decoder;
 use flate2::read::MultiGzDecoder;
 
 use super::{
+    code_page,
     table::{MAX_ROW_BYTES, Numbered, below_header},
     text,
 };
@@ -25,7 +26,7 @@ pub(crate) fn table(
     is_header: fn(&[String]) -> bool,
 ) -> Result<Option<(Numbered, Rows)>, Error> {
     let (name, path) = (path.display().to_string(), path.to_owned());
-    let blocks = text::open(&path).and_then(Blocks::new);
+    let blocks = text::open(&path).and_then(|file| Blocks::new(file, &path));
     let mut blocks = blocks.map_err(|cause| Error::reading(&path, &cause))?;
     let (mut line, mut delimiter) = (1, None);
     let rows_by_block = iter::from_fn(move || {
@@ -49,10 +50,12 @@ struct Blocks {
     /// What has been read past the last piece, in an encoding of single bytes.
     rest: Vec<u8>,
     ended: bool,
+    /// The file's path, until its code page has been guessed.
+    unguessed: Option<PathBuf>,
 }
 
 impl Blocks {
-    fn new(mut file: impl Read + 'static) -> io::Result<Self> {
+    fn new(mut file: impl Read + 'static, path: &Path) -> io::Result<Self> {
         let mut head = text::head(&mut file)?;
         let gzipped = head.starts_with(text::GZIP);
         let mut stream: Box<dyn Read> = Box::new(file);
@@ -62,7 +65,14 @@ impl Blocks {
         }
         let utf16 = text::sniff(&head)?.map(|encoding| encoding.new_decoder_without_bom_handling());
         let stream = Box::new(Cursor::new(head).chain(stream));
-        Ok(Self { stream, gzipped, utf16, rest: Vec::new(), ended: false })
+        Ok(Self {
+            stream,
+            gzipped,
+            utf16,
+            rest: Vec::new(),
+            ended: false,
+            unguessed: Some(path.to_owned()),
+        })
     }
 
     /// The next piece, which starts at `line`.
@@ -74,7 +84,9 @@ impl Blocks {
                 (self.ended || self.rest.len() > 2 * MAX_ROW_BYTES).then_some(self.rest.len());
             if let Some(end) = all.or_else(|| end_of_last_row(&self.rest)) {
                 let rest = self.rest.split_off(end);
-                let piece = text::eight_bit(mem::replace(&mut self.rest, rest));
+                let piece = text::eight_bit(mem::replace(&mut self.rest, rest), None, |bytes| {
+                    self.unguessed.take().iter().for_each(|path| code_page::doubt(path, bytes));
+                });
                 return text::tidy(piece, line).map(Some);
             }
         }

@@ -6,12 +6,16 @@ use std::{
     path::Path,
 };
 
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 use flate2::read::MultiGzDecoder;
 
+use super::{
+    code_page::{self, CodePage},
+    protected,
+};
 use crate::{Error, Size};
 
-const MAX_FILE: Size = Size(512 << 20);
+pub(super) const MAX_FILE: Size = Size(512 << 20);
 
 /// A file's kind is judged from this much, so that the wrong file is refused without reading it.
 const HEAD_BYTES: u64 = 4096;
@@ -35,23 +39,26 @@ const OTHER_KINDS: [(&[u8], &str); 9] = [
 
 /// Reads a text file in any common encoding, gzipped or not, with `\n` ending each line.
 pub(crate) fn read(path: &Path) -> Result<String, Error> {
-    read_within(path, MAX_FILE)
+    read_within(path, MAX_FILE, None)
 }
 
 /// Like [`read`], for a file that may hold only `limit` bytes, before and after gunzip.
-pub(super) fn read_within(path: &Path, limit: Size) -> Result<String, Error> {
+pub(super) fn read_within(path: &Path, limit: Size, code_page: CodePage) -> Result<String, Error> {
+    let eight_bit = |bytes| eight_bit(bytes, code_page, |bytes| code_page::doubt(path, bytes));
     let text = open(path).and_then(|file| match file.metadata()? {
         about if about.len() > limit.0 => Err(too_large(limit)),
-        _ => unpack(file, limit),
+        _ => unpack(file, limit, eight_bit),
     });
     text.map_err(|cause| Error::reading(path, &cause))
 }
 
 pub(super) fn open(path: &Path) -> io::Result<File> {
     let file = File::open(path)?;
-    if file.metadata()?.is_dir() {
+    let about = file.metadata()?;
+    if about.is_dir() {
         return Err(io::Error::other("it is a folder, not a file"));
     }
+    protected::protect(&about);
     Ok(file)
 }
 
@@ -59,15 +66,19 @@ fn too_large(limit: Size) -> io::Error {
     io::Error::other(format!("it is larger than the limit of {limit}"))
 }
 
-fn unpack(file: impl Read, limit: Size) -> io::Result<String> {
+fn unpack(
+    file: impl Read,
+    limit: Size,
+    eight_bit: impl FnOnce(Vec<u8>) -> String,
+) -> io::Result<String> {
     // A pipe or a device has no length to check beforehand.
     let mut file = file.take(limit.0 + 1);
     let start = head(&mut file)?;
     let stream = start.as_slice().chain(file);
     if !start.starts_with(GZIP) {
-        return decode(stream, limit);
+        return decode(stream, limit, eight_bit);
     }
-    decode(MultiGzDecoder::new(stream), limit).map_err(after_gunzip)
+    decode(MultiGzDecoder::new(stream), limit, eight_bit).map_err(after_gunzip)
 }
 
 pub(super) fn after_gunzip(cause: io::Error) -> io::Error {
@@ -82,7 +93,11 @@ pub(super) fn head(stream: impl Read) -> io::Result<Vec<u8>> {
     stream.take(HEAD_BYTES).read_to_end(&mut bytes).map(|_| bytes)
 }
 
-fn decode(stream: impl Read, limit: Size) -> io::Result<String> {
+fn decode(
+    stream: impl Read,
+    limit: Size,
+    eight_bit: impl FnOnce(Vec<u8>) -> String,
+) -> io::Result<String> {
     let mut stream = stream.take(limit.0 + 1);
     let mut bytes = head(&mut stream)?;
     let utf16 = sniff(&bytes)?;
@@ -127,26 +142,14 @@ fn utf16(head: &[u8]) -> Option<&'static Encoding> {
     }
 }
 
-pub(super) fn eight_bit(bytes: Vec<u8>) -> String {
-    String::from_utf8(bytes).unwrap_or_else(|mixed| line_by_line(mixed.as_bytes()))
-}
-
-/// Lines that are not UTF-8 are Windows-1252. A file that two programs have written has both.
-fn line_by_line(bytes: &[u8]) -> String {
-    let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
-    let legacy = |bytes| WINDOWS_1252.decode_without_bom_handling(bytes).0;
-    let mut text = String::with_capacity(bytes.len());
-    for line in bytes.split_inclusive(|&byte| byte == b'\n') {
-        let accents = line.utf8_chunks().flat_map(|c| c.valid().chars()).filter(|c| !c.is_ascii());
-        let strays: usize = line.utf8_chunks().map(|chunk| chunk.invalid().len()).sum();
-        // Windows-1252 is seldom valid UTF-8 by chance, so this is UTF-8 with a few stray bytes.
-        if accents.count() >= strays {
-            line.utf8_chunks().for_each(|c| text.extend([c.valid(), &legacy(c.invalid())]));
-        } else {
-            text += &legacy(line);
+/// `doubt` gets bytes whose code page is only assumed.
+pub(super) fn eight_bit(bytes: Vec<u8>, code_page: CodePage, doubt: impl FnOnce(&[u8])) -> String {
+    String::from_utf8(bytes).unwrap_or_else(|mixed| {
+        if code_page.is_none() {
+            doubt(mixed.as_bytes());
         }
-    }
-    text
+        code_page::decode(mixed.as_bytes(), code_page)
+    })
 }
 
 /// Removes byte-order marks, of which joined files have several, and the DOS end-of-file mark.
@@ -169,6 +172,10 @@ mod tests {
     use flate2::{Compression, write::GzEncoder};
 
     use super::*;
+
+    fn unpack(file: impl Read, limit: Size) -> io::Result<String> {
+        super::unpack(file, limit, |bytes| eight_bit(bytes, None, |_| {}))
+    }
 
     #[test]
     fn a_stray_byte_does_not_garble_its_line() {

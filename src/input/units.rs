@@ -43,21 +43,25 @@ fn amount(value: &Value, units: &Units, expected: &str) -> Result<f64, String> {
         Value::String(text) if text.contains(',') => {
             return Err(format!("{}; {AMBIGUOUS_COMMA}", malformed()));
         }
+        // TOML takes `04:00:00` for a time of day.
+        Value::Datetime(time) => return amount(&time.to_string().into(), units, expected),
         Value::String(text) => {
             let text = text.trim().replace('_', "");
-            let number = text.trim_end_matches(char::is_alphabetic);
-            let unit = text[number.len()..].to_lowercase();
-            if let Ok(bare) = text.parse() {
-                bare
-            } else {
-                let number: f64 = number.trim().parse().map_err(|_| malformed())?;
-                let spelled = |names: &[&str]| names.iter().any(|name| name.to_lowercase() == unit);
-                let (_, times, over) = units.iter().find(|u| spelled(u.0)).ok_or_else(|| {
+            let read = |text: &str| match text.contains(':') && units == TIME_UNITS {
+                true => clock(text),
+                false => sum(text, units),
+            };
+            text.parse().or_else(|_| read(&text)).map_err(|flaw| match flaw {
+                Flaw::Malformed => malformed(),
+                Flaw::Ambiguous => format!("{value} may be hours or minutes; write it as H:MM:SS"),
+                Flaw::Unit(unit) if unit == "m" && units == TIME_UNITS => {
+                    format!("unknown unit in {value}; did you mean `min`?")
+                }
+                Flaw::Unit(unit) => {
                     let advice = suggest(&unit, units.iter().map(|(names, ..)| names[0]));
                     format!("unknown unit in {value}; {advice}")
-                })?;
-                number * times / over
-            }
+                }
+            })?
         }
         _ => return Err(malformed()),
     };
@@ -66,6 +70,54 @@ fn amount(value: &Value, units: &Units, expected: &str) -> Result<f64, String> {
         ..0.0 => Err(format!("must not be negative, but is {value}")),
         _ => Ok(amount.abs()),
     }
+}
+
+enum Flaw {
+    Malformed,
+    Ambiguous,
+    Unit(String),
+}
+
+/// Numbers with units, the largest first, such as `3 min` and `1h30min`.
+fn sum(mut text: &str, units: &Units) -> Result<f64, Flaw> {
+    let (mut total, mut last_worth) = (0.0, f64::INFINITY);
+    while !text.is_empty() {
+        // It is read from the end. A letter in a number that parses is its exponent's.
+        let number = text.trim_end_matches(char::is_alphabetic);
+        let (unit, number) = (text[number.len()..].to_lowercase(), number.trim_end());
+        let starts = number.match_indices(char::is_alphabetic).map(|(at, sign)| at + sign.len());
+        let start = starts.filter(|_| number.parse::<f64>().is_err()).next_back().unwrap_or(0);
+        let count: f64 = number[start..].trim().parse().map_err(|_| Flaw::Malformed)?;
+        let spelled = |names: &[&str]| names.iter().any(|name| name.to_lowercase() == unit);
+        let (_, times, over) = match units.iter().find(|(names, ..)| spelled(names)) {
+            None if unit.is_empty() => Err(Flaw::Malformed),
+            found => found.ok_or(Flaw::Unit(unit)),
+        }?;
+        let is_one_of_several = start > 0 || last_worth.is_finite();
+        if is_one_of_several && count < 0.0 || last_worth.is_finite() && times / over <= last_worth
+        {
+            return Err(Flaw::Malformed);
+        }
+        (total, last_worth, text) = (total + count * times / over, times / over, &number[..start]);
+    }
+    if last_worth.is_finite() { Ok(total) } else { Err(Flaw::Malformed) }
+}
+
+/// A duration as Slurm writes it: `H:MM:SS`, `D-H:MM:SS` or `D-H:MM`.
+fn clock(text: &str) -> Result<f64, Flaw> {
+    let (days, rest) = text.split_once('-').map_or((None, text), |(days, rest)| (Some(days), rest));
+    let number = |part: &str| {
+        let is_plain = part.chars().all(|sign| sign.is_ascii_digit() || sign == '.');
+        part.parse::<f64>().ok().filter(|_| is_plain).ok_or(Flaw::Malformed)
+    };
+    let parts: Vec<f64> = rest.split(':').map(number).collect::<Result<_, _>>()?;
+    let (hours, minutes, seconds) = match parts[..] {
+        [_, _] if days.is_none() => return Err(Flaw::Ambiguous),
+        [hours, minutes @ ..60.0] => (hours, minutes, 0.0),
+        [hours, minutes @ ..60.0, seconds @ ..60.0] => (hours, minutes, seconds),
+        _ => return Err(Flaw::Malformed),
+    };
+    Ok(((days.map_or(Ok(0.0), number)? * 24.0 + hours) * 60.0 + minutes) * 60.0 + seconds)
 }
 
 impl Seconds {
@@ -102,13 +154,25 @@ mod tests {
             (" 2.5e5 S ", 250_000.0),
             ("250_000", 250_000.0),
             ("Inf", f64::INFINITY),
+            ("1h30min", 5400.0),
+            ("1 d 2 h 0.5 s", 93_600.5),
+            ("04:00:00", 14_400.0),
+            ("1-12:00:00", 129_600.0),
+            ("1-12:30", 131_400.0),
         ] {
             assert_eq!(read(text), Ok(seconds), "{text}");
         }
         for (text, cause) in [
             ("-3 min", "negative"),
             ("nan", "NaN"),
-            ("3 m", "unknown unit"),
+            ("3 m", "did you mean `min`"),
+            ("3 weeks", "the choices are"),
+            ("30:00", "hours or minutes"),
+            ("1:75:00", "must be a duration"),
+            ("1h30", "must be a duration"),
+            ("30min1h", "must be a duration"),
+            ("1h-30min", "must be a duration"),
+            ("", "must be a duration"),
             ("1,5 min", "ambiguous"),
             ("min", "must be a duration"),
         ] {

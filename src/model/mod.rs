@@ -25,6 +25,7 @@ pub(crate) use output::Written;
 pub use random::Rng;
 pub(crate) use results::Value;
 pub use results::{Results, Row, Table};
+pub(crate) use trace::FILE as TRACE;
 
 use crate::{LpId, Time};
 

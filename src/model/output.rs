@@ -22,11 +22,13 @@ pub struct Output {
     folder: Option<PathBuf>,
     files: BTreeMap<String, Stream>,
     written: Written,
-    /// Whether the run itself uses a name in the folder.
-    is_reserved: fn(&str) -> bool,
+    /// Why the model may not write a file, if it may not.
+    objection: Objection,
     discard: io::Sink,
     key: EventKey,
 }
+
+type Objection = fn(&Path) -> Option<&'static str>;
 
 /// How far the output had come at a checkpoint.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -38,21 +40,21 @@ pub(crate) struct Written {
 
 impl Output {
     pub(crate) fn new(folder: Option<&Path>) -> Self {
-        Self::continuing(folder, Written::default(), |_| false)
+        Self::continuing(folder, Written::default(), |_| None)
     }
 
     /// Each file is truncated to its `written` length when it is first used or flushed.
     pub(crate) fn continuing(
         folder: Option<&Path>,
         written: Written,
-        is_reserved: fn(&str) -> bool,
+        objection: Objection,
     ) -> Self {
         let folder = folder.map(Path::to_owned);
         Self {
             folder,
             files: BTreeMap::new(),
             written,
-            is_reserved,
+            objection,
             discard: io::sink(),
             key: EventKey::FIRST,
         }
@@ -69,13 +71,16 @@ impl Output {
     }
 
     /// A buffered file in the output folder, created on first use. `name` has no directory part,
-    /// and is not that of a file which the run itself writes, such as `lps.csv`.
+    /// and is not that of a file which the run itself writes, such as `lps.csv`, or reads.
     ///
     /// If the disk fills, the run goes on to its results, and then fails.
     pub fn file(&mut self, name: &str) -> io::Result<&mut dyn Write> {
         if name == trace::FILE || !self.files.contains_key(name) {
-            if name == trace::FILE || (self.is_reserved)(name) {
-                return Err(io::Error::other(format!("the run itself uses the name `{name}`")));
+            // Without a folder, it is a path that leads nowhere.
+            let path = self.folder.as_deref().unwrap_or("/dev/null".as_ref()).join(name);
+            let taken = (name == trace::FILE).then_some("the run itself uses that name");
+            if let Some(objection) = taken.or_else(|| (self.objection)(&path)) {
+                return Err(io::Error::other(format!("`{name}`: {objection}")));
             }
             if !Self::is_plain(name) {
                 return Err(io::Error::other(format!("`{name}` is not a plain file name")));
@@ -222,7 +227,9 @@ mod tests {
 
     #[test]
     fn a_model_cannot_write_outside_the_folder_or_over_the_runs_own_files() {
-        let mut output = Output::continuing(None, Written::default(), |name| name == "lps.csv");
+        let mut output = Output::continuing(None, Written::default(), |path| {
+            path.ends_with("lps.csv").then_some("taken")
+        });
         for name in ["../up.txt", "", "lps.csv", "trace.csv"] {
             assert!(output.file(name).is_err(), "{name}");
         }

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Time, base::EventKey};
 
-pub(super) const FILE: &str = "trace.csv";
+pub(crate) const FILE: &str = "trace.csv";
 
 /// A written event, some of whose children are still to come.
 #[derive(Clone, Debug, Serialize, Deserialize)]

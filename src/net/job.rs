@@ -2,6 +2,7 @@
 
 #[cfg(feature = "mpi")]
 mod greeting;
+mod hosts;
 mod join;
 
 use std::time::Duration;
@@ -10,6 +11,7 @@ use serde::{Serialize, de::DeserializeOwned};
 
 use super::{FatalHook, Transport, launcher, threads};
 use crate::{Error, base::codec, sys};
+pub(crate) use hosts::ranks_on_this_host;
 pub(crate) use join::join;
 
 /// This process among the ranks. Every rank must make the same calls in the same order.

@@ -2,6 +2,9 @@
 
 use std::{env, fs::File, process};
 
+/// `on` starts MPI whatever the other variables say, and `off` never does.
+pub(super) const OVERRIDE: &str = "TIMEWARP_MPI";
+
 /// Slurm numbers its own steps, such as the shell of `salloc`, from here up.
 const FIRST_SPECIAL_STEP: usize = 0xffff_fff0;
 
@@ -10,9 +13,9 @@ pub(super) enum Launcher {
     OpenMpi,
     /// The `mpiexec` of MPICH and its relatives.
     Hydra,
-    /// Any other that offers PMI or PMIx, by which an MPI library finds the other ranks.
+    /// Any other that offers PMI, PMIx or Cray's PALS, by which an MPI library finds the other ranks.
     Pmi,
-    /// `srun` offering neither.
+    /// `srun` offering none of them.
     BareSrun,
 }
 
@@ -23,7 +26,6 @@ pub(super) struct Launch {
     pub(super) rank: usize,
     /// PMI and PMIx need not tell.
     pub(super) ranks: Option<usize>,
-    on_this_host: Option<usize>,
 }
 
 pub(super) fn detect() -> Option<Launch> {
@@ -40,12 +42,22 @@ pub(crate) fn launched_rank() -> usize {
     detect().map_or(0, |launch| launch.rank)
 }
 
-/// How many ranks share this host's memory, if the launcher tells.
-pub(crate) fn ranks_on_this_host() -> usize {
-    detect().and_then(|launch| launch.on_this_host).unwrap_or(1).max(1)
+fn read(variable: &dyn Fn(&str) -> Option<String>, typed_in_slurm_shell: bool) -> Option<Launch> {
+    let launch = recognise(variable, typed_in_slurm_shell);
+    match variable(OVERRIDE).as_deref() {
+        Some("off") => None,
+        Some("on") => {
+            let (rank, ranks) = launch.map_or((0, None), |launch| (launch.rank, launch.ranks));
+            Some(Launch { by: Launcher::Pmi, rank, ranks })
+        }
+        _ => launch,
+    }
 }
 
-fn read(variable: &dyn Fn(&str) -> Option<String>, typed_in_slurm_shell: bool) -> Option<Launch> {
+fn recognise(
+    variable: &dyn Fn(&str) -> Option<String>,
+    typed_in_slurm_shell: bool,
+) -> Option<Launch> {
     let number = |name: &str| variable(name)?.parse::<usize>().ok();
     // `mpiexec -pmi-port` sets an id in place of a rank.
     let pmi_rank = number("PMI_RANK").or_else(|| variable("PMI_PORT").and(number("PMI_ID")));
@@ -53,12 +65,10 @@ fn read(variable: &dyn Fn(&str) -> Option<String>, typed_in_slurm_shell: bool) -
     // These two come first: inside an allocation they start their daemons with `srun`, so their
     // ranks inherit Slurm's variables for the daemon.
     if let Some(rank) = number("OMPI_COMM_WORLD_RANK") {
-        let (ranks, on_this_host) =
-            (number("OMPI_COMM_WORLD_SIZE"), number("OMPI_COMM_WORLD_LOCAL_SIZE"));
-        return Some(Launch { by: Launcher::OpenMpi, rank, ranks, on_this_host });
+        return Some(Launch { by: Launcher::OpenMpi, rank, ranks: number("OMPI_COMM_WORLD_SIZE") });
     }
-    if let (Some(rank), on_this_host @ Some(_)) = (pmi_rank, number("MPI_LOCALNRANKS")) {
-        return Some(Launch { by: Launcher::Hydra, rank, ranks: number("PMI_SIZE"), on_this_host });
+    if let (Some(rank), Some(_)) = (pmi_rank, number("MPI_LOCALNRANKS")) {
+        return Some(Launch { by: Launcher::Hydra, rank, ranks: number("PMI_SIZE") });
     }
 
     if typed_in_slurm_shell || number("SLURM_STEP_ID").is_some_and(|id| id >= FIRST_SPECIAL_STEP) {
@@ -71,25 +81,12 @@ fn read(variable: &dyn Fn(&str) -> Option<String>, typed_in_slurm_shell: bool) -
     if tasks == Some(1) && ranks == Some(1) {
         return None;
     }
-    let (by, rank) = match pmi_rank.or(number("PMIX_RANK")) {
+    // Before Slurm 23.02, `srun --mpi=cray_shasta` sets only the last of these.
+    let (by, rank) = match pmi_rank.or(number("PMIX_RANK")).or(number("PALS_RANKID")) {
         Some(rank) => (Launcher::Pmi, rank),
         None => (Launcher::BareSrun, tasks.and(number("SLURM_PROCID"))?),
     };
-    let on_this_host = variable("SLURM_STEP_TASKS_PER_NODE")
-        .and_then(|counts| tasks_on_node(&counts, number("SLURM_NODEID")?));
-    Some(Launch { by, rank, ranks, on_this_host })
-}
-
-/// Reads Slurm's list of counts, in which `2(x3),1` means three nodes of two tasks, then one of one.
-fn tasks_on_node(counts: &str, mut node: usize) -> Option<usize> {
-    for run in counts.split(',') {
-        let (tasks, nodes) = run.trim_end_matches(')').split_once("(x").unwrap_or((run, "1"));
-        match node.checked_sub(nodes.parse().ok()?) {
-            Some(later) => node = later,
-            None => return tasks.parse().ok(),
-        }
-    }
-    None
+    Some(Launch { by, rank, ranks })
 }
 
 #[cfg(test)]
@@ -97,8 +94,7 @@ mod tests {
     use super::{Launcher::*, *};
 
     const BATCH: &str = "SLURM_JOB_ID=7 SLURM_NTASKS=7 SLURM_PROCID=0 SLURM_NODEID=0";
-    const STEP: &str = "SLURM_STEP_ID=0 SLURM_STEP_NUM_TASKS=7 SLURM_PROCID=5 SLURM_NODEID=2 \
-                        SLURM_STEP_TASKS_PER_NODE=2(x2),3";
+    const STEP: &str = "SLURM_STEP_ID=0 SLURM_STEP_NUM_TASKS=7 SLURM_PROCID=5 SLURM_NODEID=2";
 
     /// Of two settings of one variable, the first holds.
     fn launch(settings: &[&str], typed: bool) -> Option<Launch> {
@@ -110,18 +106,19 @@ mod tests {
     }
 
     #[test]
-    fn each_launcher_gives_rank_size_and_neighbours() {
-        let open_mpi = "OMPI_COMM_WORLD_RANK=1 OMPI_COMM_WORLD_SIZE=8 OMPI_COMM_WORLD_LOCAL_SIZE=4";
-        for (settings, by, rank, ranks, on_this_host) in [
-            ([open_mpi, STEP], OpenMpi, 1, Some(8), Some(4)),
-            (["PMI_RANK=1 PMI_SIZE=8 MPI_LOCALNRANKS=4", STEP], Hydra, 1, Some(8), Some(4)),
-            (["PMI_PORT=a:1 PMI_ID=1 MPI_LOCALNRANKS=4", BATCH], Hydra, 1, None, Some(4)),
-            (["PMI_RANK=5 PMI_SIZE=7", STEP], Pmi, 5, Some(7), Some(3)),
-            (["PMIX_RANK=5", STEP], Pmi, 5, Some(7), Some(3)),
-            (["PMIX_RANK=5", BATCH], Pmi, 5, None, None),
-            ([STEP, BATCH], BareSrun, 5, Some(7), Some(3)),
+    fn each_launcher_gives_rank_and_size() {
+        let open_mpi = "OMPI_COMM_WORLD_RANK=1 OMPI_COMM_WORLD_SIZE=8";
+        for (settings, by, rank, ranks) in [
+            ([open_mpi, STEP], OpenMpi, 1, Some(8)),
+            (["PMI_RANK=1 PMI_SIZE=8 MPI_LOCALNRANKS=4", STEP], Hydra, 1, Some(8)),
+            (["PMI_PORT=a:1 PMI_ID=1 MPI_LOCALNRANKS=4", BATCH], Hydra, 1, None),
+            (["PMI_RANK=5 PMI_SIZE=7", STEP], Pmi, 5, Some(7)),
+            (["PMIX_RANK=5", STEP], Pmi, 5, Some(7)),
+            (["PMIX_RANK=5", BATCH], Pmi, 5, None),
+            (["PALS_RANKID=5", STEP], Pmi, 5, Some(7)),
+            ([STEP, BATCH], BareSrun, 5, Some(7)),
         ] {
-            let expected = Launch { by, rank, ranks, on_this_host };
+            let expected = Launch { by, rank, ranks };
             assert_eq!(launch(&settings, false), Some(expected), "{settings:?}");
         }
     }
@@ -137,9 +134,10 @@ mod tests {
     }
 
     #[test]
-    fn task_counts_are_read_per_node() {
-        let counts: Vec<_> = (0..6).map(|node| tasks_on_node("4,2(x3),1", node)).collect();
-        assert_eq!(counts, [Some(4), Some(2), Some(2), Some(2), Some(1), None]);
-        assert_eq!(tasks_on_node("2(x", 0), None);
+    fn the_user_has_the_last_word() {
+        assert_eq!(launch(&["TIMEWARP_MPI=off OMPI_COMM_WORLD_RANK=1"], false), None);
+        let forced = |rank, ranks| Some(Launch { by: Pmi, rank, ranks });
+        assert_eq!(launch(&["TIMEWARP_MPI=on"], false), forced(0, None));
+        assert_eq!(launch(&["TIMEWARP_MPI=on", STEP], false), forced(5, Some(7)));
     }
 }

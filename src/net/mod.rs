@@ -12,8 +12,8 @@ mod threads;
 use std::{thread, time::Duration};
 
 pub(crate) use fatal::{Fatal, FatalHook};
-pub(crate) use job::{Job, Solo, join};
-pub(crate) use launcher::{launched_rank, ranks_on_this_host};
+pub(crate) use job::{Job, Solo, join, ranks_on_this_host};
+pub(crate) use launcher::launched_rank;
 #[cfg(feature = "mpi")]
 pub(crate) use mpi::abort_if_running;
 pub(crate) use reduce::{AllReduce, Combine, Share};

@@ -15,7 +15,7 @@ use crate::{
     },
 };
 
-/// Fills and closes the folder of a run that has ended. A failed run has no outcome, and gets only
+/// Fills the folder of a run that has ended. A failed run has no outcome, and gets only
 /// its summary and a report of the failure.
 pub(crate) fn publish(
     folder: &Folder,
@@ -30,8 +30,8 @@ pub(crate) fn publish(
         profile.write(folder.path(), outcome)?;
     }
     let json = serde_json::to_value(summary).expect("a summary's keys are all strings");
-    write_text(folder.path(), REPORT, &profile::page(&json, &summary.engine, profile.as_ref()))?;
-    folder.close()
+    write_text(folder.path(), REPORT, &profile::page(&json, &summary.engine, profile.as_ref()))
+        .map(drop)
 }
 
 /// Writes `report.html` from the folder's other files, and returns its path.

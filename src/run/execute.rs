@@ -69,8 +69,7 @@ impl Run {
         let start = Instant::now();
         let checkpoint = self.resumed.as_ref().and_then(|resumed| resumed.checkpoint.as_ref());
         let written = checkpoint.map(|checkpoint| checkpoint.written().clone());
-        let mut output =
-            Output::continuing(folder, written.unwrap_or_default(), Folder::is_reserved);
+        let mut output = Output::continuing(folder, written.unwrap_or_default(), Folder::objection);
         let stored = folder.zip(self.source.as_ref()).filter(|_| model.events().is_some());
         let schedule = Schedule {
             end_time: self.end_time(),
@@ -85,7 +84,9 @@ impl Run {
             ..Sink::new(&mut output, progress)
         });
         let snapshot = self.resumed.as_ref().and_then(|resumed| resumed.snapshot.as_ref());
-        let mut plan = Plan { stop, snapshot, on_fatal: job.fatal_hook(), ..self.plan() };
+        let limit = Duration::try_from_secs_f64(settings.wall_limit).ok();
+        let deadline = limit.and_then(|limit| self.began.checked_add(limit));
+        let mut plan = Plan { stop, deadline, snapshot, on_fatal: job.fatal_hook(), ..self.plan() };
         if is_spread {
             plan.patience =
                 Duration::try_from_secs_f64(settings.network_timeout).unwrap_or(Duration::MAX);

@@ -12,6 +12,8 @@ use crate::{
 pub(crate) enum Machine {
     /// All of the job's ranks, with the scenario's threads.
     Job,
+    /// This process, while each other rank on its host has a run of its own.
+    OneOfMany,
     /// So many workers of the job: on its first ranks, or else threads of its one process.
     Part(usize),
     /// So many ranks of a virtual cluster, all in rank 0.
@@ -37,7 +39,7 @@ impl Machine {
         use EngineKind::{Conservative, Sequential, Speculative, TimeWarp};
         let refuse = |cause: &str| Err(("engine.kind", cause.to_owned()));
         let (ranks, threads) = match *self {
-            Self::Job => {
+            Self::Job | Self::OneOfMany => {
                 let default_threads = job.default_threads().min(model.lps() as usize);
                 (job.ranks(), settings.threads.unwrap_or(default_threads))
             }
@@ -62,7 +64,8 @@ impl Machine {
             (_, false, Self::Virtual(..)) => {
                 refuse("a rendezvous model cannot run on virtual ranks")
             }
-            (Sequential, _, Self::Job) | (TimeWarp, false, Self::Job) => Ok((1, 1)),
+            (Sequential, _, Self::Job | Self::OneOfMany)
+            | (TimeWarp, false, Self::Job | Self::OneOfMany) => Ok((1, 1)),
             (Sequential, ..) | (TimeWarp, false, _) if ranks * threads == 1 => Ok((1, 1)),
             (Sequential, true, _) => refuse("several workers need `timewarp` or `conservative`"),
             (Sequential | TimeWarp, false, _) => refuse("several workers need `speculative`"),

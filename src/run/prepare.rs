@@ -26,7 +26,7 @@ pub(crate) struct Run {
     pub(super) source: Option<Source>,
     pub(crate) resumed: Option<Resumed>,
     /// The wall limit counts from here.
-    pub(super) began: Instant,
+    pub(crate) began: Instant,
 }
 
 impl Run {
@@ -82,7 +82,8 @@ impl Run {
                 .map_err(|(key, cause)| refuse(key, cause))?;
             // A virtual cluster's ranks all live in this process.
             let processes = if let Machine::Virtual(..) = machine { 1 } else { ranks };
-            let memory = Memory::new(options, processes, ranks * threads / processes);
+            let at_work = if let Machine::OneOfMany = machine { usize::MAX } else { processes };
+            let memory = Memory::new(options, at_work, ranks * threads / processes);
             model.admit(memory, settings, processes).map_err(|cause| refuse("[model]", cause))?;
             let workers = ranks * threads;
             let run = |scenario, placement| {

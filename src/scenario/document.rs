@@ -100,23 +100,20 @@ impl Document {
             .split_once('=')
             .ok_or_else(|| malformed("write it as KEY=VALUE, such as run.seed=2"))?;
         let parts: Vec<&str> = path.split('.').map(str::trim).collect();
-        let [tables @ .., key] = &parts[..] else { return Err(malformed("the key is missing")) };
-        if tables.is_empty() {
+        if parts.len() < 2 {
             return Err(malformed("start the key with run., engine. or model."));
         }
-        if tables.len() > MAX_NESTING {
+        if parts.len() - 1 > MAX_NESTING {
             return Err(malformed(TOO_DEEP));
         }
         self.origins.entry(parts[0].to_owned()).or_insert(Origin::CommandLine(flag));
         self.origins.insert(parts[..2].join("."), Origin::CommandLine(flag));
-        let mut table = &mut self.root;
-        for name in tables {
-            let entry = table.entry(*name).or_insert_with(|| Table::new().into());
-            let not_a_table = || malformed(&format!("`{name}` is not a table in the scenario"));
-            table = entry.as_table_mut().ok_or_else(not_a_table)?;
+        let mut place = self.root.entry(parts[0]).or_insert_with(|| Table::new().into());
+        for step in parts.windows(2) {
+            place = inside(place, step[0], step[1]).map_err(|cause| malformed(&cause))?;
         }
         let text = text.trim();
-        table.insert((*key).to_owned(), value_of(text).unwrap_or_else(|| text.into()));
+        *place = value_of(text).unwrap_or_else(|| text.into());
         Ok(())
     }
 
@@ -132,6 +129,23 @@ impl Document {
             }
         }
         Ok(())
+    }
+}
+
+/// The entry `key` of the value called `name`. In an array, `key` is an entry's number, counted from 0,
+/// or the `name` of a table.
+fn inside<'a>(value: &'a mut Value, name: &str, key: &str) -> Result<&'a mut Value, String> {
+    match value {
+        Value::Table(table) => Ok(table.entry(key).or_insert_with(|| Table::new().into())),
+        Value::Array(items) => {
+            let is_named = |item: &Value| item.get("name").and_then(Value::as_str) == Some(key);
+            let (count, at) =
+                (items.len(), key.parse().ok().or_else(|| items.iter().position(is_named)));
+            at.and_then(|at| items.get_mut(at)).ok_or_else(|| {
+                format!("`{name}` has {count} entries, numbered from 0, and none is `{key}`")
+            })
+        }
+        _ => Err(format!("`{name}` is not a table in the scenario")),
     }
 }
 

@@ -11,7 +11,8 @@ use super::{
 };
 use crate::{
     Error, InputFile, Time,
-    input::{Source, nearest, suggest},
+    engine::Memory,
+    input::{Source, code_page, nearest, suggest},
 };
 
 /// The keys of a scenario's section. Every error names the file, line, key and cause.
@@ -22,8 +23,8 @@ pub struct Keys<'a> {
     document: &'a Document,
     section: &'static str,
     source: &'a mut Source,
-    warmup: Time,
-    seed: u64,
+    /// As far as the sections before this one have set them.
+    settings: Settings,
     /// Every key that was asked for, with the value in force; null for an absent optional one.
     resolved: serde_json::Map<String, serde_json::Value>,
 }
@@ -35,18 +36,36 @@ impl<'a> Keys<'a> {
         source: &'a mut Source,
         settings: &Settings,
     ) -> Self {
-        let (warmup, seed) = (settings.warmup, settings.options.seed);
-        Self { document, section, source, warmup, seed, resolved: serde_json::Map::new() }
+        Self {
+            document,
+            section,
+            source,
+            settings: settings.clone(),
+            resolved: serde_json::Map::new(),
+        }
     }
 
     /// `run.warmup`: the time at which the model's statistics should start.
     pub fn warmup(&self) -> Time {
-        self.warmup
+        self.settings.warmup
+    }
+
+    /// `run.end_time`, for warnings only. A resumed run may have another, so the model's behaviour
+    /// must not depend on it.
+    pub fn end_time(&self) -> Time {
+        self.settings.options.end_time
+    }
+
+    /// Refuses `key` unless about `bytes` more fit within `engine.memory_limit`. Call it before
+    /// building something large. The engine judges the states and events by itself.
+    pub fn afford(&self, key: &str, bytes: u64) -> Result<(), Error> {
+        let memory = Memory::new(&self.settings.options, usize::MAX, 1);
+        memory.afford(bytes).map_err(|cause| self.error(key, cause))
     }
 
     /// `run.seed`, for a model that builds itself at random with [`Rng::new`](crate::Rng::new).
     pub fn seed(&self) -> u64 {
-        self.seed
+        self.settings.options.seed
     }
 
     /// Whether the scenario sets `key`.
@@ -164,6 +183,19 @@ impl<'a> Keys<'a> {
     /// An input error about `key`, for a check of the model's own.
     pub fn error(&self, key: &str, cause: impl Display) -> Error {
         self.document.error(&self.path(key), cause)
+    }
+
+    /// Takes `key` as the code page of the files that later keys name.
+    pub(super) fn code_page(&mut self, key: &str) -> Result<(), Error> {
+        let known = |name: String| {
+            code_page::named(&name).ok_or_else(|| {
+                self.error(key, format!("unknown code page `{name}`; give one such as windows-1251, shift_jis or gbk"))
+            })
+        };
+        let name = self.raw(key).map(|raw| raw.as_str().map_or(raw.to_string(), str::to_owned));
+        self.source.code_page = name.map(known).transpose()?;
+        self.resolve(key, &self.source.code_page.map(|it| it.name()));
+        Ok(())
     }
 
     /// Whether `key` is set to `word`, in any letter case.

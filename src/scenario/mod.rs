@@ -68,3 +68,11 @@ impl<T> Scenario<T> {
         Ok(Self { settings, model, resolved })
     }
 }
+
+/// The whole key of `[run]` or `[engine]` that has this name, such as `engine.threads`.
+pub(crate) fn setting_named(name: &str) -> Option<String> {
+    let defaults = Scenario::read(&mut Source::from_text("", &[""; 0]), |_| Ok((true, ()))).ok()?;
+    let section =
+        ["run", "engine"].into_iter().find(|it| defaults.resolved[it].get(name).is_some());
+    Some(format!("{}.{name}", section?))
+}

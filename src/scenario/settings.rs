@@ -2,7 +2,7 @@
 
 use super::{Keys, conservative};
 use crate::{
-    Error, Seconds, Time,
+    Error, Seconds, Size, Time,
     base::MAX_DEPTH,
     engine::options::{Cancellation, EngineKind, Gvt, Options},
     input::suggest,
@@ -49,6 +49,9 @@ const DETAILS: [(&str, Detail); 3] =
 
 const MAX_THREADS: usize = 1024;
 
+/// The program alone takes several times this.
+const LEAST_MEMORY: u64 = 1 << 20;
+
 impl Default for Settings {
     fn default() -> Self {
         Self {
@@ -79,7 +82,7 @@ impl Settings {
         options.trace = keys.get_or("trace", options.trace)?;
         self.checkpoint_every = wall_time(keys, "checkpoint_every", self.checkpoint_every)?;
         self.wall_limit = wall_time(keys, "wall_limit", self.wall_limit)?;
-        Ok(())
+        keys.code_page("encoding")
     }
 
     pub(super) fn read_engine(&mut self, keys: &mut Keys) -> Result<(), Error> {
@@ -97,6 +100,12 @@ impl Settings {
         options.state_interval =
             keys.unless_auto("state_interval", |k, key| k.number(key, 1, 1..=1_000_000))?;
         options.memory_limit = keys.unless_auto("memory_limit", Keys::require)?;
+        if let Some(Size(bytes @ ..LEAST_MEMORY)) = options.memory_limit {
+            let cause = format!(
+                "this is {bytes} bytes, too few for any run; give a unit, as in \"512 MiB\""
+            );
+            return Err(keys.error("memory_limit", cause));
+        }
         options.watchdog = wall_time(keys, "watchdog", options.watchdog)?;
         self.network_timeout = wall_time(keys, "network_timeout", self.network_timeout)?;
         options.profile = keys.choice("profile", &DETAILS)?;

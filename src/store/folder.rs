@@ -6,11 +6,13 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use serde::Deserialize;
+
 use super::{
     checkpoint,
     files::{FILES, SUMMARY},
 };
-use crate::{Error, Output};
+use crate::{Error, Output, Seconds, Time, input::spare, model::TRACE};
 
 const RUNS: &str = "runs";
 
@@ -24,8 +26,9 @@ pub(crate) struct Folder {
 }
 
 impl Folder {
-    /// Takes `path`, or else the next number under `runs/`.
-    pub(crate) fn create(path: Option<&Path>, force: bool) -> Result<Self, Error> {
+    /// Takes `path`, or else the next number under `runs/`, for a command that writes a run's files or
+    /// these `others`.
+    pub(crate) fn create(path: Option<&Path>, force: bool, others: &[&str]) -> Result<Self, Error> {
         let path = match path {
             Some(path) => path.to_owned(),
             None => next_numbered().map_err(|cause| unusable(RUNS.as_ref(), &cause))?,
@@ -38,10 +41,11 @@ impl Folder {
                 path.display()
             )));
         }
+        others.iter().try_for_each(|name| spare(&path.join(name)))?;
         let folder = Self::reopen(&path)?;
         // If this run fails, the last one's files must not pass for its own.
         let cleared = folder
-            .remove(&folder.model_files())
+            .remove(&model_files(&path))
             .and_then(|()| folder.remove(&FILES))
             .and_then(|()| checkpoint::clear(&path));
         cleared.map(|()| folder).map_err(|cause| unusable(&path, &cause))
@@ -49,6 +53,10 @@ impl Folder {
 
     /// Takes a folder as it is.
     pub(crate) fn reopen(path: &Path) -> Result<Self, Error> {
+        let (earlier, names) = (model_files(path), FILES.into_iter().chain([RUNNING, TRACE]));
+        names
+            .chain(earlier.iter().map(String::as_str))
+            .try_for_each(|name| spare(&path.join(name)))?;
         let running = File::create(path.join(RUNNING)).map_err(|cause| unusable(path, &cause))?;
         // Some shared file systems have no locks, and fail otherwise.
         if let Err(TryLockError::WouldBlock) = running.try_lock() {
@@ -75,19 +83,15 @@ impl Folder {
         fs::remove_file(&path).map_err(|cause| Error::writing(&path, cause))
     }
 
-    /// Whether a run uses a name in its folder for itself.
-    pub(crate) fn is_reserved(name: &str) -> bool {
+    /// Why a model may not write the file at `path`, if it may not.
+    pub(crate) fn objection(path: &Path) -> Option<&'static str> {
         let mut reserved = FILES.into_iter().chain([RUNNING, checkpoint::FOLDER]);
-        reserved.any(|own| own.eq_ignore_ascii_case(name))
-    }
-
-    /// What the summary in the folder says that its run's model wrote.
-    fn model_files(&self) -> Vec<String> {
-        let summary = fs::read(self.path.join(SUMMARY)).unwrap_or_default();
-        let summary: serde_json::Value = serde_json::from_slice(&summary).unwrap_or_default();
-        let names =
-            summary["files"].as_array().into_iter().flatten().filter_map(|name| name.as_str());
-        names.filter(|name| Output::is_plain(name)).map(str::to_owned).collect()
+        match reserved
+            .any(|own| path.file_name().is_some_and(|name| name.eq_ignore_ascii_case(own)))
+        {
+            true => Some("the run itself uses that name"),
+            false => spare(path).err().map(|_| "it is an input, which would be replaced"),
+        }
     }
 
     fn remove(&self, names: &[impl AsRef<Path>]) -> io::Result<()> {
@@ -96,6 +100,35 @@ impl Folder {
             removed => removed,
         })
     }
+}
+
+/// A run in a folder that has reached its end.
+pub(crate) struct Finished {
+    pub(crate) summary: String,
+    pub(crate) end_time: Time,
+    /// False if some of its output was lost, or another run has begun there since.
+    pub(crate) is_whole: bool,
+}
+
+impl Finished {
+    pub(crate) fn find(folder: &Path) -> Option<Self> {
+        let (summary, json) = summary(folder).filter(|(_, json)| json["status"] == "finished")?;
+        let Seconds(end_time) = Seconds::deserialize(&json["scenario"]["run"]["end_time"]).ok()?;
+        Some(Self { summary, end_time, is_whole: !folder.join(RUNNING).exists() })
+    }
+}
+
+/// It is about to be replaced, so it is not read as an input.
+fn summary(folder: &Path) -> Option<(String, serde_json::Value)> {
+    let text = fs::read_to_string(folder.join(SUMMARY)).ok()?;
+    serde_json::from_str(&text).ok().map(|json| (text, json))
+}
+
+/// What the summary in a folder says that its run's model wrote.
+fn model_files(folder: &Path) -> Vec<String> {
+    let (_, summary) = summary(folder).unwrap_or_default();
+    let names = summary["files"].as_array().into_iter().flatten().filter_map(|name| name.as_str());
+    names.filter(|name| Output::is_plain(name)).map(str::to_owned).collect()
 }
 
 fn unusable(path: &Path, cause: &io::Error) -> Error {

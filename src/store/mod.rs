@@ -11,7 +11,7 @@ pub(crate) mod tables;
 mod writer;
 
 pub(crate) use files::ModelDescription;
-pub(crate) use folder::Folder;
+pub(crate) use folder::{Finished, Folder};
 pub(crate) use stored::{Measured, Stored};
 pub(crate) use summary::{EngineSummary, Prediction, Summary};
 pub(crate) use writer::CsvWriter;

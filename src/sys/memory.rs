@@ -43,3 +43,18 @@ pub(crate) fn available_bytes() -> usize {
     });
     limits.chain(status_field("/proc/meminfo", "MemTotal:")).min().unwrap_or(8 << 30)
 }
+
+/// What `ulimit -v` and `ulimit -d` leave of the address space, if either is set.
+pub(crate) fn address_space_left() -> Option<usize> {
+    let left = |(resource, field)| {
+        let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: 0 };
+        // SAFETY: the call writes only to `limit`.
+        unsafe { libc::getrlimit(resource, &raw mut limit) };
+        let limit = Some(limit.rlim_cur).filter(|&it| it != libc::RLIM_INFINITY)? as usize;
+        Some(limit.saturating_sub(status_field("/proc/self/status", field)?))
+    };
+    [(libc::RLIMIT_AS, "VmSize:"), (libc::RLIMIT_DATA, "VmData:")]
+        .into_iter()
+        .filter_map(left)
+        .min()
+}

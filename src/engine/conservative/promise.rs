@@ -4,6 +4,15 @@
 use super::{graph::Graph, wiring};
 use crate::{LpId, Model, Time, base::Envelope};
 
+/// A model adds up its delays in another order than its promise, so the last bits differ. A promise
+/// therefore counts as this much less, as a share of its time. The check itself is exact.
+pub(super) const ROUNDING: f64 = 4.0 * f64::EPSILON;
+
+#[inline(always)]
+fn rounded_down(promised: Time) -> Time {
+    promised * (1.0 - ROUNDING)
+}
+
 /// The earliest event at another LP that `event` may cause.
 #[inline(always)]
 pub(super) fn departure<M: Model>(model: &M, event: &Envelope<M::Event>) -> Time {
@@ -59,8 +68,10 @@ impl Sender {
     ) -> Result<Time, String> {
         let (to, time, onward) = (send.key.lp, send.key.time(), departure(model, send));
         // Without short cuts, since whether a send stays at its LP is as good as random.
-        let in_time = (time >= self.departure) & (onward >= time + wiring::lookahead(model, to));
-        if (onward >= self.departure) & ((to == self.lp) | in_time) && permits.allow(self, to) {
+        let promised = rounded_down(self.departure);
+        let in_time =
+            (time >= promised) & (onward >= rounded_down(time + wiring::lookahead(model, to)));
+        if (onward >= promised) & ((to == self.lp) | in_time) && permits.allow(self, to) {
             return Ok(onward);
         }
         Err(self.explain(model, permits, send))
@@ -77,7 +88,7 @@ impl Sender {
                 "it broke its lookahead: it had promised no event at another LP before time \
                  {promised}, and scheduled one whose Model::departure is {onward}"
             )
-        } else if time < promised {
+        } else if time < rounded_down(promised) {
             format!(
                 "it broke its lookahead: it had promised no event at another LP before time \
                  {promised}, and sent one to LP {to} for time {time}"

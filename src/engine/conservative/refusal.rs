@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     LpId, Model, Time,
-    engine::{Memory, host::Runtime, options::Options, watchdog::WorkerStatus},
+    engine::{Memory, host::Runtime, options::Options, status::WorkerStatus},
     model::Effects,
     placement::Placement,
 };

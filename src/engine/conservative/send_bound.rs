@@ -7,10 +7,15 @@
 
 use std::{cmp::Reverse, collections::BinaryHeap};
 
+use super::promise::ROUNDING;
 use crate::{
     LpId, Time,
     base::{EventKey, MAX_DEPTH},
 };
+
+/// Each of an exit's own events may round the promise down again. A bound allows for so many in a row.
+const ROUNDINGS: f64 = 64.0;
+const EXIT_MARGIN: f64 = 1.0 - ROUNDINGS * ROUNDING;
 
 /// At or before every event of this time.
 pub(super) fn first_at(time: Time) -> EventKey {
@@ -50,7 +55,7 @@ pub(super) struct SendBound {
     /// A tournament tree of the exits' present lookaheads, with a leaf for each slot and the least
     /// at 1. Empty unless an exit presamples.
     presampled: Vec<Time>,
-    /// A factor that makes up for rounding, since the model adds up its delays in another order.
+    /// The like of [`EXIT_MARGIN`] for a way through all of the worker's LPs.
     margin: f64,
     /// The bits of a departure time, and its event. Executed ones are dropped lazily.
     watched: BinaryHeap<Reverse<(u64, EventKey)>>,
@@ -61,7 +66,7 @@ pub(super) struct SendBound {
 impl SendBound {
     /// `roles` go by slot.
     pub(super) fn new(roles: &[Role]) -> Self {
-        let margin = 1.0 - (roles.len() + 1024) as f64 * f64::EPSILON;
+        let margin = 1.0 - (roles.len() as f64 * 3.0 + 4.0 * ROUNDINGS) * ROUNDING;
         let mut send_bound = Self { fixed: Time::INFINITY, margin, ..Self::default() };
         if roles.iter().any(|role| matches!(role, Role::Exit { presampled: Some(_), .. })) {
             send_bound.presampled = vec![Time::INFINITY; 2 * roles.len()];
@@ -101,7 +106,7 @@ impl SendBound {
         let general = descendant(next, self.onward(next.time(), 0.0));
         let soonest = self.watched.peek();
         soonest.map_or(general, |Reverse((departure, event))| {
-            general.min(descendant(event, Time::from_bits(*departure)))
+            general.min(descendant(event, Time::from_bits(*departure) * EXIT_MARGIN))
         })
     }
 
@@ -113,6 +118,6 @@ impl SendBound {
 
     fn onward(&self, time: Time, advance: Time) -> Time {
         let summed = advance.max(self.presampled.get(1).copied().unwrap_or(0.0));
-        (time + self.fixed).max((time + summed) * self.margin)
+        ((time + self.fixed) * EXIT_MARGIN).max((time + summed) * self.margin)
     }
 }

@@ -6,7 +6,7 @@ use super::*;
 use crate::{
     LpId, Output,
     base::Envelope,
-    engine::{Memory, options::Options, tests::tangle::Tangle, watchdog::WorkerStatus},
+    engine::{Memory, options::Options, status::WorkerStatus, tests::tangle::Tangle},
     model::Rng,
     net::{
         Combine,

@@ -7,11 +7,7 @@ use super::Lp;
 use crate::{
     Context, Error, LpId, Model,
     base::{Digest, Envelope, EventKey},
-    engine::{
-        Memory, Plan, guard,
-        options::Options,
-        watchdog::{self, WorkerStatus},
-    },
+    engine::{Memory, Plan, guard, options::Options, status::WorkerStatus, watchdog},
     model::{Effects, Rules},
 };
 
@@ -36,7 +32,7 @@ pub(crate) fn with_runtime<M: Model, T>(
     plan: &Plan,
     work: impl FnOnce(Runtime<M>) -> Result<T, Error>,
 ) -> Result<T, Error> {
-    watchdog::watch(1, plan.options.watchdog, true, |statuses| {
+    watchdog::watch(1, plan, true, |statuses| {
         work(Runtime::new(model, plan.options, plan.memory, &statuses[0]))
     })
 }

@@ -8,7 +8,7 @@ use super::{
 use crate::{
     Error, LpId, Table, Time,
     base::{Digest, EventKey, fingerprint, mix},
-    engine::{Plan, Progress, Sink, sequential::Checkup, watchdog::WorkerStatus},
+    engine::{Plan, Progress, Sink, sequential::Checkup, status::WorkerStatus},
     model::rendezvous::{Event, GateId, Offer, Step, System},
     stats::{Cause, Recorder, WorkerResult},
 };

@@ -20,7 +20,7 @@ pub(crate) fn run<S: System>(
     plan: &Plan,
     sink: Sink,
 ) -> Result<WorkerResult, Error> {
-    watchdog::watch(plan.placement.workers(), plan.options.watchdog, true, |statuses| {
+    watchdog::watch(plan.placement.workers(), plan, true, |statuses| {
         let mut kernel = Kernel::start(system, wiring, plan, sink, &statuses[0])?;
         if plan.options.kind == EngineKind::Speculative {
             return speculative::run(kernel, &statuses[1..], plan.options.max_gates);

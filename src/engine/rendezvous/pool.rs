@@ -15,7 +15,7 @@ use std::{
 
 use crate::{
     Error,
-    engine::watchdog::WorkerStatus,
+    engine::status::WorkerStatus,
     sys::{self, Backoff},
 };
 

@@ -8,7 +8,7 @@
 use super::{kernel::Kernel, pool::Pool, transition};
 use crate::{
     Error, LpId,
-    engine::watchdog::WorkerStatus,
+    engine::status::WorkerStatus,
     model::rendezvous::{GateId, Offer, Step, System},
     stats::WorkerResult,
 };

@@ -3,7 +3,7 @@
 use crate::{
     Error, LpId, Rng, Time,
     base::EventKey,
-    engine::{guard, watchdog::WorkerStatus},
+    engine::{guard, status::WorkerStatus},
     model::rendezvous::{Activation, Offer, Offers, Step, System},
 };
 

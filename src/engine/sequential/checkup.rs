@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use crate::{
     Error,
     base::EventKey,
-    engine::{Plan, Progress, watchdog::WorkerStatus},
+    engine::{Plan, Progress, status::WorkerStatus},
     stats::{Recorder, Tick},
 };
 

@@ -11,7 +11,7 @@ use crate::{
         driver::Outbox,
         host::{Host, Runtime},
         options::{Cancellation, Options},
-        watchdog::WorkerStatus,
+        status::WorkerStatus,
     },
     net::cluster::{Cluster, Conditions},
     placement::Placement,

@@ -1,11 +1,13 @@
 //! Signs of life between rank 0 and each other rank, whatever the ranks are doing.
 //!
-//! They tell a silent host from a busy one, and name it. One thread exchanges them. A second counts
+//! They tell a silent host from a busy one, and name it. They also carry a request to stop to a rank
+//! whose worker is stuck. One thread exchanges them. A second counts
 //! the silence and stays out of MPI, since a receive that a cut link leaves half done never returns.
 
 use std::{
     sync::{
         Arc, Mutex, MutexGuard, PoisonError,
+        atomic::{AtomicBool, Ordering::Relaxed},
         mpsc::{self, Receiver, RecvTimeoutError, Sender},
     },
     thread::{self, JoinHandle},
@@ -13,7 +15,6 @@ use std::{
 };
 
 use mpi::{
-    environment,
     point_to_point::MatchedReceiveVec,
     request::{Request, StaticScope},
     topology::SimpleCommunicator,
@@ -38,8 +39,9 @@ const FIRST_LIMIT: Duration = Duration::from_secs(600);
 /// A beat can take a few ticks to be seen.
 const SHORTEST_LIMIT: Duration = Duration::from_secs(2);
 
-/// A beat holds its host's name, so this empty one is unmistakable.
+/// A beat holds its host's name, so these two are unmistakable.
 const FAREWELL: &[u8] = &[];
+const STOP: &[u8] = &[0];
 
 struct Peer {
     rank: i32,
@@ -56,6 +58,7 @@ struct State {
     /// It never grows, because the ranks do not all change their limit at the same moment.
     period: Duration,
     on_fatal: FatalHook,
+    stop: &'static AtomicBool,
 }
 
 #[derive(Clone)]
@@ -75,10 +78,16 @@ pub(super) struct Heartbeat {
 }
 
 impl Heartbeat {
-    pub(super) fn start(rank: i32, ranks: i32, on_fatal: FatalHook) -> Self {
+    pub(super) fn start(
+        rank: i32,
+        ranks: i32,
+        on_fatal: FatalHook,
+        stop: &'static AtomicBool,
+    ) -> Self {
         let peer = |rank| Peer { rank, host: "?".into(), silence: Duration::ZERO, has_left: false };
         let peers = if rank == 0 { 1..ranks } else { 0..1 }.map(peer).collect();
-        let state = State { peers, limit: FIRST_LIMIT, period: FIRST_LIMIT / BEATS, on_fatal };
+        let state =
+            State { peers, limit: FIRST_LIMIT, period: FIRST_LIMIT / BEATS, on_fatal, stop };
         let shared = Shared(Arc::new(Mutex::new(state)));
         let spawn = |work: fn(&Shared, &Receiver<()>)| {
             let ((handle, stop), shared) = (mpsc::channel(), shared.clone());
@@ -131,15 +140,14 @@ fn watch(shared: &Shared, stop: &Receiver<()>) {
 }
 
 fn beat(shared: &Shared, stop: &Receiver<()>) {
-    let host = {
-        let _mpi = exclusive();
-        environment::processor_name().ok().filter(|name| !name.is_empty())
-    };
-    let host: &'static [u8] = host.map_or("?", |name| name.leak()).as_bytes();
+    let host: &'static [u8] = super::host().leak().as_bytes();
     let mut exchange = Exchange { shared, sending: Vec::new() };
     exchange.send(host);
-    let mut sent = Instant::now();
+    let (mut sent, mut has_told) = (Instant::now(), false);
     while tick(stop) {
+        if shared.lock().stop.load(Relaxed) && !std::mem::replace(&mut has_told, true) {
+            exchange.send(STOP);
+        }
         if sent.elapsed() >= shared.lock().period {
             exchange.send(host);
             sent = Instant::now();
@@ -177,11 +185,12 @@ impl Exchange<'_> {
             let probe = || world.any_process().immediate_matched_probe_with_tag(HEARTBEAT_TAG);
             while let Some(message) = probe() {
                 let (beat, status) = message.matched_receive_vec::<u8>();
-                let peers = &mut self.shared.lock().peers;
+                let State { peers, stop, .. } = &mut *self.shared.lock();
                 let index = (status.source_rank() - peers[0].rank) as usize;
                 peers[index].silence = Duration::ZERO;
                 match &beat[..] {
                     FAREWELL => peers[index].has_left = true,
+                    STOP => stop.store(true, Relaxed),
                     host => peers[index].host = String::from_utf8_lossy(host).into_owned(),
                 }
             }

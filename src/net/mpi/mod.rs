@@ -3,17 +3,24 @@
 
 mod alarm;
 mod heartbeat;
+mod threading;
 mod transport;
 
 use std::{
     cell::Cell,
-    sync::{Mutex, MutexGuard, PoisonError},
+    env,
+    ffi::{c_char, c_int, c_void},
+    mem, ptr,
+    sync::{
+        Mutex, MutexGuard, PoisonError, TryLockError,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
     thread,
     time::Duration,
 };
 
 use mpi::{
-    Tag, Threading,
+    Tag,
     environment::{self, Universe},
     point_to_point::MatchedReceiveVec,
     topology::SimpleCommunicator,
@@ -36,21 +43,24 @@ const PIECE_BYTES: usize = 16 << 20;
 /// How long MPI may take to shut down.
 const FINALIZE_LIMIT: Duration = Duration::from_secs(10);
 
+static MPI: Mutex<()> = Mutex::new(());
+
+/// Whether threads other than the first may call MPI.
+static ALLOWS_THREADS: AtomicBool = AtomicBool::new(false);
+
 /// The right to call MPI, which only one thread may do at a time.
 fn exclusive() -> MutexGuard<'static, ()> {
-    static MPI: Mutex<()> = Mutex::new(());
     MPI.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// MPI, from its start until this is dropped.
 pub(super) struct MpiJob {
     universe: Universe,
-    /// Dropped after the universe, whose end it limits.
-    finalizing: Option<Alarm>,
+    /// Dropped after the universe, whose end it limits and keeps other calls away from.
+    finalizing: Option<(Alarm, MutexGuard<'static, ()>)>,
     heartbeat: Option<Heartbeat>,
     rank: i32,
     ranks: i32,
-    threading: Threading,
     patience: Cell<Duration>,
     exit_status: Cell<u8>,
     on_fatal: FatalHook,
@@ -58,28 +68,21 @@ pub(super) struct MpiJob {
 
 impl MpiJob {
     pub(super) fn start(on_fatal: FatalHook) -> Result<Self, Error> {
-        let (universe, threading) = mpi::initialize_with_threading(Threading::Serialized)
-            .ok_or_else(|| Error::Run("MPI was already started by other code".to_owned()))?;
+        let needed = threading::needed(&library(), env::var("OMPI_MCA_pml").ok().as_deref());
+        let (universe, granted) =
+            mpi::initialize_with_threading(threading::chosen()?.unwrap_or(needed))
+                .ok_or_else(|| Error::Run("MPI was already started by other code".to_owned()))?;
+        ALLOWS_THREADS.store(granted >= needed, Relaxed);
         let (rank, ranks) = (universe.world().rank(), universe.world().size());
         let (patience, exit_status) = (Cell::new(Duration::MAX), Cell::new(1));
         let (finalizing, heartbeat) = (None, None);
-        Ok(Self {
-            universe,
-            finalizing,
-            heartbeat,
-            rank,
-            ranks,
-            threading,
-            patience,
-            exit_status,
-            on_fatal,
-        })
+        Ok(Self { universe, finalizing, heartbeat, rank, ranks, patience, exit_status, on_fatal })
     }
 
     /// Every rank must call this, or none.
-    pub(super) fn start_heartbeat(&mut self) {
-        if self.ranks > 1 && self.threading >= Threading::Serialized {
-            self.heartbeat = Some(Heartbeat::start(self.rank, self.ranks, self.on_fatal));
+    pub(super) fn start_heartbeat(&mut self, stop: &'static AtomicBool) {
+        if self.ranks > 1 && ALLOWS_THREADS.load(Relaxed) {
+            self.heartbeat = Some(Heartbeat::start(self.rank, self.ranks, self.on_fatal, stop));
         }
     }
 
@@ -104,9 +107,8 @@ impl Drop for MpiJob {
         }
         let (status, on_fatal) = (self.exit_status.get(), self.on_fatal);
         let limit = if self.rank == 0 { FINALIZE_LIMIT } else { 2 * FINALIZE_LIMIT };
-        self.finalizing = Some(Alarm::set(limit, move || {
-            on_fatal(Fatal::Shutdown { limit, status });
-        }));
+        let alarm = Alarm::set(limit, move || on_fatal(Fatal::Shutdown { limit, status }));
+        self.finalizing = Some((alarm, exclusive()));
     }
 }
 
@@ -117,10 +119,41 @@ pub(super) fn library() -> String {
     first.split_whitespace().filter(|&word| word != "Version:").collect::<Vec<_>>().join(" ")
 }
 
-/// Asks the launcher to end every rank. It is for the fatal-error hook alone.
+pub(super) fn host() -> String {
+    let _mpi = exclusive();
+    environment::processor_name().ok().filter(|name| !name.is_empty()).unwrap_or("?".to_owned())
+}
+
+/// Asks the launcher to end every rank. It is for the fatal-error hook alone, and returns if MPI
+/// cannot be called: a thread may be stuck in it.
 pub(crate) fn abort_if_running(status: u8) {
-    if environment::is_initialized() && !environment::is_finalized() {
+    if status == 0 {
+        return end_job_as_a_success();
+    }
+    let mut backoff = Backoff::default();
+    while ALLOWS_THREADS.load(Relaxed) && backoff.wait() < Duration::from_secs(1) {
+        let _mpi = match MPI.try_lock() {
+            Err(TryLockError::WouldBlock) => continue,
+            taken => taken,
+        };
+        if environment::is_finalized() {
+            return;
+        }
         SimpleCommunicator::world().abort(status.into());
+    }
+}
+
+/// For when MPI is stuck in its shutdown, and takes no more calls. Open MPI's launcher counts a rank
+/// that then just leaves as a failure, but heeds PMIx, the layer below MPI.
+fn end_job_as_a_success() {
+    type Abort = unsafe extern "C" fn(c_int, *const c_char, *mut c_void, usize) -> c_int;
+    // SAFETY: the PMIx standard fixes this signature, and lets any thread make the call. Without a
+    // list of processes it means all of them.
+    unsafe {
+        let symbol = libc::dlsym(libc::RTLD_DEFAULT, c"PMIx_Abort".as_ptr());
+        if let Some(abort) = mem::transmute::<*mut c_void, Option<Abort>>(symbol) {
+            abort(0, c"".as_ptr(), ptr::null_mut(), 0);
+        }
     }
 }
 
@@ -199,7 +232,7 @@ impl Job for MpiJob {
         ranks: usize,
         threads: usize,
     ) -> Result<Vec<Box<dyn Transport + Send + '_>>, Error> {
-        if threads > 1 && self.threading < Threading::Serialized {
+        if threads > 1 && !ALLOWS_THREADS.load(Relaxed) {
             let cause = "engine.threads: this MPI library does not allow threads within a rank";
             return Err(Error::Input(cause.to_owned()));
         }

@@ -7,7 +7,11 @@ use std::{
 };
 
 use super::format::{BlockReader, Header};
-use crate::{Error, Output, Time, input::Source, model::Written};
+use crate::{
+    Error, Output, Time,
+    input::{Source, spare},
+    model::Written,
+};
 
 pub(crate) const FOLDER: &str = "checkpoints";
 const EXTENSION: &str = "ckpt";
@@ -87,6 +91,14 @@ impl Checkpoint {
         }))
     }
 
+    /// Names the newest checkpoint in a run's folder, as far as this host can see it.
+    pub(crate) fn describe_last(run: &Path) -> String {
+        let last = list(run).pop().and_then(|(_, path)| Some((open(&path).ok()?.1.time, path)));
+        last.map_or(format!("in {}", run.join(FOLDER).display()), |(time, path)| {
+            format!("{}, at time {}", path.display(), time.map_or(0.0, |time| time.0))
+        })
+    }
+
     pub(crate) fn source(&self) -> &Source {
         &self.header.source
     }
@@ -125,6 +137,7 @@ impl Checkpoint {
 
     /// Copies the checkpoint, and the model's output up to it, to another run's folder.
     pub(crate) fn copy_to(self, run: &Path) -> Result<Self, Error> {
+        self.written().files.keys().try_for_each(|name| spare(&run.join(name)))?;
         let copy = || {
             for (name, &length) in &self.written().files {
                 let mut from = File::open(self.run.join(name))?.take(length);

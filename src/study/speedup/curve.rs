@@ -15,6 +15,10 @@ use crate::{
 };
 
 const CSV: &str = "speedup.csv";
+const JSON: &str = "speedup.json";
+const PAGE: &str = "speedup.html";
+pub(super) const FILES: [&str; 3] = [CSV, JSON, PAGE];
+
 const FIGURES: [&str; 7] =
     ["workers", "sequential_seconds", "seconds", "speedup", "efficiency", "digest", "folder"];
 
@@ -159,8 +163,8 @@ impl Curve {
                 csv.end_row()
             })
         })?;
-        write_text(folder, "speedup.json", &self.to_json())?;
-        write_text(folder, "speedup.html", &self.page(scenario)).map(drop)
+        write_text(folder, JSON, &self.to_json())?;
+        write_text(folder, PAGE, &self.page(scenario)).map(drop)
     }
 
     /// The charts go along the workers, or along the first varied key if there is one number of them.

@@ -56,7 +56,7 @@ pub(crate) fn run(
         runner.prepare(set, workers)?;
     }
     runner.warn_if_crowded();
-    let folder = (job.rank() == 0).then(|| Folder::create(study.out, study.force));
+    let folder = (job.rank() == 0).then(|| Folder::create(study.out, study.force, &curve::FILES));
     let folder = job.agree(folder.transpose())?;
     let prediction = comparison.conditions.as_ref().map(Prediction::of);
     let mut curve = Curve::new(comparison.axes, comparison.workers, prediction);
@@ -79,11 +79,9 @@ impl Runner<'_> {
             Some(conditions) => Machine::Virtual(workers, conditions.clone()),
             None => Machine::Part(workers),
         };
-        Run::prepare_on(self.job, &machine, self.study.kinds, || {
-            let mut source = self.inputs.source_with(set);
-            source.overrides.extend((workers == 1).then(|| "engine.kind=sequential".to_owned()));
-            Ok(source)
-        })
+        let mut source = self.inputs.source_with(set);
+        source.overrides.extend((workers == 1).then(|| "engine.kind=sequential".to_owned()));
+        self.inputs.prepare(self.job, &machine, self.study.kinds, source)
     }
 
     fn warn_if_crowded(&self) {
@@ -125,13 +123,14 @@ impl Runner<'_> {
         place: Option<&Path>,
     ) -> Result<Option<Summary>, Error> {
         let (job, run) = (self.job, self.prepare(set, workers)?);
-        let folder = job.agree(place.map(|place| Folder::create(Some(place), true)).transpose())?;
+        let folder =
+            job.agree(place.map(|place| Folder::create(Some(place), true, &[])).transpose())?;
         let ended =
             run.execute(job, place, self.study.stop, &mut |_| self.inputs.watch(self.study.stop));
         let stopped = job.gather(self.study.stop.load(Relaxed)).map(|stops| stops.contains(&true));
         let conclude = |(Ended { summary, outcome, unwritten }, folder): (Ended, Folder)| {
             run.describe(|model| report::publish(&folder, &summary, outcome.as_ref().ok(), model))?;
-            unwritten.map_or(outcome.map(drop), Err)?;
+            unwritten.map_or_else(|| folder.close().and(outcome.map(drop)), Err)?;
             if stopped? || summary.stopped_at.is_some() {
                 return Err(Error::Stopped(
                     "stopped; the files have the settings that were finished".to_owned(),

@@ -18,6 +18,8 @@ use crate::{Error, store::Folder, study::calibrate::CALIBRATE_JSON};
 /// A line that identifies the study, then a line of JSON for each finished run.
 const JOURNAL: &str = "unfinished.jsonl";
 
+const FILES: [&str; 6] = [JOURNAL, RUNS_CSV, SWEEP_CSV, SWEEP_HTML, SWEEP_JSON, CALIBRATE_JSON];
+
 pub(in crate::study) struct Journal {
     folder: Folder,
     /// None once the disk has failed.
@@ -46,10 +48,11 @@ impl Journal {
             })?,
             _ => HashMap::new(),
         };
-        let folder = Folder::create(study.out, study.force || earlier.is_some())?;
+        let folder = Folder::create(study.out, study.force || earlier.is_some(), &FILES)?;
         let path = folder.path().join(JOURNAL);
         let file = match earlier {
-            // The newline ends a line that a crash has cut short.
+            // The newline ends a line that a crash has cut short. The Slurm script counts the empty
+            // lines that this leaves, to notice attempts that finish no run.
             Some(_) => File::options().append(true).open(&path).and_then(|file| append(file, "")),
             None => clear(folder.path())
                 .and_then(|()| File::create(&path))
@@ -84,8 +87,10 @@ impl Journal {
         self.trials.insert(trial.order.clone(), trial);
     }
 
-    /// How a study ends that a signal or the wall limit has stopped.
+    /// How a study ends that a signal or the wall limit has stopped. Its folder loses the mark of a
+    /// run in progress, which tells a batch script that it did not crash.
     pub(in crate::study) fn stopped(&self) -> Error {
+        drop(self.folder.close());
         Error::Stopped(format!(
             "stopped with {} runs finished; to go on, repeat the command with --out {}, and \
              without --force",
@@ -122,7 +127,6 @@ fn append(mut file: File, line: &str) -> io::Result<File> {
 
 /// An earlier study's files must not pass for this one's.
 fn clear(folder: &Path) -> io::Result<()> {
-    let files = [RUNS_CSV, SWEEP_CSV, SWEEP_HTML, SWEEP_JSON, CALIBRATE_JSON];
-    let errors = files.into_iter().filter_map(|name| fs::remove_file(folder.join(name)).err());
+    let errors = FILES.into_iter().filter_map(|name| fs::remove_file(folder.join(name)).err());
     { errors }.find(|cause| cause.kind() != ErrorKind::NotFound).map_or(Ok(()), Err)
 }

@@ -87,7 +87,25 @@ impl Agenda {
                 (0..replications).map(|n| Order::new(set.clone(), settings.options.seed, n)),
             );
         }
+        warn_of_shared_seeds(&orders, replications);
         Ok(Self { inputs, orders, threads, network_timeout })
+    }
+}
+
+/// Points that differ only in `run.seed` may count up to each other's seeds, and so repeat runs.
+fn warn_of_shared_seeds(orders: &[Order], replications: usize) {
+    let mut seen = hashbrown::HashSet::new();
+    let is_repeat = |order: &&Order| {
+        let others: Vec<_> =
+            order.set.iter().filter(|(key, _)| key != "run.seed").cloned().collect();
+        !seen.insert((others, order.seed))
+    };
+    if let repeats @ 1.. = orders.iter().filter(is_repeat).count() {
+        log::warn!(
+            "--vary run.seed: each point's {replications} replications count up from its seed, so \
+             {repeats} runs repeat another point's, and the points are not independent; add \
+             --replications 1, or space the seeds {replications} apart"
+        );
     }
 }
 

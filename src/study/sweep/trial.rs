@@ -18,7 +18,7 @@ use crate::{
     input::Source,
     model::Value,
     net::{Job, Solo},
-    run::{Kind, Run},
+    run::{Kind, Machine, Run},
     scenario::{Scenario, Settings},
     store::CsvWriter,
 };
@@ -98,10 +98,23 @@ impl Inputs {
         order: &Order,
         threads: usize,
     ) -> Result<(), Error> {
-        Run::prepare(&Solo, kinds, || Ok(self.source(order, Some(threads)))).map(drop)
+        self.prepare(&Solo, &Machine::OneOfMany, kinds, self.source(order, Some(threads))).map(drop)
     }
 
-    /// Runs on every rank of `job`. Only rank 0 gets the trial, or
+    /// A run whose wall limit is the study's.
+    pub(in crate::study) fn prepare(
+        &self,
+        job: &dyn Job,
+        machine: &Machine,
+        kinds: &[Kind],
+        source: Source,
+    ) -> Result<Run, Error> {
+        let mut run = Run::prepare_on(job, machine, kinds, || Ok(source))?;
+        run.began = self.began;
+        Ok(run)
+    }
+
+    /// Runs on every rank of `job`, or with so many `threads` beside the other ranks' runs. Only rank 0 gets the trial, or
     /// [`Error::Stopped`] without a text if the run was cut short.
     pub(in crate::study) fn run(
         &self,
@@ -111,7 +124,8 @@ impl Inputs {
         threads: Option<usize>,
         stop: &AtomicBool,
     ) -> Result<Option<Trial>, Error> {
-        let run = Run::prepare(job, kinds, || Ok(self.source(order, threads)))?;
+        let machine = if threads.is_some() { Machine::OneOfMany } else { Machine::Job };
+        let run = self.prepare(job, &machine, kinds, self.source(order, threads))?;
         let ended = run.execute(job, None, stop, &mut |_| self.watch(stop))?;
         // Without a folder, a run does not report that it stopped early. So every rank is asked
         // whether it has requested a stop.
@@ -150,10 +164,11 @@ impl Inputs {
         source
     }
 
-    /// Equal for inputs under which an order gives the same results.
+    /// Equal for inputs under which an order gives the same results. Unfinished studies store it, so
+    /// it must never change, and nor may the serialized form of a [`Source`].
     pub(super) fn fingerprint(&self) -> u64 {
         let mut source = self.source.clone();
-        source.name = env!("CARGO_PKG_VERSION").to_owned();
+        source.name = "0.1.0".to_owned();
         let idle = ["engine.", "run.wall_limit", "run.checkpoint_every"];
         source.overrides.retain(|set| !idle.iter().any(|key| set.starts_with(key)));
         fingerprint(0, &source)

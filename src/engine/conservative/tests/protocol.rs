@@ -222,6 +222,16 @@ fn a_broken_promise_names_the_lp_and_both_times() {
 }
 
 #[test]
+fn a_promise_that_is_off_by_its_last_bit_holds_and_a_larger_gap_does_not() {
+    for variant in [creeping(), Conservative::default()] {
+        let model = ring(2.74e-7, 2.7400000000000004e-7);
+        assert_eq!(run(&model, variant, 1e-3).committed(), 1 + 2 * 3649);
+    }
+    let model = ring(2.74e-7, 2.7400000001e-7);
+    assert!(setup(&model, creeping(), 1e-3).run(&model).is_err());
+}
+
+#[test]
 fn only_a_cycle_of_workers_without_lookahead_is_refused() {
     let refusal = admit(&ring(8.0, 0.0), &[0, 1, 1]).unwrap_err();
     let cycle = "LP 0 (worker 0) -> LP 1 (worker 1), LP 2 (worker 1) -> LP 0 (worker 0);";

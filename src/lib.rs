@@ -81,3 +81,12 @@ pub use model::{
 pub use run::simulate;
 pub use scenario::{Configure, Keys};
 pub use stats::Outcome;
+
+/// The manual's Rust is compiled with the documentation's tests.
+#[cfg(doctest)]
+mod manual {
+    #[doc = include_str!("../docs/models.md")]
+    struct Models;
+    #[doc = include_str!("../docs/rendezvous.md")]
+    struct Rendezvous;
+}

@@ -26,12 +26,12 @@ impl Area {
         };
         // All cells of a torus are alike, so there the two kinds of movement are the same.
         let steady = keys.choice("movement", &[("random", false), ("steady", true)])?;
-        let sites = match torus {
+        let (sites, is_on_earth) = match torus {
             Some(torus) => return Ok(Self::Torus(torus, usual)),
             None if form == 1 => site_file::read(keys, usual)?,
-            None => city::generate(keys, usual)?,
+            None => (city::generate(keys, usual)?, false),
         };
-        Ok(Self::Sites(Box::new(Sites::new(sites, steady))))
+        Ok(Self::Sites(Box::new(Sites::new(sites, steady, is_on_earth))))
     }
 
     pub fn cells(&self) -> u32 {
@@ -99,6 +99,10 @@ impl Area {
             Self::Torus(torus, _) => torus.layout(),
             Self::Sites(sites) => Layout::Points(sites.all().iter().map(|site| site.at).collect()),
         }
+    }
+
+    pub fn metres_per_unit(&self) -> Option<f64> {
+        matches!(self, Self::Sites(sites) if sites.is_on_earth).then_some(1000.0)
     }
 
     /// A torus declares none: its layout already says which cells are neighbours.

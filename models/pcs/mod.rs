@@ -176,6 +176,10 @@ impl Model for Pcs {
         self.area.layout()
     }
 
+    fn metres_per_unit(&self) -> Option<f64> {
+        self.area.metres_per_unit()
+    }
+
     fn links(&self) -> Vec<(LpId, LpId)> {
         self.area.links()
     }

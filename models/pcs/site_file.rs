@@ -20,7 +20,8 @@ struct MergedRows {
     channels: Option<u32>,
 }
 
-pub fn read(keys: &mut Keys, usual: Capacity) -> Result<Vec<Site>, Error> {
+/// The sites, and whether they lie on the Earth. Their unit is then the kilometre.
+pub fn read(keys: &mut Keys, usual: Capacity) -> Result<(Vec<Site>, bool), Error> {
     let wanted = Wanted::configure(keys)?;
     let file = keys.file("sites")?.ok_or_else(|| keys.error("sites", "is missing"))?;
     let SiteTable { columns, rows } = SiteTable::open(&file, &wanted)?;
@@ -71,7 +72,8 @@ pub fn read(keys: &mut Keys, usual: Capacity) -> Result<Vec<Site>, Error> {
         let channels = rows.channels.unwrap_or(usual.channels);
         Site { name: rows.name, at, capacity: Capacity { portables, channels } }
     };
-    Ok(points.into_iter().zip(merged).map(site).collect())
+    let is_on_earth = matches!(columns.position, Position::Degrees { .. });
+    Ok((points.into_iter().zip(merged).map(site).collect(), is_on_earth))
 }
 
 /// Registers have a few rows without coordinates. A file with little else has the wrong columns.

@@ -23,10 +23,12 @@ pub struct Sites {
     neighbors: Vec<LpId>,
     /// Under steady movement, each cell's portables at time 0 for each of its neighbours.
     pull: Option<Vec<f64>>,
+    /// The points are then in kilometres.
+    pub is_on_earth: bool,
 }
 
 impl Sites {
-    pub fn new(all: Vec<Site>, steady: bool) -> Self {
+    pub fn new(all: Vec<Site>, steady: bool, is_on_earth: bool) -> Self {
         let links = neighbors::links(&all.iter().map(|site| site.at).collect::<Vec<_>>());
         let mut moves: Vec<_> = links.into_iter().flat_map(|[a, b]| [(a, b), (b, a)]).collect();
         moves.sort_unstable();
@@ -37,7 +39,13 @@ impl Sites {
             f64::from(site.capacity.portables.max(1)) / f64::from(range[1] - range[0])
         });
         let pull = steady.then(|| pull.collect());
-        Self { all, starts, neighbors: moves.into_iter().map(|(_, to)| LpId(to)).collect(), pull }
+        Self {
+            all,
+            starts,
+            neighbors: moves.into_iter().map(|(_, to)| LpId(to)).collect(),
+            pull,
+            is_on_earth,
+        }
     }
 
     pub fn all(&self) -> &[Site] {

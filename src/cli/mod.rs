@@ -5,6 +5,7 @@ mod analyze;
 mod arguments;
 mod calibrate;
 mod check;
+mod compare;
 mod init;
 mod partition;
 mod progress;
@@ -60,6 +61,8 @@ enum Command {
     Resume(run::Resume),
     /// Write a run's report.html again
     Report(report::Report),
+    /// Set two or more runs side by side
+    Compare(compare::Compare),
     /// Find a balanced placement with few remote events, from a run's measurements
     Partition(partition::Partition),
     /// Run a grid of values, with replications and confidence intervals
@@ -175,6 +178,7 @@ impl App {
             Some(Command::Analyze(analyze)) => analyze.run(&self.kinds),
             Some(Command::Check(check)) => check.run(&self.kinds, &self.checkers),
             Some(Command::Report(report)) => report.run(),
+            Some(Command::Compare(compare)) => compare.run(),
             Some(Command::Partition(partition)) => partition.run(),
             Some(Command::Init(init)) => init.run(&self.kinds),
         }

@@ -64,15 +64,19 @@ fn describe(progress: Progress, done: f64, elapsed: Duration, seconds_left: f64)
     let kept = progress.processed.saturating_sub(progress.rolled_back);
     let rate = grouped((kept as f64 / elapsed.as_secs_f64()) as u64);
     let gvt = format!("{:.5e}", progress.gvt).parse().unwrap_or(progress.gvt);
+    let undone = match 100.0 * progress.rolled_back as f64 / progress.processed as f64 {
+        _ if progress.rolled_back == 0 => String::new(),
+        share => format!(", {share:.*}% undone", if share < 1.0 { 2 } else { 1 }),
+    };
     // A model that ends itself has no known end.
     match Duration::try_from_secs_f64(seconds_left) {
         Ok(left) => {
             format!(
-                "GVT {gvt:?} ({:.0}%), {rate} events/s, {:#} left",
+                "GVT {gvt:?} ({:.0}%), {rate} events/s{undone}, {:#} left",
                 100.0 * done,
                 HumanDuration(left)
             )
         }
-        Err(_) => format!("GVT {gvt:?}, {rate} events/s"),
+        Err(_) => format!("GVT {gvt:?}, {rate} events/s{undone}"),
     }
 }

@@ -9,12 +9,12 @@ use std::{
 
 use super::{Flags, print, progress::Meter, signals, stuck, sweep::note};
 use crate::{
-    Error, Time,
+    Error, Outcome, Time,
     input::Source,
     net::Job,
-    report,
-    run::{Kind, Run},
-    store::{Finished, Folder},
+    report::{self, command},
+    run::{Destination, Kind, Run},
+    store::{Finished, Folder, Summary},
 };
 
 pub(super) fn run(
@@ -103,11 +103,18 @@ fn execute(job: &dyn Job, run: &Run, folder: Option<Folder>, flags: &Flags) -> R
     let shown =
         || Ok(folder.iter().map(|it| it.path().as_os_str().to_owned()).collect::<OsString>());
     stuck::guard_run(job.broadcast(shown)?.as_ref());
-    let checkpoint = run.resumed.as_ref().and_then(|resumed| resumed.checkpoint.as_ref());
-    let span = checkpoint.and_then(|checkpoint| checkpoint.time()).unwrap_or(0.0)..run.end_time();
+    let span =
+        run.checkpoint().and_then(|checkpoint| checkpoint.time()).unwrap_or(0.0)..run.end_time();
     let mut meter = (!flags.quiet && job.rank() == 0).then(|| Meter::new(span));
     let mut show = |progress| meter.iter_mut().for_each(|meter| meter.show(progress));
-    let ended = run.execute(job, folder.as_ref().map(Folder::path), &signals::STOP, &mut show);
+    let refresh = |summary: &Summary, outcome: &Outcome| {
+        folder
+            .iter()
+            .try_for_each(|it| run.describe(|model| report::refresh(it, summary, outcome, model)))
+    };
+    let destination =
+        folder.as_ref().map(|it| Destination { folder: it.path(), refresh: Some(&refresh) });
+    let ended = run.execute(job, destination, &signals::STOP, &mut show);
     drop(meter);
     let ended = ended.inspect_err(|_| drop(folder.as_ref().map(Folder::close)))?;
     let (Some(ended), Some(folder)) = (ended, folder) else { return Ok(()) };
@@ -117,21 +124,21 @@ fn execute(job: &dyn Job, run: &Run, folder: Option<Folder>, flags: &Flags) -> R
         report::publish(&folder, &ended.summary, ended.outcome.as_ref().ok(), model)
     });
     // A run that has lost output keeps its mark, so that `resume` does not take it for finished.
-    let written =
-        written.and_then(|()| if ended.unwritten.is_none() { folder.close() } else { Ok(()) });
+    let close = || if ended.unwritten.is_none() { folder.close() } else { Ok(()) };
+    let written = written.and_then(|advice| close().map(|()| advice));
     if flags.json {
         print(&ended.summary.to_json())?;
     } else if let Ok(outcome) = &ended.outcome {
         print(&run.describe(|model| report::text::readable(&ended.summary, outcome, model)))?;
-        if written.is_ok() {
+        if let Ok(advice) = &written {
             print(&format!(
-                "\nThe profile of every LP is in {}: open report.html\n",
+                "{advice}\nThe profile of every LP is in {}: open report.html\n",
                 folder.path().display()
             ))?;
         }
     }
     ended.outcome?;
-    ended.unwritten.map_or(written, Err)?;
+    ended.unwritten.map_or(written.map(drop), Err)?;
     ended.summary.stopped_at.map_or(Ok(()), |time| {
         Err(Error::Stopped(format!(
             "stopped at time {time} with a checkpoint; to continue:\n  {}",
@@ -142,10 +149,5 @@ fn execute(job: &dyn Job, run: &Run, folder: Option<Folder>, flags: &Flags) -> R
 
 fn resume_command(job: &dyn Job, folder: &Path) -> String {
     let program = env::args_os().next().unwrap_or_else(|| "timewarp".into());
-    let launcher =
-        if job.ranks() > 1 { format!("mpirun -n {} ", job.ranks()) } else { String::new() };
-    let folder = folder.to_string_lossy();
-    let dot = if folder.starts_with('-') { "./" } else { "" };
-    let words: [&str; 3] = [&program.to_string_lossy(), "resume", &format!("{dot}{folder}")];
-    launcher + &shlex::try_join(words).expect("a process's arguments have no zero byte")
+    command::line(job.ranks(), [&program.to_string_lossy(), "resume", &command::path(folder)])
 }

@@ -53,6 +53,8 @@ pub(crate) struct Plan<'a> {
     pub(crate) on_fatal: Option<FatalHook>,
     /// Once it is set on any rank, the run takes a snapshot and stops.
     pub(crate) stop: &'a AtomicBool,
+    /// The run is sequential and only timed, so a stop ends it at once, with an error.
+    pub(crate) is_probe: bool,
     /// The wall limit, at which the sink's store asks for that.
     pub(crate) deadline: Option<Instant>,
     /// What to start from, instead of the model's `init`.
@@ -70,6 +72,7 @@ impl<'a> Plan<'a> {
             patience,
             on_fatal: None,
             stop,
+            is_probe: false,
             deadline: None,
             snapshot: None,
         }

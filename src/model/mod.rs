@@ -99,6 +99,11 @@ pub trait Model: Sync + Sized {
         Layout::Unknown
     }
 
+    /// The metres in one unit of [`Layout::Points`], if those are real places. Maps then get a scale bar.
+    fn metres_per_unit(&self) -> Option<f64> {
+        None
+    }
+
     /// The pairs of LPs that talk to each other, in either direction. If there are any, the `auto`
     /// mapping cuts as few as it can. They are only a hint: any LP may still send to any other.
     fn links(&self) -> Vec<(LpId, LpId)> {

@@ -1,7 +1,10 @@
 //! A run told to a person: the summary in the terminal, advice, and pages.
 
+pub(crate) mod command;
+pub(crate) mod compare;
 pub(crate) mod curves;
 pub(crate) mod html;
+mod map;
 mod profile;
 pub(crate) mod text;
 
@@ -12,31 +15,49 @@ use crate::{
     store::{
         Folder, ModelDescription, Stored, Summary,
         files::{Profile, REPORT, SUMMARY, write_text},
+        tables::LPS,
     },
 };
+use profile::Report;
 
-/// Fills the folder of a run that has ended. A failed run has no outcome, and gets only
-/// its summary and a report of the failure.
+/// Fills the folder of a run that has ended, and returns the verdict and the warnings as text. A
+/// failed run has no outcome, and gets only its summary and a report of the failure.
 pub(crate) fn publish(
     folder: &Folder,
     summary: &Summary,
     outcome: Option<&Outcome>,
     description: &ModelDescription,
-) -> Result<(), Error> {
+) -> Result<String, Error> {
     folder.clear_results()?;
-    write_text(folder.path(), SUMMARY, &summary.to_json())?;
+    let folder = folder.path();
+    write_text(folder, SUMMARY, &summary.to_json())?;
     let profile = outcome.map(|outcome| Profile::new(outcome, summary.engine.threads, description));
     if let Some((profile, outcome)) = profile.as_ref().zip(outcome) {
-        profile.write(folder.path(), outcome)?;
+        profile.write(folder, outcome)?;
     }
-    let json = serde_json::to_value(summary).expect("a summary's keys are all strings");
-    write_text(folder.path(), REPORT, &profile::page(&json, &summary.engine, profile.as_ref()))
-        .map(drop)
+    let json = serde_json::json!(summary);
+    let report = Report::new(&json, &summary.engine, profile.as_ref(), folder);
+    write_text(folder, REPORT, &report.page()).map(|_| report.advice())
+}
+
+/// Writes `lps.csv` and `report.html` of a run that goes on.
+pub(crate) fn refresh(
+    folder: &Folder,
+    summary: &Summary,
+    outcome: &Outcome,
+    description: &ModelDescription,
+) -> Result<(), Error> {
+    let (folder, json) = (folder.path(), serde_json::json!(summary));
+    let profile = Profile::new(outcome, summary.engine.threads, description);
+    profile.lps.write_csv_marked(&folder.join(LPS.file), Some("running"))?;
+    let report = Report::new(&json, &summary.engine, Some(&profile), folder);
+    write_text(folder, REPORT, &report.page()).map(drop)
 }
 
 /// Writes `report.html` from the folder's other files, and returns its path.
 pub(crate) fn rewrite(folder: &Path) -> Result<PathBuf, Error> {
     let run = Stored::open(folder)?;
     let profile = if run.failed() { None } else { Some(run.profile()?) };
-    write_text(folder, REPORT, &profile::page(&run.summary, &run.engine, profile.as_ref()))
+    let report = Report::new(&run.summary, &run.engine, profile.as_ref(), folder);
+    write_text(folder, REPORT, &report.page())
 }

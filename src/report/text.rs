@@ -8,7 +8,7 @@ use crate::{
     model::Value,
     net::cluster::Costs,
     stats::Counters,
-    store::{EngineSummary, ModelDescription, Prediction, Summary},
+    store::{Attempt, EngineSummary, ModelDescription, Prediction, Summary},
 };
 
 /// How many LPs each ranking names.
@@ -42,6 +42,9 @@ pub(crate) fn readable(
     let mut rows = engine_rows(engine);
     rows.push(("digest".to_owned(), summary.digest.clone().unwrap_or_default()));
     text += &section("Engine", rows);
+    if summary.attempts.len() > 1 {
+        text += &section("Attempts", summary.attempts.iter().map(attempt_row).collect());
+    }
 
     let label = |index: usize| {
         let (name, rank) = ((description.name)(LpId(index as u32)), outcome.worker(index));
@@ -58,6 +61,17 @@ pub(crate) fn readable(
         (label(index), format!("{share:.2}% of all undone events ({})", grouped(lp.caused)))
     });
     text + &section("LPs that cause most", culprits.collect())
+}
+
+fn attempt_row(attempt: &Attempt) -> (String, String) {
+    let [from, to] = [attempt.from_time, attempt.to_time.unwrap_or(f64::INFINITY)]
+        .map(|time| value_text(Value::Real(time)));
+    let rate = 100.0 * attempt.rolled_back as f64 / attempt.processed.max(1) as f64;
+    let (workers, seconds) = (attempt.ranks.saturating_mul(attempt.threads), attempt.wall_seconds);
+    (
+        format!("time {from} to {to}"),
+        format!("{workers} workers, {seconds:.2} s, {rate:.2}% undone"),
+    )
 }
 
 pub(crate) fn workers(engine: &EngineSummary) -> String {
@@ -96,12 +110,13 @@ pub(super) fn worker_noun(engine: &EngineSummary) -> &'static str {
 }
 
 pub(super) fn engine_rows(engine: &EngineSummary) -> Vec<(String, String)> {
-    let own = engine.committed.saturating_sub(engine.inherited);
-    let rate = grouped((own as f64 / engine.wall_seconds) as u64);
-    let efficiency = 100.0 * (1.0 - engine.rolled_back as f64 / engine.processed.max(1) as f64);
+    let rate = grouped(engine.events_per_second() as u64);
+    let efficiency = 100.0 * (1.0 - engine.rollback_rate());
     let mut rows = vec![("committed events", grouped(engine.committed))];
     rows.extend((engine.inherited > 0).then(|| ("from the checkpoint", grouped(engine.inherited))));
     rows.push(("event rate", format!("{rate} a second")));
+    let speedup = engine.estimated_speedup.filter(|_| engine.kind != EngineKind::Sequential);
+    rows.extend(speedup.map(|speedup| ("estimated speedup", format!("{speedup:.2}"))));
     rows.extend(engine.prediction.as_ref().map(|cluster| ("predicted for", conditions(cluster))));
     if engine.is_optimistic() {
         let (undone, rollbacks) = (grouped(engine.rolled_back), grouped(engine.rollbacks));

@@ -6,21 +6,33 @@ use std::{
     time::{Duration, Instant},
 };
 
-use super::{Machine, Run};
+use super::{
+    Machine, Run,
+    live::{Live, Refresh},
+    provenance::warn_if_crowded,
+};
 use crate::{
-    Error, Outcome, Output,
+    Error, Outcome, Output, Time,
     engine::{Ending, Plan, Progress, Sink, guard, options::EngineKind},
     net::{
         Job, Solo,
         cluster::{Cluster, Costs},
     },
     scenario::Scenario,
+    stats::Merger,
     store::{
-        EngineSummary, Folder, Prediction, Summary,
-        checkpoint::{Checkpointer, Schedule},
+        Attempt, EngineSummary, Folder, Prediction, Provenance, Summary,
+        checkpoint::{Checkpoint, Checkpointer, Schedule},
     },
-    sys::{self, memory::peak_resident_bytes, thread_time},
+    sys::{memory::peak_resident_bytes, thread_time},
 };
+
+/// Where rank 0 keeps a run: the folder of the model's files and the checkpoints.
+#[derive(Clone, Copy)]
+pub(crate) struct Destination<'a> {
+    pub(crate) folder: &'a Path,
+    pub(crate) refresh: Option<Refresh<'a>>,
+}
 
 /// What rank 0 knows after a run, finished or failed.
 pub(crate) struct Ended {
@@ -31,66 +43,46 @@ pub(crate) struct Ended {
 }
 
 impl Run {
-    /// Simulates, with the model's files and checkpoints going to rank 0's `folder`. Only rank 0
-    /// gets the results. Once `stop` is set on any rank, the run ends early with a checkpoint.
+    /// Simulates. Only rank 0 gets the results. Once `stop` is set on any rank, the run ends early,
+    /// with a checkpoint if it has a destination.
     pub(crate) fn execute(
         &self,
         job: &dyn Job,
-        folder: Option<&Path>,
+        destination: Option<Destination>,
         stop: &AtomicBool,
         progress: &mut dyn FnMut(Progress),
     ) -> Result<Option<Ended>, Error> {
-        let Scenario { settings, model, resolved } = &self.scenario;
-        if job.rank() == 0 && self.ranks < job.ranks() && matches!(self.machine, Machine::Job) {
-            let what = if model.events().is_some() {
-                "the sequential engine"
-            } else {
-                "a rendezvous model"
-            };
-            log::warn!(
-                "{what} runs in one process, so only one of the {} ranks works",
-                job.ranks()
-            );
-        }
+        let Scenario { settings, model, .. } = &self.scenario;
         let cluster = match &self.machine {
             Machine::Virtual(ranks @ 2.., conditions) => Some(Cluster::new(*ranks, conditions)),
             _ => None,
         };
-        let is_spread = cluster.is_none() && self.ranks > 1 && job.rank() < self.ranks;
+        let ranks = if cluster.is_some() { 1 } else { self.ranks };
+        let is_spread = ranks > 1 && job.rank() < ranks;
         let links = match job.rank() {
-            _ if is_spread => job.connect(self.ranks, self.threads),
+            _ if is_spread => job.connect(ranks, self.threads),
             0 => Solo.connect(1, self.threads),
             _ => Ok(Vec::new()),
         };
-        let links = job.agree(links)?;
+        let provenance = self.provenance(job, ranks);
+        let (links, provenance) = job.agree(links.and_then(|links| Ok((links, provenance?))))?;
         job.set_network_timeout(settings.network_timeout);
-        warn_if_pinned(job, self.threads);
+        self.warn_if_ranks_idle(job);
+        warn_if_crowded(job, &provenance, self.threads);
 
         let start = Instant::now();
-        let checkpoint = self.resumed.as_ref().and_then(|resumed| resumed.checkpoint.as_ref());
-        let written = checkpoint.map(|checkpoint| checkpoint.written().clone());
+        let written = self.checkpoint().map(|checkpoint| checkpoint.written().clone());
+        let folder = destination.map(|it| it.folder);
         let mut output = Output::continuing(folder, written.unwrap_or_default(), Folder::objection);
-        let stored = folder.zip(self.source.as_ref()).filter(|_| model.events().is_some());
-        let schedule = Schedule {
-            end_time: self.end_time(),
-            every: settings.checkpoint_every,
-            wall_limit: settings.wall_limit,
-            began: self.began,
+        let summarize = |outcome: &mut Outcome, time| {
+            self.summarize(Ok(outcome), &provenance, start.elapsed().as_secs_f64(), time)
         };
-        let mut checkpointer =
-            stored.map(|(folder, source)| Checkpointer::new(folder, source, schedule, checkpoint));
+        let mut live = destination.and_then(|destination| self.live(destination, &summarize));
         let sink = (job.rank() == 0).then_some(Sink {
-            store: checkpointer.as_mut().map(|it| it as _),
+            store: live.as_mut().map(|it| it as _),
             ..Sink::new(&mut output, progress)
         });
-        let snapshot = self.resumed.as_ref().and_then(|resumed| resumed.snapshot.as_ref());
-        let limit = Duration::try_from_secs_f64(settings.wall_limit).ok();
-        let deadline = limit.and_then(|limit| self.began.checked_add(limit));
-        let mut plan = Plan { stop, deadline, snapshot, on_fatal: job.fatal_hook(), ..self.plan() };
-        if is_spread {
-            plan.patience =
-                Duration::try_from_secs_f64(settings.network_timeout).unwrap_or(Duration::MAX);
-        }
+        let plan = self.plan_in(job, stop, is_spread);
         job.set_patience(plan.patience);
         let began = thread_time();
         let endings = match (&cluster, model.events(), sink) {
@@ -98,72 +90,154 @@ impl Run {
             (.., sink) => model.run(&plan, links, sink),
         };
         let own_seconds = (thread_time() - began).as_secs_f64();
-        // Rank 0 hears one rank at a time, so the others may wait long for their turn.
-        if job.rank() > 0 {
-            job.set_patience(Duration::MAX);
-        }
-        let mut others_peak = 0;
-        let endings = job.gather_in_turn((endings, peak_resident_bytes())).flat_map(|heard| {
-            let (endings, peak) = heard.unwrap_or_else(|error| (vec![Ending::Failed(error)], 0));
-            others_peak = others_peak.max(peak);
-            endings
-        });
-        if job.rank() > 0 {
+        let Some((merger, others_peak)) = gather(job, endings, model.lps()) else {
             return Ok(None);
-        }
-        let merger = Ending::collect(endings, model.lps());
-        job.set_patience(Duration::MAX);
-        let outcome = guard::shield(|| Ok(merger?.finish(|table| model.results(table))));
+        };
+        let mut outcome = guard::shield(|| Ok(merger?.finish(|table| model.results(table))));
         // A checkpoint that does not fit must leave the folder as it was.
-        if let (Err(error @ Error::Input(_)), Some(_)) = (&outcome, checkpoint) {
+        if let (Err(error @ Error::Input(_)), Some(_)) = (&outcome, self.checkpoint()) {
             return Err(error.clone());
         }
-        let (mut wall_seconds, mut prediction) = (start.elapsed().as_secs_f64(), None);
-        if let Machine::Virtual(_, conditions) = &self.machine {
-            prediction = Some(Prediction::of(conditions));
-            let events = outcome.as_ref().map_or(0, Outcome::committed) as f64;
-            wall_seconds = match (cluster, conditions.costs) {
-                (Some(cluster), _) => cluster.seconds(),
-                (None, Costs::Measured) => own_seconds,
-                (None, Costs::Fixed) => events * Costs::SEQUENTIAL_EVENT_SECONDS,
-            };
-        }
-        let engine = EngineSummary {
-            kind: if self.placement.workers() == 1
-                && settings.options.kind != EngineKind::Speculative
-            {
-                EngineKind::Sequential
-            } else {
-                settings.options.kind
+
+        let events = outcome.as_ref().map_or(0, Outcome::committed) as f64;
+        let wall_seconds = match (&self.machine, cluster) {
+            (_, Some(cluster)) => cluster.seconds(),
+            (Machine::Virtual(_, conditions), _) => match conditions.costs {
+                Costs::Measured => own_seconds,
+                Costs::Fixed => events * Costs::SEQUENTIAL_EVENT_SECONDS,
             },
-            ranks: self.ranks,
-            threads: self.threads,
-            wall_seconds,
-            prediction,
-            peak_rss_bytes: others_peak.max(peak_resident_bytes()),
-            ..EngineSummary::default()
+            _ => start.elapsed().as_secs_f64(),
         };
-        let mut summary = Summary::new(resolved.clone(), engine, outcome.as_ref());
+        let stopped = live.map(|live| live.checkpointer).filter(|_| outcome.is_ok());
+        let stopped = stopped.and_then(|it| Some((it.stopped_at?, it.failure)));
+        let reached = stopped.as_ref().map_or(self.end_time(), |(time, _)| *time);
+        let mut summary =
+            self.summarize(outcome.as_mut().map_err(|it| &*it), &provenance, wall_seconds, reached);
+        summary.engine.peak_rss_bytes = summary.engine.peak_rss_bytes.max(others_peak);
+        summary.engine.estimated_speedup =
+            outcome.as_ref().ok().and_then(|outcome| match summary.engine.kind {
+                EngineKind::Sequential => Some(1.0),
+                _ => destination.and_then(|_| self.estimate_speedup(outcome, wall_seconds)),
+            });
         let mut unwritten = output.flush().err();
         summary.files = output.names();
-        if let (Some(Checkpointer { stopped_at: Some(time), failure, .. }), Ok(_)) =
-            (checkpointer, &outcome)
-        {
+        if let Some((time, failure)) = stopped {
             summary.mark_interrupted(time);
             unwritten = unwritten.or(failure);
         }
         Ok(Some(Ended { summary, outcome, unwritten }))
     }
+
+    /// The one that rank 0 has resumed from.
+    pub(crate) fn checkpoint(&self) -> Option<&Checkpoint> {
+        self.resumed.as_ref()?.checkpoint.as_ref()
+    }
+
+    fn warn_if_ranks_idle(&self, job: &dyn Job) {
+        if job.rank() == 0 && self.ranks < job.ranks() && matches!(self.machine, Machine::Job) {
+            let has_events = self.scenario.model.events().is_some();
+            let what = if has_events { "the sequential engine" } else { "a rendezvous model" };
+            log::warn!(
+                "{what} runs in one process, so only one of the {} ranks works",
+                job.ranks()
+            );
+        }
+    }
+
+    /// None for a rendezvous model, which has no checkpoints.
+    fn live<'a>(
+        &'a self,
+        Destination { folder, refresh }: Destination<'a>,
+        summarize: &'a dyn Fn(&mut Outcome, Time) -> Summary,
+    ) -> Option<Live<'a>> {
+        let Scenario { settings, model, .. } = &self.scenario;
+        let source = self.source.as_ref().filter(|_| model.events().is_some())?;
+        let schedule = Schedule {
+            end_time: self.end_time(),
+            every: settings.checkpoint_every,
+            wall_limit: settings.wall_limit,
+            began: self.began,
+        };
+        let checkpointer = Checkpointer::new(folder, source, schedule, self.checkpoint());
+        Some(Live::new(checkpointer, summarize, refresh, settings.report_every, model.lps()))
+    }
+
+    fn plan_in<'a>(&'a self, job: &dyn Job, stop: &'a AtomicBool, is_spread: bool) -> Plan<'a> {
+        let settings = &self.scenario.settings;
+        let duration = |seconds| Duration::try_from_secs_f64(seconds).ok();
+        Plan {
+            stop,
+            deadline: duration(settings.wall_limit).and_then(|limit| self.began.checked_add(limit)),
+            snapshot: self.resumed.as_ref().and_then(|resumed| resumed.snapshot.as_ref()),
+            on_fatal: job.fatal_hook(),
+            patience: duration(settings.network_timeout)
+                .filter(|_| is_spread)
+                .unwrap_or(Duration::MAX),
+            ..self.plan()
+        }
+    }
+
+    /// The summary of this attempt up to the time `reached`. The outcome gets the earlier attempts'
+    /// counts.
+    fn summarize(
+        &self,
+        mut outcome: Result<&mut Outcome, &Error>,
+        provenance: &Provenance,
+        wall_seconds: f64,
+        reached: Time,
+    ) -> Summary {
+        let (checkpoint, asked) = (self.checkpoint(), self.scenario.settings.options.kind);
+        if let (Ok(outcome), Some(checkpoint)) = (&mut outcome, checkpoint) {
+            outcome.follow(&checkpoint.earlier);
+        }
+        let is_parallel = self.placement.workers() > 1 || asked == EngineKind::Speculative;
+        let engine = EngineSummary {
+            kind: if is_parallel { asked } else { EngineKind::Sequential },
+            ranks: self.ranks,
+            threads: self.threads,
+            wall_seconds,
+            prediction: match &self.machine {
+                Machine::Virtual(_, conditions) => Some(Prediction::of(conditions)),
+                _ => None,
+            },
+            peak_rss_bytes: peak_resident_bytes(),
+            ..EngineSummary::default()
+        };
+        let mut summary =
+            Summary::new(self.scenario.resolved.clone(), engine, outcome.map(|it| &*it));
+        let EngineSummary { kind, ranks, threads, processed, rolled_back, rollbacks, .. } =
+            summary.engine;
+        summary.attempts = checkpoint.map(|it| it.attempts.clone()).unwrap_or_default();
+        summary.attempts.extend(summary.digest.is_some().then(|| Attempt {
+            started: provenance.started.clone(),
+            kind,
+            ranks,
+            threads,
+            from_time: checkpoint.and_then(Checkpoint::time).unwrap_or(0.0),
+            to_time: Some(reached).filter(|time| time.is_finite()),
+            wall_seconds,
+            processed,
+            rolled_back,
+            rollbacks,
+        }));
+        summary.provenance = provenance.clone();
+        summary
+    }
 }
 
-/// Open MPI binds each rank to one core by default, and the rank's threads then share it.
-fn warn_if_pinned(job: &dyn Job, threads: usize) {
-    let cores = sys::cores();
-    if job.rank() == 0 && job.is_launched() && threads > cores {
-        log::warn!(
-            "each rank has {threads} threads but may use only {cores} of the host's cores; \
-             give mpirun `--bind-to none` or `--map-by slot:PE={threads}`, \
-             or srun `--cpus-per-task={threads}`"
-        );
+/// Gives rank 0 all ranks' results, and the peak memory of the largest.
+fn gather(job: &dyn Job, endings: Vec<Ending>, lps: u32) -> Option<(Result<Merger, Error>, u64)> {
+    // Rank 0 hears one rank at a time, so the others may wait long for their turn.
+    if job.rank() > 0 {
+        job.set_patience(Duration::MAX);
     }
+    let mut most = 0;
+    let endings = job.gather_in_turn((endings, peak_resident_bytes())).flat_map(|heard| {
+        let (endings, peak) = heard.unwrap_or_else(|error| (vec![Ending::Failed(error)], 0));
+        most = most.max(peak);
+        endings
+    });
+    let merger = (job.rank() == 0).then(|| Ending::collect(endings, lps))?;
+    job.set_patience(Duration::MAX);
+    Some((merger, most))
 }

@@ -1,15 +1,18 @@
 //! One whole run, from a scenario to its results, the same way on one process or many.
 
 mod execute;
+mod live;
 mod machine;
 mod prepare;
+mod provenance;
 mod registry;
 pub(crate) mod rendezvous;
 mod resume;
+mod speedup;
 
 use std::sync::atomic::AtomicBool;
 
-pub(crate) use execute::Ended;
+pub(crate) use execute::{Destination, Ended};
 pub(crate) use machine::Machine;
 pub(crate) use prepare::Run;
 pub(crate) use registry::{EventModel, Kind, Simulation};

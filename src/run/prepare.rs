@@ -140,6 +140,7 @@ impl Run {
     /// Shows the profile what it needs to know of the model.
     pub(crate) fn describe<T>(&self, look: impl FnOnce(&ModelDescription) -> T) -> T {
         let model = &self.scenario.model;
-        look(&ModelDescription { name: &|lp| model.name(lp), layout: model.layout() })
+        let (layout, metres_per_unit) = (model.layout(), model.metres_per_unit());
+        look(&ModelDescription { name: &|lp| model.name(lp), layout, metres_per_unit })
     }
 }

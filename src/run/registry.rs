@@ -28,6 +28,9 @@ pub(crate) trait Simulation {
     fn lps(&self) -> u32;
     fn name(&self, lp: LpId) -> String;
     fn layout(&self) -> Layout;
+    fn metres_per_unit(&self) -> Option<f64> {
+        None
+    }
     fn links(&self) -> Vec<(LpId, LpId)>;
     fn results(&self, table: &Table) -> Results;
     fn ends_itself(&self) -> bool;
@@ -57,6 +60,10 @@ impl<M: Configure> Simulation for Erased<M> {
 
     fn layout(&self) -> Layout {
         self.0.layout()
+    }
+
+    fn metres_per_unit(&self) -> Option<f64> {
+        self.0.metres_per_unit()
     }
 
     fn links(&self) -> Vec<(LpId, LpId)> {

@@ -11,7 +11,8 @@ use crate::{
 };
 
 /// The `[run]` keys that change nothing that has already happened. No `[engine]` key does.
-const FREE_KEYS: [&str; 4] = ["end_time", "checkpoint_every", "wall_limit", "max_zero_delay_chain"];
+const FREE_KEYS: [&str; 5] =
+    ["end_time", "checkpoint_every", "report_every", "wall_limit", "max_zero_delay_chain"];
 
 /// What a resumed run starts from.
 pub(crate) struct Resumed {

@@ -19,8 +19,9 @@ pub(crate) struct Settings {
     pub(crate) mapping: Mapping,
     /// Whether `engine.workers` is `best`.
     pub(crate) best_workers: Option<bool>,
-    /// These three are in wall seconds.
+    /// These four are in wall seconds.
     pub(crate) checkpoint_every: f64,
+    pub(crate) report_every: f64,
     pub(crate) wall_limit: f64,
     pub(crate) network_timeout: f64,
 }
@@ -61,6 +62,7 @@ impl Default for Settings {
             mapping: Mapping::Auto,
             best_workers: None,
             checkpoint_every: 600.0,
+            report_every: 60.0,
             wall_limit: f64::INFINITY,
             network_timeout: 600.0,
         }
@@ -81,6 +83,7 @@ impl Settings {
             keys.number("max_zero_delay_chain", options.max_zero_delay_chain, 1..=MAX_DEPTH)?;
         options.trace = keys.get_or("trace", options.trace)?;
         self.checkpoint_every = wall_time(keys, "checkpoint_every", self.checkpoint_every)?;
+        self.report_every = wall_time(keys, "report_every", self.report_every)?;
         self.wall_limit = wall_time(keys, "wall_limit", self.wall_limit)?;
         keys.code_page("encoding")
     }

@@ -78,7 +78,7 @@ impl Cascade {
 }
 
 /// One worker's rollbacks. A histogram's bin `i` has the values that take `i` bits.
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Rollbacks {
     /// Those that have not been passed on.
     pub(crate) charges: Vec<(LpId, Charge)>,
@@ -95,6 +95,7 @@ pub(crate) struct Rollbacks {
     pub(crate) cascade_mask: u64,
 }
 
+#[derive(Clone)]
 pub(super) struct Ledger {
     detail: Detail,
     pair_capacity: usize,

@@ -2,18 +2,21 @@
 
 pub(crate) mod blame;
 mod counters;
+mod earlier;
 mod extras;
 pub(crate) mod moves;
 mod outcome;
+pub(crate) mod periods;
 mod recorder;
 mod timeline;
 pub(crate) mod traffic;
 
 pub(crate) use blame::{Blame, Cause};
 pub(crate) use counters::Counters;
+pub(crate) use earlier::{CARRIED, Earlier};
 pub(crate) use outcome::Merger;
 pub use outcome::Outcome;
-pub(crate) use recorder::{PairCount, Recorder, WorkerResult};
+pub(crate) use recorder::{Effort, PairCount, Recorder, WorkerResult};
 pub(crate) use timeline::Tick;
 
 /// How much the profile records.

@@ -1,9 +1,13 @@
 //! The workers' results, merged in LP order.
 
+use std::sync::Arc;
+
 use super::{
-    Counters, WorkerResult,
+    Counters, Effort, WorkerResult,
+    earlier::{CARRIED, Earlier, carried},
     extras::Extras,
     moves::{Choice, Moves},
+    periods::Periods,
     recorder::Attribution,
 };
 use crate::{
@@ -30,6 +34,10 @@ pub struct Outcome {
     pub(crate) choice: Option<Choice>,
     /// By worker.
     pub(crate) attribution: Vec<Attribution>,
+    /// Of this attempt and the earlier ones.
+    pub(crate) periods: Periods,
+    pub(crate) effort: Effort,
+    earlier: Arc<Earlier>,
 }
 
 impl Outcome {
@@ -71,6 +79,25 @@ impl Outcome {
         }
         counters
     }
+
+    /// One of an LP's [`CARRIED`] counters, summed over all attempts.
+    #[inline]
+    pub(crate) fn total(&self, lp: usize, counter: usize) -> u64 {
+        carried(&self.counters(lp))[counter].saturating_add(self.earlier.counters[counter].get(lp))
+    }
+
+    /// Makes this the outcome of a resumed run.
+    pub(crate) fn follow(&mut self, earlier: &Arc<Earlier>) {
+        self.periods.absorb(&earlier.periods);
+        self.earlier = earlier.clone();
+    }
+
+    /// What the next attempt would follow.
+    pub(crate) fn to_earlier(&self) -> Earlier {
+        let column = |counter| Cells::of((0..self.lps()).map(move |lp| self.total(lp, counter)));
+        let counters: [_; CARRIED.len()] = std::array::from_fn(column);
+        Earlier { counters, periods: self.periods.clone() }
+    }
 }
 
 /// Takes in one worker's result at a time, and keeps it packed, so that rank 0 never holds them all.
@@ -100,6 +127,9 @@ impl Merger {
             moves: Moves::default(),
             choice: None,
             attribution: Vec::new(),
+            periods: Periods::default(),
+            effort: Effort::default(),
+            earlier: Arc::default(),
         };
         Self { outcome, digests: vec![0; lps] }
     }
@@ -118,6 +148,9 @@ impl Merger {
         }
         let outcome = &mut self.outcome;
         outcome.extras.merge(&result.extras);
+        outcome.periods.absorb(&result.periods);
+        outcome.effort.starting += result.effort.starting;
+        outcome.effort.executing += result.effort.executing;
         outcome.attribution.push(result.attribution);
         outcome.table.merge(result.table, &result.lps);
         outcome.active_workers += usize::from(!result.lps.is_empty());

@@ -7,6 +7,7 @@ use super::{
     blame::{Charge, Ledger, Rollbacks, Tally},
     extras::Extras,
     moves::{Choice, Moves},
+    periods::Periods,
     timeline::{Moment, Timeline},
     traffic::{Sampler, Traffic},
 };
@@ -44,7 +45,14 @@ pub(crate) struct Attribution {
     pub(crate) timeline: Vec<Moment>,
 }
 
-/// What one worker hands to rank 0 at the end. The vectors and the table go by slot.
+/// The seconds that parallel workers have spent on starting their LPs, and on events that were kept.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Effort {
+    pub(crate) starting: f64,
+    pub(crate) executing: f64,
+}
+
+/// What one worker hands to rank 0 at the end, or of the run so far. The vectors and the table go by slot.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct WorkerResult {
     pub(crate) lps: Vec<LpId>,
@@ -52,6 +60,8 @@ pub(crate) struct WorkerResult {
     pub(crate) digests: Vec<u64>,
     pub(crate) table: Table,
     pub(crate) attribution: Attribution,
+    pub(crate) periods: Periods,
+    pub(crate) effort: Effort,
     pub(crate) remote_events: u64,
     pub(crate) gvt_rounds: u64,
     /// For the engine to fill with figures of its own.
@@ -61,6 +71,7 @@ pub(crate) struct WorkerResult {
     pub(crate) choice: Option<Choice>,
 }
 
+#[derive(Clone)]
 pub(crate) struct Recorder {
     lps: Vec<LpId>,
     counters: Vec<Counters>,
@@ -205,6 +216,8 @@ impl Recorder {
                 traffic: if self.detailed { self.sampler.finish() } else { Traffic::default() },
                 timeline: self.timeline.finish(),
             },
+            periods: Periods::default(),
+            effort: Effort::default(),
             remote_events: self.remote_events,
             gvt_rounds: self.gvt_rounds,
             extras: Extras::default(),

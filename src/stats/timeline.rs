@@ -41,7 +41,7 @@ pub(crate) struct Moment {
     pub(crate) resident_bytes: u64,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Timeline {
     moments: Vec<Moment>,
     /// The newest tick, if it is not among the moments.

@@ -25,7 +25,7 @@ const RARE: u64 = 64;
 const REMEMBERED: usize = 4096;
 
 /// What one worker's LPs have sent to other LPs.
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Traffic {
     /// Sender, receiver and events, in order.
     pairs: [Cells; 3],
@@ -45,6 +45,7 @@ impl Traffic {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct Sampler {
     /// One less than a sample's weight. All ones turns sampling off.
     mask: u64,

@@ -1,7 +1,8 @@
 //! The files that a run leaves in its folder.
 
 use std::{
-    fs,
+    fs::{self, File},
+    io::{self, Write},
     path::{Path, PathBuf},
 };
 
@@ -13,7 +14,7 @@ use super::{
     tables,
 };
 use crate::{
-    Error, Layout, LpId, Outcome,
+    Error, Layout, LpId, Outcome, Time,
     stats::{moves::Moves, traffic::Traffic},
 };
 
@@ -22,7 +23,7 @@ pub(crate) const ABOUT: &str = "profile.json";
 pub(crate) const REPORT: &str = "report.html";
 
 /// Every file that a run may write when it ends.
-pub(crate) const FILES: [&str; 12] = [
+pub(crate) const FILES: [&str; 13] = [
     SUMMARY,
     ABOUT,
     REPORT,
@@ -35,12 +36,14 @@ pub(crate) const FILES: [&str; 12] = [
     tables::GENERATIONS.file,
     tables::CASCADES.file,
     tables::TIMELINE.file,
+    tables::PERIODS.file,
 ];
 
 /// What the profile shows of the model.
 pub(crate) struct ModelDescription<'a> {
     pub(crate) name: &'a dyn Fn(LpId) -> String,
     pub(crate) layout: Layout,
+    pub(crate) metres_per_unit: Option<f64>,
 }
 
 /// `profile.json`: what a reader of the CSV files must know besides.
@@ -48,6 +51,9 @@ pub(crate) struct ModelDescription<'a> {
 pub(crate) struct About {
     pub(crate) lps: usize,
     pub(crate) layout: Shape,
+    pub(crate) metres_per_unit: Option<f64>,
+    /// The width of the periods in their table, which exists only if there is one.
+    pub(crate) period: Option<Time>,
     /// None if the run kept only counters.
     pub(crate) attribution: Option<Quality>,
     #[serde(default)]
@@ -80,6 +86,7 @@ pub(crate) struct Profile<'a> {
     pub(crate) about: About,
     pub(crate) lps: Sheet<'a>,
     pub(crate) points: Option<Sheet<'a>>,
+    pub(crate) periods: Option<Sheet<'a>>,
     pub(crate) details: Option<Details<'a>>,
 }
 
@@ -94,8 +101,17 @@ pub(crate) struct Details<'a> {
 
 pub(crate) fn write_text(folder: &Path, name: &str, text: &str) -> Result<PathBuf, Error> {
     let path = folder.join(name);
-    fs::write(&path, text).map_err(|cause| Error::writing(&path, cause))?;
-    Ok(path)
+    replace(&path, |mut file| file.write_all(text.as_bytes())).map(|()| path)
+}
+
+/// Writes a file under another name first, so that a reader finds the old one or all of the new.
+pub(super) fn replace(path: &Path, fill: impl FnOnce(File) -> io::Result<()>) -> Result<(), Error> {
+    let partial = path.with_file_name(".timewarp-partial");
+    let written = File::create(&partial).and_then(fill).and_then(|()| fs::rename(&partial, path));
+    written.map_err(|cause| {
+        let _ = fs::remove_file(&partial);
+        Error::writing(path, cause)
+    })
 }
 
 impl<'a> Profile<'a> {
@@ -116,10 +132,16 @@ impl<'a> Profile<'a> {
             _ => (Shape::Unknown, None),
         };
         let detailed = outcome.attribution.iter().all(|worker| worker.detailed);
+        let period = Some(outcome.periods.width()).filter(|&width| width > 0.0);
         Self {
+            periods: period.map(|_| tables::periods(outcome)),
             about: About {
                 lps,
                 layout,
+                metres_per_unit: description
+                    .metres_per_unit
+                    .filter(|metres| *metres > 0.0 && metres.is_finite()),
+                period,
                 attribution: detailed.then(|| Quality::of(outcome)),
                 moves: outcome.moves.clone(),
             },
@@ -142,6 +164,7 @@ impl<'a> Profile<'a> {
         let about = serde_json::to_string_pretty(&self.about).expect("its keys are all strings");
         write_text(folder, ABOUT, &(about + "\n"))?;
         self.points.iter().try_for_each(|points| write(tables::POINTS, points))?;
+        self.periods.iter().try_for_each(|periods| write(tables::PERIODS, periods))?;
         let Some(details) = &self.details else { return Ok(()) };
         let traffic = folder.join(tables::TRAFFIC.file);
         CsvWriter::write(&traffic, |csv| tables::write_traffic(outcome, csv))?;

@@ -68,6 +68,12 @@ impl Folder {
         Ok(Self { path: path.to_owned(), _running: running })
     }
 
+    /// Whether a living run holds the folder at `path`, as far as the file system can tell.
+    pub(super) fn is_in_use(path: &Path) -> bool {
+        let tried = File::open(path.join(RUNNING)).map(|mark| mark.try_lock_shared());
+        matches!(tried, Ok(Err(TryLockError::WouldBlock)))
+    }
+
     pub(crate) fn path(&self) -> &Path {
         &self.path
     }

@@ -3,6 +3,7 @@
 pub(crate) mod checkpoint;
 pub(crate) mod files;
 mod folder;
+mod provenance;
 mod reader;
 pub(crate) mod sheet;
 mod stored;
@@ -12,6 +13,7 @@ mod writer;
 
 pub(crate) use files::ModelDescription;
 pub(crate) use folder::{Finished, Folder};
+pub(crate) use provenance::{Attempt, HostUse, Provenance};
 pub(crate) use stored::{Measured, Stored};
-pub(crate) use summary::{EngineSummary, Prediction, Summary};
+pub(crate) use summary::{EngineSummary, Prediction, Status, Summary};
 pub(crate) use writer::CsvWriter;

@@ -57,17 +57,23 @@ impl<'a> Sheet<'a> {
     }
 
     pub(crate) fn write_csv(&self, path: &Path) -> Result<(), Error> {
+        self.write_csv_marked(path, None)
+    }
+
+    /// A `mark` is one more column, of ones.
+    pub(crate) fn write_csv_marked(&self, path: &Path, mark: Option<&str>) -> Result<(), Error> {
         CsvWriter::write(path, |csv| {
             let mut header: Vec<&str> = self.columns.iter().map(String::as_str).collect();
             if self.names.is_some() {
                 header.insert(1, NAME);
             }
-            header.iter().for_each(|name| csv.text(name));
+            header.iter().chain(&mark).for_each(|name| csv.text(name));
             csv.end_row()?;
             (0..self.rows).try_for_each(|row| {
                 csv.value((self.cell)(row, 0));
                 self.names.iter().for_each(|name| csv.text(&name(row)));
                 (1..self.columns.len()).for_each(|column| csv.value((self.cell)(row, column)));
+                mark.iter().for_each(|_| csv.value(Value::Count(1)));
                 csv.end_row()
             })
         })

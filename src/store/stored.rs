@@ -5,8 +5,8 @@ use std::{path::Path, rc::Rc};
 use serde::de::DeserializeOwned;
 
 use super::{
-    EngineSummary,
-    files::{ABOUT, About, Details, Profile, SUMMARY, Shape},
+    EngineSummary, Folder,
+    files::{ABOUT, About, Details, Profile, REPORT, SUMMARY, Shape},
     reader,
     sheet::{Format, Sheet},
     summary::FORMAT,
@@ -68,6 +68,12 @@ pub(crate) struct Stored<'a> {
 impl<'a> Stored<'a> {
     pub(crate) fn open(folder: &'a Path) -> Result<Self, Error> {
         let path = folder.join(SUMMARY);
+        if Folder::is_in_use(folder) {
+            return Err(Error::Input(format!(
+                "{}: its run has not ended; the run itself keeps {REPORT} up to date",
+                folder.display()
+            )));
+        }
         if !path.exists() {
             return Err(Error::Input(format!(
                 "{}: it has no {SUMMARY}; give the output folder of a run that has ended",
@@ -109,6 +115,7 @@ impl<'a> Stored<'a> {
         Ok(Profile {
             lps: self.by_lp(&tables::LPS, about.lps)?,
             points: points.transpose()?,
+            periods: about.period.map(|_| sheet(&tables::PERIODS)).transpose()?,
             details: about.attribution.as_ref().map(details).transpose()?,
             about,
         })

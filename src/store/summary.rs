@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::{Attempt, Provenance};
 use crate::{
     Error, Outcome, Results,
     engine::options::EngineKind,
@@ -18,6 +19,8 @@ pub(crate) enum Status {
     /// Stopped early, with the results up to then.
     Interrupted,
     Failed,
+    /// Only in the report of a run that goes on.
+    Running,
 }
 
 #[derive(Debug, Serialize)]
@@ -35,6 +38,8 @@ pub(crate) struct Summary {
     /// What the model and the trace have written in the folder.
     pub(crate) files: Vec<String>,
     pub(crate) engine: EngineSummary,
+    pub(crate) attempts: Vec<Attempt>,
+    pub(crate) provenance: Provenance,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -65,6 +70,7 @@ pub(crate) struct EngineSummary {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) choice: Option<String>,
     pub(crate) wall_seconds: f64,
+    pub(crate) estimated_speedup: Option<f64>,
     pub(crate) peak_rss_bytes: u64,
     /// If there is one, the ranks were virtual, and every time is predicted.
     #[serde(rename = "virtual", skip_serializing_if = "Option::is_none")]
@@ -101,6 +107,26 @@ impl EngineSummary {
         self.kind == EngineKind::TimeWarp
     }
 
+    /// The share of the executed events that were undone.
+    pub(crate) fn rollback_rate(&self) -> f64 {
+        self.rolled_back as f64 / self.processed.max(1) as f64
+    }
+
+    pub(crate) fn events_per_second(&self) -> f64 {
+        self.committed.saturating_sub(self.inherited) as f64 / self.wall_seconds
+    }
+
+    /// Every figure that is a number, with two that follow from them.
+    pub(crate) fn figures(&self) -> serde_json::Map<String, serde_json::Value> {
+        let derived = [
+            ("events_per_second", self.events_per_second()),
+            ("rollback_rate", self.rollback_rate()),
+        ];
+        let serde_json::Value::Object(fields) = serde_json::json!(self) else { unreachable!() };
+        let derived = derived.map(|(name, value)| (name.to_owned(), value.into()));
+        fields.into_iter().chain(derived).filter(|(_, value)| value.is_number()).collect()
+    }
+
     pub(crate) fn extra(&self, name: &str) -> Option<f64> {
         self.extras.get(name)?.as_f64()
     }
@@ -123,6 +149,8 @@ impl Summary {
             results: Results::default(),
             files: Vec::new(),
             engine,
+            attempts: Vec::new(),
+            provenance: Provenance::default(),
         };
         let Ok(outcome) = outcome else { return failed };
         let engine = EngineSummary {

@@ -10,7 +10,7 @@ use crate::{
     LpId, Outcome,
     model::Value::{self, Count, Real},
     stats::{
-        Tick,
+        CARRIED, Tick,
         blame::{Cascade, Rollbacks, Tally},
     },
 };
@@ -42,9 +42,25 @@ pub(crate) const LPS: Format = Format {
     reals: &["rollback_rate"],
 };
 
-/// The last column of `lps.csv`, behind the model's, so that those keep their names and places. A
-/// run folder need not have it.
-const MIGRATIONS: &str = "migrations";
+/// The last columns of `lps.csv`, behind the model's, so that those keep their names and places: the
+/// migrations, and the totals of all attempts. A run folder need not have them.
+fn late_columns() -> impl Iterator<Item = String> {
+    let totals = ["rollback_rate"].into_iter().chain(CARRIED).map(|name| format!("{TOTAL}{name}"));
+    ["migrations".to_owned()].into_iter().chain(totals)
+}
+
+pub(crate) const TOTAL: &str = "total_";
+
+/// How many of the last columns are totals.
+pub(crate) const TOTALS: usize = CARRIED.len() + 1;
+
+fn late_cell(outcome: &Outcome, lp: usize, column: usize) -> Value {
+    match column {
+        0 => Count(outcome.counters(lp).migrations),
+        1 => Real(outcome.total(lp, 1) as f64 / outcome.total(lp, 0).max(1) as f64),
+        _ => Count(outcome.total(lp, column - 2)),
+    }
+}
 
 fn lp_cell(outcome: &Outcome, threads: usize, lp: usize, column: usize) -> Value {
     Count(match column {
@@ -77,9 +93,9 @@ pub(crate) fn lps<'a>(
     description: &'a ModelDescription,
 ) -> Sheet<'a> {
     let mut columns: Vec<String> = LPS.columns.iter().map(|&name| name.to_owned()).collect();
-    let of_model = outcome.table().names().map(|name| ("model_", name));
-    for (prefix, name) in of_model.chain([("engine_", MIGRATIONS)]) {
-        let mut name = name.to_owned();
+    let of_model = outcome.table().names().map(|name| ("model_", name.to_owned()));
+    let late = outcome.table().names().count();
+    for (prefix, mut name) in of_model.chain(late_columns().map(|name| ("engine_", name))) {
         while name == NAME || columns.contains(&name) {
             name.insert_str(0, prefix);
         }
@@ -87,10 +103,8 @@ pub(crate) fn lps<'a>(
     }
     let cell = move |row: usize, column: usize| match column.checked_sub(LPS.columns.len()) {
         None => lp_cell(outcome, threads, row, column),
-        Some(column) => {
-            let migrations = || Count(outcome.counters(row).migrations);
-            outcome.table().values(row).nth(column).unwrap_or_else(migrations)
-        }
+        Some(column) if column >= late => late_cell(outcome, row, column - late),
+        Some(column) => outcome.table().values(row).nth(column).unwrap_or(Count(0)),
     };
     let names = Box::new(|row| (description.name)(LpId(row as u32)));
     Sheet { columns, rows: outcome.lps(), cell: Box::new(cell), names: Some(names) }
@@ -102,6 +116,20 @@ pub(crate) const POINTS: Format =
 pub(crate) fn points(points: &[[f64; 2]]) -> Sheet<'_> {
     let rows = (0..).zip(points).collect();
     Sheet::new(&POINTS, rows, |&(lp, &[x, y])| [Count(lp), Real(x), Real(y)])
+}
+
+pub(crate) const PERIODS: Format = Format {
+    file: "rollback_periods.csv",
+    columns: &["first_lp", "last_lp", "from_time", "to_time", "processed", "rolled_back"],
+    reals: &["from_time", "to_time"],
+};
+
+pub(crate) fn periods(outcome: &Outcome) -> Sheet<'static> {
+    Sheet::new(&PERIODS, outcome.periods.with_rollbacks(outcome.lps() as u32), |period| {
+        let ([first, last], [from, to]) = (period.lps.map(u64::from), period.times);
+        let [processed, rolled_back] = period.counts;
+        [Count(first), Count(last), Real(from), Real(to), Count(processed), Count(rolled_back)]
+    })
 }
 
 pub(crate) const TRAFFIC: Format =

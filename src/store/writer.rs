@@ -23,12 +23,11 @@ impl CsvWriter {
         path: &Path,
         fill: impl FnOnce(&mut Self) -> io::Result<()>,
     ) -> Result<(), Error> {
-        let written = File::create(path).and_then(|file| {
+        super::files::replace(path, |file| {
             let mut writer = Self { file, bytes: Vec::with_capacity(2 * CHUNK) };
             fill(&mut writer)?;
             writer.file.write_all(&writer.bytes)
-        });
-        written.map_err(|cause| Error::writing(path, cause))
+        })
     }
 
     #[inline]

@@ -1,17 +1,14 @@
 //! The machine: its memory, caches and cores, and how to wait on it.
 
 pub(crate) mod cache;
+mod host;
 pub(crate) mod memory;
 mod wait;
 
-use std::{num::NonZero, thread, time::Duration};
+use std::{thread, time::Duration};
 
+pub(crate) use host::{core_numbers, cores, host_name};
 pub(crate) use wait::Backoff;
-
-/// The cores that this process may use.
-pub(crate) fn cores() -> usize {
-    thread::available_parallelism().map_or(1, NonZero::get)
-}
 
 /// For a thread that runs a model's code, which gets as much stack as on the main thread.
 pub(crate) fn model_thread() -> thread::Builder {

@@ -32,6 +32,7 @@ use crate::{
     Error, Model, Time,
     base::{EventKey, codec},
     net::Transport,
+    stats::{Effort, WorkerResult},
 };
 use outbox::{Message, Packet};
 use roster::Roster;
@@ -75,6 +76,7 @@ pub(super) struct Worker<'a, M: Model, P: Protocol<'a, M>> {
     /// later antimessage can clear it from the protocol before the round ends.
     failure: Option<(EventKey, Error)>,
     packet: Vec<u8>,
+    starting_nanos: u64,
     /// Worker 0 only.
     sink: Option<Sink<'a>>,
 }
@@ -86,6 +88,7 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
         link: Box<dyn Transport + 'a>,
         sink: Option<Sink<'a>>,
     ) -> Box<Self> {
+        let began = link.clock();
         let mut worker = Box::new(Self {
             state: WorkerState {
                 phase: Phase::Running,
@@ -104,6 +107,7 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
             error: None,
             failure: None,
             packet: Vec::new(),
+            starting_nanos: 0,
             sink,
         });
         worker.attempt(|Self { protocol, state, .. }| {
@@ -115,6 +119,7 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
             Ok(())
         });
         worker.state.stopwatch = Stopwatch::start(worker.protocol.parts().1.link.clock());
+        worker.starting_nanos = worker.state.stopwatch.now() - began;
         worker
     }
 
@@ -284,7 +289,7 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
         }
         match (before, self.state.phase, &result.ballot) {
             (_, Phase::Saving(request), _) => {
-                let cursor = Cursor::new(self.protocol.parts().0);
+                let cursor = Cursor::new(self.protocol.parts().0, request);
                 self.saver.begin(cursor, self.reached(), request, self.sink.as_mut());
             }
             (_, Phase::Moving(order), all) => self.begin_move(order, all.as_ref()),
@@ -355,12 +360,21 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Stepped for Worker<'a, M, P> {
     fn finish(self: Box<Self>) -> Ending {
         let (reached, failed) =
             (self.reached(), self.state.phase == Phase::Closed { failed: true });
-        let Self { protocol, state, error, failure, .. } = *self;
+        let Self { protocol, state, error, failure, starting_nanos, .. } = *self;
+        let tick = state.stopwatch.tick(protocol.totals(), reached);
+        let kept = 1.0 - tick.rolled_back as f64 / tick.processed.max(1) as f64;
+        let effort = Effort {
+            starting: starting_nanos as f64 / 1e9,
+            executing: kept * tick.executing_nanos as f64 / 1e9,
+        };
         let failure = failure.filter(|(key, _)| failed && *key == state.gvt);
         match error.or(failure.map(|(_, error)| error)) {
             Some(error) => Ending::Failed(error),
             None if failed => Ending::Halted,
-            None => guard::shield(|| Ok(protocol.finish(reached, &state))).into(),
+            None => {
+                guard::shield(|| Ok(WorkerResult { effort, ..protocol.finish(reached, &state) }))
+                    .into()
+            }
         }
     }
 }

@@ -17,7 +17,7 @@ pub(in crate::engine) enum Phase {
     Quiescing(Pause),
     /// They are there. One round brings in the messages that are still on their way.
     Draining(Pause),
-    /// The snapshot streams to worker 0. Each worker joins the round when it has done its part.
+    /// The snapshot or the profile streams to worker 0. Each worker joins the round when it has done its part.
     Saving(Request),
     /// LPs are on their way to other workers, and one round brings them in.
     Moving(Order),
@@ -55,22 +55,24 @@ impl Phase {
             true => Self::Draining(pause),
             false => Self::Quiescing(pause),
         };
-        match self {
-            Self::Closing { failed } | Self::Closed { failed } => Self::Closed { failed },
+        let due = result.request.due(finished);
+        match (self, due) {
+            (Self::Closing { failed } | Self::Closed { failed }, _) => Self::Closed { failed },
             _ if result.ballot.is_none() || result.earliest.1 => Self::Closing { failed: true },
-            Self::Quiescing(pause @ Pause::Snapshot(_)) => towards(pause),
-            Self::Running | Self::Quiescing(_) if result.request.is_due(finished) => {
-                towards(Pause::Snapshot(result.request))
+            (Self::Quiescing(pause @ Pause::Snapshot(_)), _) => towards(pause),
+            (Self::Running | Self::Quiescing(_), Some(request)) if request.is_for_snapshot() => {
+                towards(Pause::Snapshot(request))
             }
-            Self::Running | Self::Quiescing(_) if finished => Self::Closing { failed: false },
-            Self::Running => result.order.map(Pause::Move).map_or(Self::Running, towards),
-            Self::Quiescing(pause) => towards(pause),
-            Self::Draining(Pause::Snapshot(request)) => Self::Saving(request),
-            Self::Draining(Pause::Move(order)) => Self::Moving(order),
-            Self::Saving(request) if finished || request == Request::Stop => {
+            (Self::Running | Self::Quiescing(_), _) if finished => Self::Closing { failed: false },
+            (Self::Running, Some(profile)) => Self::Saving(profile),
+            (Self::Running, _) => result.order.map(Pause::Move).map_or(Self::Running, towards),
+            (Self::Quiescing(pause), _) => towards(pause),
+            (Self::Draining(Pause::Snapshot(request)), _) => Self::Saving(request),
+            (Self::Draining(Pause::Move(order)), _) => Self::Moving(order),
+            (Self::Saving(request), _) if finished || request == Request::Stop => {
                 Self::Closed { failed: false }
             }
-            Self::Saving(_) | Self::Moving(_) | Self::Idle => Self::Running,
+            (Self::Saving(_) | Self::Moving(_) | Self::Idle, _) => Self::Running,
         }
     }
 }

@@ -14,7 +14,10 @@ use crate::{
     model::{Effects, Visitor},
     placement::Directory,
     queue::{PendingSet, Timed},
-    stats::{Recorder, WorkerResult},
+    stats::{
+        Recorder, WorkerResult,
+        periods::{PeriodCounter, Periods},
+    },
     sys::cache,
 };
 pub(super) use tombstones::Annihilated;
@@ -64,6 +67,8 @@ pub(crate) struct Host<'a, M: Model, X = (), Q = Envelope<<M as Model>::Event>> 
     /// What handlers have produced, and the engine has not yet taken.
     pub(crate) effects: Effects<M>,
     pub(super) recorder: Recorder,
+    /// Only where events can be undone.
+    pub(super) periods: Option<PeriodCounter>,
 }
 
 impl<'a, M: Model, X: Default, Q: Queued<M::Event>> Host<'a, M, X, Q> {
@@ -81,6 +86,7 @@ impl<'a, M: Model, X: Default, Q: Queued<M::Event>> Host<'a, M, X, Q> {
             tombstones: Tombstones::default(),
             effects: Effects::default(),
             recorder: Recorder::new(lps, plan.placement.workers(), detail, end_time),
+            periods: None,
         }
     }
 
@@ -156,15 +162,40 @@ impl<'a, M: Model, X: Default, Q: Queued<M::Event>> Host<'a, M, X, Q> {
         }
     }
 
+    /// Gives `count` each LP's executed and undone events, if they are counted by period.
+    pub(super) fn count_periods(
+        &mut self,
+        count: impl FnOnce(&mut PeriodCounter, &mut dyn Iterator<Item = (LpId, [u64; 2])>),
+    ) {
+        let lps = self.recorder.lps().iter().zip(&self.lps).enumerate();
+        let undone = |slot| self.recorder.counters_of(slot).rolled_back;
+        let totals = &mut lps.map(|(slot, (&id, lp))| (id, [lp.processed, undone(slot)]));
+        if let Some(periods) = &mut self.periods {
+            count(periods, totals);
+        }
+    }
+
+    fn periods_so_far(&mut self) -> Periods {
+        self.count_periods(|periods, totals| periods.flush(totals));
+        self.periods.clone().map(PeriodCounter::finish).unwrap_or_default()
+    }
+
+    /// The counts of a run that goes on. No state is looked at, since it may be a speculative one.
+    pub(super) fn counts_so_far(&mut self) -> WorkerResult {
+        let totals = self.lps.iter().map(|lp| (lp.processed, 0));
+        let counts = self.recorder.clone().finish(totals, |lp| self.directory.worker(lp));
+        WorkerResult { periods: self.periods_so_far(), ..counts }
+    }
+
     /// Ends a run in which every event before `reached` has committed, and no later one.
     pub(super) fn finish(mut self, reached: Time) -> WorkerResult {
         self.runtime.status.leave();
         let totals = self.lps.iter().map(|lp| (lp.processed, lp.digest.sealed(&lp.state)));
         let totals: Vec<_> = totals.collect();
-        let model = self.runtime.model;
+        let (model, periods) = (self.runtime.model, self.periods_so_far());
         model.census(Remaining(&mut |visit| self.visit_remaining(visit)));
         let mut result = self.recorder.finish(totals.into_iter(), |lp| self.directory.worker(lp));
-        result.table = Table::new(self.lps.len());
+        (result.table, result.periods) = (Table::new(self.lps.len()), periods);
         for (slot, (lp, &id)) in self.lps.iter().zip(&result.lps).enumerate() {
             model.report(&lp.state, &mut result.table.row(slot, id, reached));
         }

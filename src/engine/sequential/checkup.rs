@@ -1,6 +1,9 @@
 //! What a run on one thread does between events: watch its memory, and note its progress.
 
-use std::time::{Duration, Instant};
+use std::{
+    sync::atomic::Ordering::Relaxed,
+    time::{Duration, Instant},
+};
 
 use crate::{
     Error,
@@ -35,6 +38,9 @@ impl Checkup {
     ) -> Result<u64, Error> {
         let stride = if self.last.elapsed() < PERIOD { 2 * self.stride } else { self.stride / 2 };
         status.advance(next);
+        if plan.is_probe && plan.stop.load(Relaxed) {
+            return Err(Error::Stopped("the probe has run for long enough".to_owned()));
+        }
         plan.memory.check(next)?;
         (self.last, self.stride) = (Instant::now(), stride.max(1));
         let executing_nanos = (self.last - self.began).as_nanos() as u64;

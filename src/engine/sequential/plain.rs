@@ -36,10 +36,10 @@ struct Plain<'a, 's> {
 impl Plain<'_, '_> {
     fn save_if_due(&mut self, host: &mut Host<impl Model>, time: Time, finished: bool) -> Request {
         let request = snapshot::request(self.plan, Some(&mut self.sink));
-        if request.is_due(finished) {
+        if let Some(request) = request.due(finished) {
             host.runtime.status.leave();
             let mut saver = Saver::default();
-            saver.begin(Cursor::new(host), time, request, Some(&mut self.sink));
+            saver.begin(Cursor::new(host, request), time, request, Some(&mut self.sink));
             while saver.step(None, Some(&mut self.sink), |at, block| Some(at.fill(block, host))) {}
         }
         request

@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use super::Request;
 use crate::{
     Error, LpId, Model,
     base::codec,
@@ -66,9 +67,13 @@ pub(super) fn append(block: &mut Vec<u8>, lp: LpId, kind: u8, body: &impl Serial
     codec::encode(body, block);
 }
 
-/// How far one worker has come in writing its part of a snapshot: first the states, then the events.
+/// How far one worker has come in writing its part: first the states, then the events, and last its
+/// counts.
 #[derive(Default)]
 pub(in crate::engine) struct Cursor {
+    /// Of the whole model.
+    pub(super) lps: u32,
+    has_entries: bool,
     slot: usize,
     place: usize,
     dead: Annihilated,
@@ -76,16 +81,21 @@ pub(in crate::engine) struct Cursor {
 
 impl Cursor {
     /// The start of a host's part, once every message for it has arrived.
-    pub(in crate::engine) fn new<M: Model, X>(host: &Host<M, X>) -> Self {
-        Self { dead: host.tombstones.annihilated(), ..Self::default() }
+    pub(in crate::engine) fn new<M: Model, X>(host: &Host<M, X>, request: Request) -> Self {
+        let (lps, has_entries) = (host.directory.start().lps(), request.is_for_snapshot());
+        Self { lps, has_entries, dead: host.tombstones.annihilated(), ..Self::default() }
     }
 
-    /// Appends a block's worth of entries, and returns whether they are the last.
-    pub(in crate::engine) fn fill<M: Model, X>(
+    /// Appends a block's worth of entries, or else the counts. Returns whether it was those.
+    pub(in crate::engine) fn fill<M: Model, X: Default>(
         &mut self,
         block: &mut Vec<u8>,
         host: &mut Host<M, X>,
     ) -> bool {
+        if !self.has_entries {
+            codec::encode(&host.counts_so_far(), block);
+            return true;
+        }
         while block.len() < BLOCK_BYTES {
             if let Some(&id) = host.recorder.lps().get(self.slot) {
                 let (lp, counters) = (&host.lps[self.slot], host.recorder.counters(self.slot));
@@ -100,7 +110,8 @@ impl Cursor {
                 }
                 self.place += 1;
             } else {
-                return true;
+                self.has_entries = false;
+                break;
             }
         }
         false

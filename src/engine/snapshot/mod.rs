@@ -20,7 +20,7 @@ pub(super) use saver::{Saver, TAG};
 pub(super) use transfer::{Arrival, Departure};
 
 use super::{Plan, Sink};
-use crate::{Output, Time};
+use crate::{Outcome, Output, Time};
 
 /// Whether to take a snapshot. The greatest of all workers' requests counts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -28,14 +28,29 @@ pub(crate) enum Request {
     None,
     /// Only if the run has finished, so that it can be extended.
     AtEnd,
+    /// Only the profile so far, for which nothing need be undone. It may include `AtEnd`.
+    Profile {
+        at_end: bool,
+    },
     Now,
     /// Now, and then end the run with the results so far.
     Stop,
 }
 
 impl Request {
-    pub(super) fn is_due(self, finished: bool) -> bool {
-        self >= if finished { Self::AtEnd } else { Self::Now }
+    /// What is to be done about it at once, if anything.
+    pub(super) fn due(self, finished: bool) -> Option<Self> {
+        match (self, finished) {
+            (Self::None, _) | (Self::AtEnd, false) | (Self::Profile { at_end: false }, true) => {
+                None
+            }
+            (Self::Profile { .. }, true) => Some(Self::AtEnd),
+            _ => Some(self),
+        }
+    }
+
+    pub(super) fn is_for_snapshot(self) -> bool {
+        !matches!(self, Self::Profile { .. })
     }
 }
 
@@ -48,6 +63,10 @@ pub(crate) trait SnapshotStore {
 
     /// Takes whole entries.
     fn block(&mut self, entries: &[u8]);
+
+    /// Takes the counts up to `time`, which have no digest or results. It is called after a
+    /// snapshot's last block, and by itself for [`Request::Profile`].
+    fn profile(&mut self, _time: Time, _: Outcome) {}
 
     /// A snapshot that is not `whole` is worthless.
     fn end(&mut self, whole: bool);

@@ -1,12 +1,12 @@
-//! Streaming a snapshot to worker 0, which asks for one block at a time and so never holds more.
+//! Streaming a snapshot and the counts so far to worker 0, which asks for one block at a time and so never holds more.
 
 use super::{Cursor, Request};
-use crate::{Time, engine::Sink, net::Transport};
+use crate::{Results, Time, base::codec, engine::Sink, net::Transport, stats::Merger};
 
 /// The first byte of the packets for [`Saver::accept`].
 pub(in crate::engine) const TAG: u8 = 0xc0;
 
-/// A packet's second byte.
+/// A packet's second byte. More is a block of entries, and the last is the worker's counts.
 const ASK: u8 = 0;
 const MORE: u8 = 1;
 const LAST: u8 = 2;
@@ -20,9 +20,11 @@ pub(in crate::engine) struct Saver {
     cursor: Option<Cursor>,
     /// What has come from the other end.
     inbox: Option<Vec<u8>>,
-    /// Worker 0 only: whose turn it is, and whether any worker has failed.
+    /// Worker 0 only: whose turn it is, and the counts of those before, unless one has failed.
     turn: usize,
-    failed: bool,
+    counts: Option<Merger>,
+    time: Time,
+    is_snapshot: bool,
 }
 
 impl Saver {
@@ -34,10 +36,14 @@ impl Saver {
         request: Request,
         sink: Option<&mut Sink>,
     ) {
-        (self.cursor, self.turn, self.failed) = (Some(cursor), 0, false);
+        (self.turn, self.time, self.is_snapshot) = (0, time, request.is_for_snapshot());
         if let Some(Sink { store: Some(store), output, .. }) = sink {
-            store.begin(time, request == Request::Stop, output);
+            self.counts = Some(Merger::new(cursor.lps));
+            if self.is_snapshot {
+                store.begin(time, request == Request::Stop, output);
+            }
         }
+        self.cursor = Some(cursor);
     }
 
     pub(in crate::engine) fn is_busy(&self) -> bool {
@@ -73,12 +79,22 @@ impl Saver {
         let packet = if self.turn == 0 { own() } else { self.inbox.take()? };
         let (status, block) =
             packet.split_at_checked(2).map_or((FAILED, &[][..]), |(head, block)| (head[1], block));
-        self.failed |= !matches!(status, MORE | LAST);
         self.turn += usize::from(status != MORE);
         if let Some(store) = &mut sink.store {
-            store.block(block);
+            match (status, &mut self.counts) {
+                (MORE, _) => store.block(block),
+                (LAST, Some(counts)) => match codec::decode_bulk(block) {
+                    Ok(result) => counts.add(result),
+                    Err(_) => self.counts = None,
+                },
+                _ => self.counts = None,
+            }
             if self.turn == workers {
-                store.end(!self.failed);
+                let counts = self.counts.take().map(|it| it.finish(|_| Results::default()));
+                let whole = counts.map(|counts| store.profile(self.time, counts)).is_some();
+                if self.is_snapshot {
+                    store.end(whole);
+                }
             }
         }
         self.cursor.take_if(|_| self.turn == workers);

@@ -23,7 +23,7 @@ use crate::{
         occurs,
         options::Gvt,
     },
-    stats::WorkerResult,
+    stats::{Detail, WorkerResult, periods::PeriodCounter},
 };
 
 /// Before a move, the workers get so many rounds to reach their limit. The rest is then undone.
@@ -113,6 +113,8 @@ impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
         if plan.options.balance {
             host.recorder.sample_traffic();
         }
+        host.periods = (plan.options.profile != Detail::Counters)
+            .then(|| PeriodCounter::new(plan.placement.lps(), host.end_time));
         Self {
             pilot: (host.worker == 0).then(|| Pilot::new(plan.options, outbox.link.workers())),
             throttle: Throttle::new(plan.options.window, outbox.link.workers()),
@@ -288,6 +290,12 @@ impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
         self.round_nanos = state.stopwatch.nanos(Activity::Waiting) - self.waited;
         let records = kernel.records.release(&mut kernel.host.effects.records, &gvt);
         state.commits.release(records, &mut kernel.outbox);
+        let (executed, lps) = (kernel.executed, kernel.host.lps.len());
+        kernel.host.count_periods(|periods, totals| {
+            if periods.is_due(gvt.time(), executed, lps) {
+                periods.read(gvt.time(), executed, totals);
+            }
+        });
         if matches!(state.phase, Phase::Running | Phase::Draining(Pause::Snapshot(_))) {
             self.throttle.adapt(gvt.time(), &all.load);
         }
@@ -298,6 +306,9 @@ impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
         if !matches!(state.phase, Phase::Closing { .. }) && gvt.time() < kernel.options.end_time {
             self.budget.reclaim(kernel, &gvt, now)?;
             kernel.history.generations.length = kernel.generation_length(self.throttle.quota());
+        }
+        if let Phase::Saving(_) = state.phase {
+            self.pilot.iter_mut().for_each(Pilot::overlook);
         }
         let Phase::Draining(pause) = state.phase else { return Ok(()) };
         if let Pause::Move(_) = pause {
@@ -323,6 +334,7 @@ impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
     fn send_off(&mut self, order: Order, all: Option<&Ballot>, state: &mut WorkerState<M>) {
         self.pilot.iter().for_each(|_| log::debug!("{order:?} is moving LPs"));
         state.stopwatch.switch(Activity::Sending, &*self.kernel.outbox.link);
+        self.kernel.host.count_periods(|periods, totals| periods.flush(totals));
         self.mover.send_off(order, all, &mut self.kernel);
     }
 
@@ -339,6 +351,7 @@ impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
         let Some(news) = &all.news else { return };
         state.stopwatch.switch(Activity::Receiving, &*kernel.outbox.link);
         self.mover.rewire(news, kernel);
+        kernel.host.count_periods(|periods, totals| periods.restart(totals));
         self.mover.epoch.begin(kernel);
         let active = kernel.host.directory.active();
         // All must steer alike. They do, since the same workers are active whenever so many are.

@@ -50,7 +50,8 @@ function fitting(pairs, width) {
 
 /**
  * `series`: `{ name, points, colour?, dots?, line?, dashed? }` each. A point is `[x, y]`, or
- * `[x, y, half]` for an error bar. Up to eight series are named in a legend.
+ * `[x, y, half]` for an error bar. Up to eight series are named in a legend, and more
+ * when the chart is saved.
  * `x` and `y`: `{ label?, format?, min?, max?, log?, whole?, tight? }`. `min` and `max` widen an
  * axis, and `tight` ends it at its data. `x` may have its own `ticks`: rising `[value, text]` pairs.
  */
@@ -140,8 +141,10 @@ function lineChart({ title, series, x = {}, y = {}, height = 220 }) {
     const heading = `${x.label ?? "at"}: ${across.text(best[0], number)}`;
     return [heading, shown.map((one) => [one.name, value(nearest(one.points))])];
   });
-  const named = lines.length > 1 && lines.length <= COLOURS;
-  return figure(title, box, named && legend(lines.map((one) => [one.name, one.colour])));
+  const isKeyed = lines.length > 1 && new Set(lines.map((one) => one.colour)).size === lines.length;
+  const key = isKeyed && legend(lines.map((one) => [one.name, one.colour]));
+  if (key && lines.length > COLOURS) key.classList.add("for-paper");
+  return picture(title, box, key);
 }
 
 /**
@@ -160,5 +163,5 @@ function barChart({ title, labels, series, format = number, more = () => [] }) {
     return [el("span", {}, label), bar, el("span", {}, format(totals[row]))];
   });
   const key = parts.length > 1 && legend(parts.map((part) => [part.name, part.colour]));
-  return figure(title, el("div", { class: "bars" }, rows), key);
+  return picture(title, el("div", { class: "bars" }, rows), key);
 }

@@ -58,6 +58,11 @@ function bytes(count) {
 const COLOURS = 8;
 const colour = (index) => `var(--series-${index % COLOURS})`;
 
+/** Pages are dark if the reader's system is, except while a figure is being saved. */
+const darkScheme = matchMedia("(prefers-color-scheme: dark)");
+const isDark = () => darkScheme.matches && !document.documentElement.classList.contains("paper");
+darkScheme.onchange = () => dispatchEvent(new Event("scheme"));
+
 const note = (...children) => el("p", { class: "note" }, children);
 
 /** Appends a titled part to the page. */

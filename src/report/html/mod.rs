@@ -7,18 +7,36 @@
 //! section("Blocking", grid(lineChart({ title: "By load", series: [{ name: "mean", points }] })));
 //! ```
 //!
-//! `common.js` and `charts.js` describe what such a script can call.
+//! `common.js`, `save.js` and `charts.js` describe what such a script can call.
 
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 
 const STYLE: &str = include_str!("style.css");
 
-/// Elements, number formats, the tooltip and charts, for every page's scripts.
-const LIBRARY: [&str; 2] = [include_str!("common.js"), include_str!("charts.js")];
+/// Elements, number formats, the tooltip, saving and charts, for every page's scripts.
+const LIBRARY: [&str; 3] =
+    [include_str!("common.js"), include_str!("save.js"), include_str!("charts.js")];
 
 /// Nothing is loaded from anywhere, whatever the page holds.
 const POLICY: &str =
     "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:";
+
+/// A figure with no more digits than a page needs.
+#[derive(Clone, Copy)]
+pub(crate) struct Brief(pub(crate) f64);
+
+impl Serialize for Brief {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.0 as i64 {
+            whole if whole as f64 == self.0 => serializer.serialize_i64(whole),
+            _ if (self.0 as f32).is_normal() => serializer.serialize_f32(self.0 as f32),
+            _ => serializer.serialize_f64(self.0),
+        }
+    }
+}
+
+/// Named columns, in order.
+pub(crate) type Columns = Vec<(String, Vec<Brief>)>;
 
 /// `title` is text, and `body` is HTML.
 fn page(title: &str, body: &str) -> String {

@@ -2,20 +2,23 @@
 
 use std::collections::BTreeSet;
 
-use serde::{Serialize, Serializer};
+use serde::Serialize;
 
-use super::{figures::Worker, map::Map};
+use super::{figures::Worker, frames::Frames};
 use crate::{
+    report::{
+        html::{Brief, Columns},
+        map::{MOST_LPS, Map},
+    },
     stats::blame::bin,
     store::{
         files::{About, Details, Profile},
         sheet::Sheet,
-        tables::LPS,
+        tables::{LPS, TOTAL, TOTALS},
     },
 };
 
-/// The page lists and draws every LP while they and their figures are within these.
-const MOST_LPS: usize = 20_000;
+/// The page lists and draws every LP only while their figures are within this.
 const MOST_FIGURES: usize = 500_000;
 
 /// Beyond that, it lists so many leaders in each figure that the map can show.
@@ -29,23 +32,6 @@ const MOST_MOMENTS: usize = 8192;
 const MATRIX_SIDE: usize = 32;
 const TOP_ROWS: usize = 8;
 
-/// A figure with no more digits than a page needs.
-#[derive(Clone, Copy)]
-pub(super) struct Brief(pub(super) f64);
-
-impl Serialize for Brief {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        match self.0 as i64 {
-            whole if whole as f64 == self.0 => serializer.serialize_i64(whole),
-            _ if (self.0 as f32).is_normal() => serializer.serialize_f32(self.0 as f32),
-            _ => serializer.serialize_f64(self.0),
-        }
-    }
-}
-
-/// Named columns, in order.
-pub(super) type Columns = Vec<(String, Vec<Brief>)>;
-
 #[derive(Serialize)]
 pub(super) struct Excerpt<'a> {
     about: &'a About,
@@ -55,6 +41,7 @@ pub(super) struct Excerpt<'a> {
     names: Vec<String>,
     own_columns: usize,
     map: Map,
+    frames: Option<Frames>,
     details: Option<Extracts>,
 }
 
@@ -80,13 +67,19 @@ struct Matrix {
 }
 
 impl<'a> Excerpt<'a> {
-    pub(super) fn new(run: &'a Profile, workers: Vec<Worker>) -> Self {
+    pub(super) fn new(run: &'a Profile, workers: Vec<Worker>, attempts: usize) -> Self {
         let (lps, own_columns) = (&run.lps, LPS.columns.len());
-        let of_model = lps.columns[own_columns..].iter().map(String::as_str);
-        let mapped: Vec<&str> = MAPPED.into_iter().chain(of_model.take(MAPPED_OF_MODEL)).collect();
+        // The totals of a first attempt only repeat its own figures.
+        let late = lps.columns.iter().rev().take(TOTALS).take_while(|name| name.contains(TOTAL));
+        let end = lps.columns.len() - if attempts > 0 { late.count() } else { 0 };
+        let (of_model, totals) = lps.columns[own_columns..].split_at(end - own_columns);
+        let totals = if attempts > 1 { totals } else { &[] };
+        let others = of_model.iter().take(MAPPED_OF_MODEL).chain(totals).map(String::as_str);
+        let mapped: Vec<&str> = MAPPED.into_iter().chain(others).collect();
+        let columns = end + totals.len();
         let details = run.details.as_ref().map(|details| Extracts::new(details, workers.len()));
 
-        let room = MOST_LPS.min(MOST_FIGURES / lps.columns.len());
+        let room = MOST_LPS.min(MOST_FIGURES / columns);
         let mut listed: BTreeSet<usize> = BTreeSet::new();
         if lps.rows <= room {
             listed.extend(0..lps.rows);
@@ -98,13 +91,15 @@ impl<'a> Excerpt<'a> {
             listed.extend(named.map(|lp| lp.0 as usize));
         }
         let listed: Vec<usize> = listed.into_iter().collect();
+        let map = Map::new(run, &mapped, listed.len() < lps.rows);
         Self {
             about: &run.about,
             workers,
-            lps: select(lps, &listed),
+            lps: select(lps, &listed).into_iter().take(columns).collect(),
             names: listed.iter().map(|&lp| label(&lps.name(lp))).collect(),
             own_columns,
-            map: Map::new(run, &mapped, listed.len() < lps.rows),
+            frames: Frames::new(run, &map),
+            map,
             details,
         }
     }
@@ -191,7 +186,7 @@ fn top(sheet: &Sheet, column: &str, most: usize) -> Vec<usize> {
 }
 
 /// A name on one line, cut short if it would take more than about 100 bytes of the page.
-pub(super) fn label(name: &str) -> String {
+pub(in crate::report) fn label(name: &str) -> String {
     let words = name.split(|c: char| c.is_whitespace() || c.is_control());
     let mut line = words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ");
     let mut bytes = 0;

@@ -1,12 +1,18 @@
 //! The few figures that the advice rests on.
 
-use serde::Serialize;
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
 
 use super::excerpt::label;
 use crate::{
     engine::options::EngineKind,
-    report::text::worker_noun,
-    store::{EngineSummary, files::Profile, tables::ACTIVITIES},
+    report::{command::Commands, text::worker_noun},
+    store::{
+        EngineSummary, HostUse, Provenance,
+        files::{Profile, Shape},
+        tables::ACTIVITIES,
+    },
 };
 
 /// One worker's totals.
@@ -33,7 +39,14 @@ pub(super) struct Figures {
     pub(super) engine: EngineSummary,
     /// The scenario's `[engine]` section.
     pub(super) settings: serde_json::Value,
+    pub(super) commands: Commands,
+    pub(super) crowded: Option<HostUse>,
     pub(super) stopped_at: Option<f64>,
+    pub(super) is_running: bool,
+    /// 0 in a folder that does not say.
+    pub(super) attempts: usize,
+    pub(super) has_layout: bool,
+    pub(super) has_traffic: bool,
     pub(super) lps: usize,
     /// The times that LPs have moved.
     pub(super) moves: u64,
@@ -47,7 +60,12 @@ pub(super) struct Figures {
 }
 
 impl Figures {
-    pub(super) fn new(summary: &serde_json::Value, engine: &EngineSummary, run: &Profile) -> Self {
+    pub(super) fn new(
+        summary: &serde_json::Value,
+        engine: &EngineSummary,
+        run: &Profile,
+        folder: &Path,
+    ) -> Self {
         let mut workers = vec![Worker::default(); engine.workers()];
         let [host, processed, rolled_back, originated] =
             ["worker", "processed", "rolled_back", "originated"].map(|name| run.lps.getter(name));
@@ -90,9 +108,24 @@ impl Figures {
             Leader { label: format!("LP {lp}{name}"), share: amount / total.max(1.0) }
         };
         let quality = run.about.attribution.as_ref();
+        let provenance = Provenance::deserialize(&summary["provenance"]).unwrap_or_default();
+        let (mut commands, settings) = (
+            Commands::new(&provenance, engine.ranks, folder),
+            summary["scenario"]["engine"].clone(),
+        );
+        // The number of threads may have come from `speedup`.
+        if settings["threads"] != engine.threads && engine.threads > 1 && engine.choice.is_none() {
+            commands.set(format!("engine.threads={}", engine.threads));
+        }
         Self {
             engine: engine.clone(),
-            settings: summary["scenario"]["engine"].clone(),
+            settings,
+            commands,
+            crowded: provenance.crowded_host(engine.threads).cloned(),
+            is_running: summary["status"] == "running",
+            attempts: summary["attempts"].as_array().map_or(0, Vec::len),
+            has_layout: run.about.layout != Shape::Unknown,
+            has_traffic: quality.is_some(),
             stopped_at: summary["stopped_at"].as_f64(),
             lps: run.lps.rows,
             moves: run.about.moves.count,
@@ -119,6 +152,12 @@ impl Figures {
             && self.engine.active_workers < self.workers.len()
     }
 
+    /// Whether LPs would move if the settings let them.
+    pub(super) fn may_balance(&self) -> bool {
+        let (balance, mapping) = (&self.settings["balance"], &self.settings["mapping"]);
+        self.engine.is_optimistic() && (balance == "off" || balance != "on" && mapping != "auto")
+    }
+
     pub(super) fn count(&self) -> f64 {
         self.workers.len() as f64
     }
@@ -134,7 +173,7 @@ impl Figures {
 
     /// The share of executed events that were undone.
     pub(super) fn waste(&self) -> f64 {
-        self.engine.rolled_back as f64 / self.engine.processed.max(1) as f64
+        self.engine.rollback_rate()
     }
 
     /// The worker with the most of something, and its share of the total.

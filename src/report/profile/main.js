@@ -1,7 +1,7 @@
 // The report from top to bottom.
 
 const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
-const isShare = (name) => name === "rollback_rate" || name.endsWith("_probability");
+const isShare = (name) => name.endsWith("rollback_rate") || name.endsWith("_probability");
 const formatOf = (name) => (isShare(name) ? percent : number);
 
 /** Named columns as an object for each row. */
@@ -17,7 +17,7 @@ const finding = ({ level, title, text, remedy }) =>
     "div",
     { class: "finding", style: `--level:var(--${level})` },
     el("h3", {}, el("small", {}, LEVELS[level]), title),
-    el("p", {}, text, remedy && [" Try ", el("code", {}, remedy)]),
+    el("p", {}, text, remedy && [" Try:", el("code", {}, remedy)]),
   );
 
 /** What the sections need to know of a run that has a profile. */
@@ -50,6 +50,8 @@ function headlines(run, engine) {
       [engine.virtual ? "predicted time" : "wall time", `${Number(engine.wall_seconds.toPrecision(3))} s`],
       ["events a second", short(Math.round(kept / engine.wall_seconds))],
       (run.optimistic || run.rolledBack) && ["efficiency", percent(kept / engine.processed)],
+      engine.kind !== "sequential" &&
+        engine.estimated_speedup && ["estimated speedup", engine.estimated_speedup.toFixed(1)],
       run.workers > 1 && ["remote events", percent(engine.remote_events / kept)],
       ["peak memory", bytes(engine.peak_rss_bytes)],
     ].filter(Boolean),
@@ -65,8 +67,14 @@ function settings(object, prefix = "") {
   );
 }
 
+function origins({ version, scenario_file, command, started, hosts }) {
+  const host = ({ name, cores, ranks }) => [name, `${ranks} ranks on ${cores} cores`];
+  const pairs = { version, scenario: scenario_file, command, started };
+  return [...Object.entries(pairs), ...[hosts ?? []].flat().slice(0, 16).map(host)];
+}
+
 function report() {
-  const { engine, results, scenario, digest } = data.summary;
+  const { engine, results, scenario, digest, attempts, provenance } = data.summary;
   main.append(
     el("h1", {}, document.title),
     el("section", { id: "advice" }, [data.verdict, ...data.findings].map(finding)),
@@ -78,6 +86,7 @@ function report() {
     if (run.workers > 1) workerSection(run);
     if (run.profile.details) timelineSection(run);
     moveSection(run);
+    attemptSection(attempts);
     if (run.profile.details?.cascade_sizes.length) rollbackSection(run);
     tableSection(run);
   }
@@ -88,10 +97,17 @@ function report() {
       "div",
       { class: "grid thirds" },
       digest && figure("Results", facts(figures)),
-      digest && figure("Engine", facts([...data.engine_rows, ["digest", digest]])),
+      data.profile && figure("Engine", facts([...data.engine_rows, ["digest", digest ?? "–"]])),
       figure("Scenario", facts(settings(scenario))),
+      provenance && figure("Provenance", facts(origins(provenance))),
     ),
   );
 }
 
 report();
+
+// The run replaces the page now and then.
+if (data.summary.status === "running") {
+  const reload = el("button", { onclick: () => location.reload() }, "Reload");
+  document.getElementById("advice").append(el("div", { class: "choices" }, reload));
+}

@@ -6,32 +6,37 @@ mod advice;
 mod blocking;
 mod excerpt;
 mod figures;
-mod map;
+mod frames;
 mod optimistic;
+mod placement;
 mod speculative;
 #[cfg(test)]
 mod tests;
+mod verdict;
+
+use std::path::Path;
 
 use serde::Serialize;
 
-use super::{html, text};
+use super::{html, map, text};
 use crate::store::{EngineSummary, files::Profile};
-use advice::Finding;
+use advice::{Finding, Level};
 use excerpt::Excerpt;
+pub(super) use excerpt::label;
 use figures::Figures;
 
 const SCRIPTS: [&str; 7] = [
-    include_str!("shapes.js"),
     include_str!("map.js"),
     include_str!("workers.js"),
     include_str!("timeline.js"),
     include_str!("moves.js"),
+    include_str!("attempts.js"),
     include_str!("table.js"),
     include_str!("main.js"),
 ];
 
 #[derive(Serialize)]
-struct Data<'a> {
+pub(super) struct Report<'a> {
     summary: &'a serde_json::Value,
     engine_text: String,
     engine_rows: Vec<(String, String)>,
@@ -41,21 +46,44 @@ struct Data<'a> {
     profile: Option<Excerpt<'a>>,
 }
 
-pub(super) fn page(
-    summary: &serde_json::Value,
-    engine: &EngineSummary,
-    profile: Option<&Profile>,
-) -> String {
-    let figures = profile.map(|profile| Figures::new(summary, engine, profile));
-    let data = Data {
-        summary,
-        engine_text: text::workers(engine),
-        engine_rows: text::engine_rows(engine),
-        noun: text::worker_noun(engine),
-        verdict: figures.as_ref().map_or_else(|| advice::failure(summary), advice::verdict),
-        findings: figures.as_ref().map(advice::findings).unwrap_or_default(),
-        profile: profile.zip(figures).map(|(profile, run)| Excerpt::new(profile, run.workers)),
-    };
-    let model = summary["scenario"]["model"]["kind"].as_str().unwrap_or("run");
-    html::scripted(&format!("{model}: {}", data.engine_text), &data, &SCRIPTS)
+impl<'a> Report<'a> {
+    /// Of the run in `folder`.
+    pub(super) fn new(
+        summary: &'a serde_json::Value,
+        engine: &EngineSummary,
+        profile: Option<&'a Profile>,
+        folder: &Path,
+    ) -> Self {
+        let figures = profile.map(|profile| Figures::new(summary, engine, profile, folder));
+        Self {
+            summary,
+            engine_text: text::workers(engine),
+            engine_rows: text::engine_rows(engine),
+            noun: text::worker_noun(engine),
+            verdict: figures.as_ref().map_or_else(|| verdict::failure(summary), verdict::verdict),
+            findings: figures.as_ref().map(advice::findings).unwrap_or_default(),
+            profile: profile
+                .zip(figures)
+                .map(|(it, run)| Excerpt::new(it, run.workers, run.attempts)),
+        }
+    }
+
+    pub(super) fn page(&self) -> String {
+        let file = self.summary["provenance"]["scenario_file"].as_str();
+        let name = file.and_then(|file| Path::new(file).file_name()?.to_str());
+        let name = name.or(self.summary["scenario"]["model"]["kind"].as_str()).unwrap_or("run");
+        let state = if self.summary["status"] == "running" { " (running)" } else { "" };
+        let title = format!("{name}: {}{state}", self.engine_text);
+        html::scripted(&title, self, &[&map::SCRIPTS[..], &SCRIPTS].concat())
+    }
+
+    /// The verdict and the warnings, for a terminal.
+    pub(super) fn advice(&self) -> String {
+        let warnings = self.findings.iter().filter(|finding| finding.level <= Level::Warning);
+        let lines = [&self.verdict].into_iter().chain(warnings).map(|finding| {
+            let remedy = finding.remedy.as_ref().map(|command| format!("    Try: {command}\n"));
+            format!("  {}.\n{}", finding.title, remedy.unwrap_or_default())
+        });
+        format!("\nVerdict\n{}", String::from_iter(lines))
+    }
 }

@@ -1,8 +1,9 @@
-//! The verdict and the advice for a Time Warp run.
+//! What the report says of a Time Warp run.
 
 use super::{
-    advice::{Finding, Level, MUCH_WAITING, NO_GAIN, Rule, UNEVEN, percent},
+    advice::{Finding, MUCH_WAITING, Rule, percent},
     figures::Figures,
+    placement::UNEVEN,
 };
 use crate::report::text::grouped;
 
@@ -13,48 +14,16 @@ const MUCH_WASTE: f64 = 0.2;
 pub(super) const RULES: [Rule; 7] =
     [laggard, culprit, window, waiting, cancellation, memory, jumps];
 
-pub(super) fn verdict(run: &Figures) -> Finding {
-    let (noun, count, kept) = (run.noun(), run.workers.len(), percent(1.0 - run.waste()));
-    let mut text = format!("Of the events executed, {kept} were kept.");
-    if let Some(choice) = run.engine.choice.as_ref().filter(|_| run.has_shrunk()) {
-        let text =
-            format!("The run chose {choice}. An idle {noun} uses no core, and undoes nothing.");
-        let title = format!("Fewer than {count} {noun}s were faster");
-        return Finding::new(Level::Note, title, text).set("engine.workers=all");
-    }
-    let Some(time) = run.time() else {
-        text += " The run was too short, or its profile too brief, to say where the time went.";
-        return match run.waste() >= MUCH_WASTE {
-            true => Finding::new(Level::Bad, "Rollbacks undo much of the work", text),
-            false => Finding::new(Level::Good, "Most of the work is kept", text),
-        };
-    };
-    // A sequential run does this work without saving states, so it takes no longer than this.
-    let at_work = time.useful * run.count();
-    text += &format!(
-        " On average {at_work:.1} of the {count} {noun}s were at work on those, so the speedup over \
-         a sequential run is probably below {at_work:.1}."
-    );
-    if at_work < NO_GAIN {
-        let remedy = match run.engine.choice {
-            Some(_) => "engine.kind=sequential",
-            None => "engine.workers=best",
-        };
-        Finding::new(Level::Bad, "As set up, this model is probably faster sequentially", text)
-            .set(remedy)
-    } else if run.waste() >= MUCH_WASTE {
-        let title = format!("Rollbacks undo {} of the work", percent(run.waste()));
-        Finding::new(Level::Bad, title, text)
-    } else if time.useful >= 0.65 {
-        Finding::new(Level::Good, format!("The {count} {noun}s are well used"), text)
-    } else {
-        let (share, doing) = match time.waiting >= time.communicating {
-            true => (time.waiting, "waiting"),
-            false => (time.communicating, "communicating"),
-        };
-        let title = format!("The {noun}s spend {} of their time {doing}", percent(share));
-        Finding::new(Level::Warning, title, text)
-    }
+pub(super) fn facts(run: &Figures) -> String {
+    let kept = format!("Of the events executed, {} were kept.", percent(1.0 - run.waste()));
+    let Some(time) = run.time() else { return kept };
+    let [useful, communicating, waiting] =
+        [time.useful, time.communicating, time.waiting].map(percent);
+    format!(
+        "{kept} The {}s spent {useful} of their time on those, {communicating} communicating and \
+         {waiting} waiting.",
+        run.noun()
+    )
 }
 
 fn laggard(run: &Figures) -> Option<Finding> {
@@ -71,15 +40,21 @@ fn laggard(run: &Figures) -> Option<Finding> {
     };
     let title = format!("{noun} {worker} lags and causes {} of the undone work", percent(share));
     let text = format!("Its events reach the others late, and begin those cascades. {why}");
-    Some(Finding::new(Level::Warning, title, text))
+    let finding = Finding::note(title, text);
+    Some(if run.may_balance() {
+        finding.warn(run.commands.run_with("engine.balance=on"))
+    } else {
+        finding
+    })
 }
 
 fn culprit(run: &Figures) -> Option<Finding> {
     let lp = &run.worst_lp;
     (run.waste() >= SOME_WASTE && lp.share >= (5.0 / run.lps as f64).max(0.1)).then(|| {
         let title = format!("{} alone causes {} of the undone work", lp.label, percent(lp.share));
-        let text = "Placing it with the LPs that it rolls back should stop most of its stragglers.";
-        Finding::new(Level::Warning, title, text)
+        let text =
+            "Its events reach other workers late. lp_pairs.csv has the LPs that it rolls back.";
+        Finding::note(title, text)
     })
 }
 
@@ -93,7 +68,7 @@ fn window(run: &Figures) -> Option<Finding> {
         return None;
     };
     let text = format!("{text} The automatic window weighs waiting against rollbacks.");
-    fixed.then(|| Finding::new(Level::Warning, title, text).set("engine.window=auto"))
+    fixed.then(|| Finding::note(title, text).warn(run.commands.run_with("engine.window=auto")))
 }
 
 fn waiting(run: &Figures) -> Option<Finding> {
@@ -103,11 +78,11 @@ fn waiting(run: &Figures) -> Option<Finding> {
         let per_round = run.engine.processed as f64 / run.engine.gvt_rounds.max(1) as f64;
         let text = format!(
             "A GVT round comes about every {} events. Either that is too little work to cover a \
-             round, or {noun}s share cores. Fewer {noun}s may be as fast.",
+             round, or other programs use the {noun}s' cores.",
             grouped(per_round as u64)
         );
         let title = format!("Despite an even load, {} of the time goes on waiting", percent(share));
-        Finding::new(Level::Warning, title, text)
+        Finding::note(title, text)
     })
 }
 
@@ -125,17 +100,18 @@ fn cancellation(run: &Figures) -> Option<Finding> {
             percent(resent)
         );
         let title = "Lazy cancellation would probably have saved most antimessages";
-        Some(Finding::new(Level::Warning, title, text).set("engine.cancellation=lazy"))
+        Some(Finding::note(title, text).warn(run.commands.run_with("engine.cancellation=lazy")))
     } else if saved >= 0.5 {
         let title = format!("Lazy cancellation saved {} of the antimessages", percent(saved));
         let text = "Events that ran again mostly sent what they had sent before.";
-        Some(Finding::new(Level::Good, title, text))
+        Some(Finding::note(title, text).good())
     } else {
         let title = format!("Lazy cancellation saved only {} of the antimessages", percent(saved));
         let text =
             "Holding them back lets wrong work spread, so sending them sooner may be faster.";
-        (mode == "lazy" && saved < 0.2 && run.waste() >= SOME_WASTE)
-            .then(|| Finding::new(Level::Note, title, text).set("engine.cancellation=adaptive"))
+        (mode == "lazy" && saved < 0.2 && run.waste() >= SOME_WASTE).then(|| {
+            Finding::note(title, text).warn(run.commands.run_with("engine.cancellation=adaptive"))
+        })
     }
 }
 
@@ -143,9 +119,12 @@ fn memory(run: &Figures) -> Option<Finding> {
     let share = run.engine.cancelbacks as f64 / run.engine.rollbacks.max(1) as f64;
     (share >= 0.1 && run.waste() >= SOME_WASTE).then(|| {
         let title = format!("{} of the rollbacks were cancelbacks", percent(share));
-        let text = "They undo work to free memory or to take a checkpoint. A higher \
-                    engine.memory_limit or a narrower engine.window should make them rarer.";
-        Finding::new(Level::Warning, title, text)
+        let text = "They undo work to free memory, to take a checkpoint or to move LPs.";
+        let finding = Finding::note(title, text);
+        match run.settings["memory_limit"].is_number() {
+            true => finding.warn(run.commands.run_with("engine.memory_limit=auto")),
+            false => finding,
+        }
     })
 }
 
@@ -154,6 +133,6 @@ fn jumps(run: &Figures) -> Option<Finding> {
     (jumps >= rollbacks.max(100)).then(|| {
         let title = format!("Jump forward avoided {} rollbacks", grouped(jumps));
         let text = "Those stragglers left their LP's state as it was, so nothing had to be undone.";
-        Finding::new(Level::Good, title, text)
+        Finding::note(title, text).good()
     })
 }

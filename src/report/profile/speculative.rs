@@ -1,7 +1,7 @@
-//! The verdict and the advice for a rendezvous model that tries several gates in each cycle.
+//! What the report says of a rendezvous model that tries several gates in each cycle.
 
 use super::{
-    advice::{Finding, Level, NO_GAIN, Rule, percent},
+    advice::{Finding, Rule, percent},
     figures::Figures,
 };
 
@@ -16,24 +16,14 @@ fn gates(run: &Figures) -> [f64; 2] {
         .map(|name| run.engine.extra(name).unwrap_or(1.0))
 }
 
-pub(super) fn verdict(run: &Figures) -> Finding {
+pub(super) fn facts(run: &Figures) -> String {
     let [tried, committed] = gates(run);
-    let title = format!("A cycle commits {committed:.1} of the {tried:.1} gates that it tries");
     // Each process of a gate takes its step on its own.
     let steps = run.engine.extra("mean_committed_processes").unwrap_or(committed);
-    if steps < NO_GAIN {
-        let text =
-            "Hardly two steps are independent, so this model is probably faster sequentially.";
-        return Finding::new(Level::Bad, title, text).set("engine.kind=sequential");
-    }
-    let text = format!(
-        "They are {steps:.1} steps of processes, so no number of threads can be more than {steps:.1} \
-         times as fast as one. Threads gain only if a step's work outweighs the cost of a cycle."
-    );
-    Finding::new(
-        if committed < WASTEFUL * tried { Level::Warning } else { Level::Good },
-        title,
-        text,
+    format!(
+        "A cycle commits {committed:.1} of the {tried:.1} gates that it tries. They are {steps:.1} \
+         steps of processes, so no number of threads can be more than {steps:.1} times as fast as \
+         one. Threads gain only if a step's work outweighs the cost of a cycle."
     )
 }
 
@@ -44,12 +34,12 @@ fn limit(run: &Figures) -> Option<Finding> {
             format!("{} of the gates tried are thrown away", percent(1.0 - committed / tried));
         let text = "A lower limit wastes less work, and should commit nearly as many.";
         let lower = format!("engine.max_gates={}", (2.0 * committed).floor().max(2.0));
-        return Some(Finding::new(Level::Warning, title, text).set(&lower));
+        return Some(Finding::note(title, text).warn(run.commands.run_with(&lower)));
     }
     let most = run.settings["max_gates"].as_u64()?;
     (committed >= 0.8 * most as f64).then(|| {
         let text = "Nearly every cycle commits as many as it may try.";
-        Finding::new(Level::Note, "The limit on gates holds the run back", text)
-            .set(&format!("engine.max_gates={}", most.saturating_mul(2)))
+        Finding::note("The limit on gates holds the run back", text)
+            .warn(run.commands.run_with(&format!("engine.max_gates={}", most.saturating_mul(2))))
     })
 }

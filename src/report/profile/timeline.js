@@ -10,7 +10,7 @@ function timelineSection(run) {
   const x = { label: "wall seconds", min: 0, tight: true };
 
   /** `value` sees a moment, and an earlier one far enough back to even out the noise. */
-  const line = (rows, value) =>
+  const curve = (rows, value) =>
     rows.map((row, index) => [
       row.wall_seconds,
       value(row, rows[index - Math.ceil(rows.length / 24)]),
@@ -23,7 +23,7 @@ function timelineSection(run) {
       y,
       series: only.map(([worker, rows]) => ({
         name: run.worker(worker),
-        points: line(rows, value),
+        points: curve(rows, value),
         colour: colour(worker),
       })),
     });
@@ -41,7 +41,7 @@ function timelineSection(run) {
         series: ACTIVITIES.map((name, index) => ({
           name,
           colour: index === 3 ? "var(--soft)" : ACTIVITY_COLOURS[index],
-          points: line(
+          points: curve(
             moments.get(worker),
             (row, before) =>
               gain(`${name.replace(" ", "_")}_seconds`, row, before) /

@@ -61,7 +61,7 @@ function matrixChart(run, title, { span, side, ...cells }, name) {
   const cell = (from, to) => {
     const [index, scale] = [from * side + to, heat()];
     const share = values[index] / (top || 1);
-    const ink = share > 0.6 === darkScheme.matches ? "#000" : "#fff";
+    const ink = share > 0.6 === isDark() ? "#000" : "#fff";
     const paint = coloured(index) && `background:${scale(share)};color:${ink}`;
     return hover(el("div", { style: paint }, side <= 6 && short(values[index])), () => [
       `${capital(run.span(from, span))} to ${run.span(to, span)}`,
@@ -80,8 +80,8 @@ function matrixChart(run, title, { span, side, ...cells }, name) {
     key.replaceChildren(heatLegend("0", number(top)));
   };
   draw();
-  darkScheme.addEventListener("change", draw);
-  return figure(title, box, key);
+  addEventListener("scheme", draw);
+  return picture(title, box, key);
 }
 
 function rollbackSection(run) {

@@ -13,10 +13,12 @@ use super::{
     format::{BlockWriter, FORMAT, Header},
 };
 use crate::{
-    Error, Output, Seconds, Time,
+    Error, Outcome, Output, Seconds, Time,
+    base::codec,
     engine::snapshot::{Request, SnapshotStore},
     input::Source,
     model::Written,
+    store::Attempt,
 };
 
 /// A finished run takes a last checkpoint only if this share of `checkpoint_every` has passed since
@@ -76,10 +78,30 @@ impl<'a> Checkpointer<'a> {
             end_time: Seconds(self.schedule.end_time),
             source: Cow::Borrowed(self.source),
             output: Cow::Borrowed(output),
+            has_profile: time.is_some(),
         };
         let writer = files::create_partial(self.run)
             .and_then(|file| BlockWriter::new(file, FORMAT, &header));
         writer.map_err(|cause| unwritable(self.run, &cause))
+    }
+
+    /// Follows the entries of the checkpoint in progress, if there is one, with the profile so far.
+    pub(crate) fn add_profile(&mut self, attempts: &[Attempt], outcome: &Outcome) {
+        self.write(|writer| {
+            let mut counters = Vec::new();
+            codec::encode(&outcome.to_earlier(), &mut counters);
+            writer.end_series()?;
+            writer.block(&serde_json::to_vec(attempts)?)?;
+            writer.block(&counters)
+        });
+    }
+
+    fn write(&mut self, work: impl FnOnce(&mut BlockWriter<File>) -> io::Result<()>) {
+        if let Some(Ok(writer)) = &mut self.writer
+            && let Err(cause) = work(writer)
+        {
+            self.writer = Some(Err(unwritable(self.run, &cause)));
+        }
     }
 }
 
@@ -108,11 +130,7 @@ impl SnapshotStore for Checkpointer<'_> {
     }
 
     fn block(&mut self, entries: &[u8]) {
-        if let Some(Ok(writer)) = &mut self.writer
-            && let Err(cause) = writer.block(entries)
-        {
-            self.writer = Some(Err(unwritable(self.run, &cause)));
-        }
+        self.write(|writer| writer.block(entries));
     }
 
     fn end(&mut self, whole: bool) {

@@ -4,13 +4,17 @@ use std::{
     fs::{self, File},
     io::{self, ErrorKind, Read},
     path::{Path, PathBuf},
+    sync::Arc,
 };
 
 use super::format::{BlockReader, Header};
 use crate::{
     Error, Output, Time,
+    base::codec,
     input::{Source, spare},
     model::Written,
+    stats::Earlier,
+    store::Attempt,
 };
 
 pub(crate) const FOLDER: &str = "checkpoints";
@@ -61,6 +65,9 @@ pub(crate) struct Checkpoint {
     run: PathBuf,
     pub(super) path: PathBuf,
     header: Header<'static>,
+    /// The attempts up to it, and what they have counted.
+    pub(crate) attempts: Vec<Attempt>,
+    pub(crate) earlier: Arc<Earlier>,
 }
 
 impl Checkpoint {
@@ -70,11 +77,11 @@ impl Checkpoint {
         let mut damaged = Vec::new();
         for (_, path) in list(run).into_iter().rev() {
             match verify(run, &path) {
-                Ok(header) => {
+                Ok(checkpoint) => {
                     for damage in damaged {
                         log::warn!("{damage}; falling back to {}", path.display());
                     }
-                    return Ok(Self { run: run.to_owned(), path, header });
+                    return Ok(checkpoint);
                 }
                 Err(cause) if cause.kind() == ErrorKind::Unsupported => {
                     return Err(Error::reading(&path, &cause));
@@ -159,9 +166,17 @@ fn open(path: &Path) -> io::Result<(BlockReader<File>, Header<'static>)> {
     BlockReader::open(file, length)
 }
 
-fn verify(run: &Path, path: &Path) -> io::Result<Header<'static>> {
+fn verify(run: &Path, path: &Path) -> io::Result<Checkpoint> {
     let (mut reader, header) = open(path)?;
     while reader.block()?.is_some() {}
+    let (mut attempts, mut earlier) = Default::default();
+    if header.has_profile {
+        attempts = serde_json::from_slice(&reader.block()?.unwrap_or_default())?;
+        earlier = codec::decode_exactly(&reader.block()?.unwrap_or_default())
+            .map(Arc::new)
+            .ok_or_else(|| io::Error::other("its counters cannot be decoded"))?;
+        while reader.block()?.is_some() {}
+    }
     for (name, &length) in &header.output.files {
         let stored = || fs::metadata(run.join(name)).is_ok_and(|file| file.len() >= length);
         if !(Output::is_plain(name) && stored()) {
@@ -169,5 +184,5 @@ fn verify(run: &Path, path: &Path) -> io::Result<Header<'static>> {
             return Err(io::Error::other(cause));
         }
     }
-    Ok(header)
+    Ok(Checkpoint { run: run.to_owned(), path: path.to_owned(), header, attempts, earlier })
 }

@@ -24,6 +24,9 @@ pub(super) struct Header<'a> {
     pub(super) end_time: Seconds,
     pub(super) source: Cow<'a, Source>,
     pub(super) output: Cow<'a, Written>,
+    /// Whether a second series of blocks follows the entries: the attempts, and their counters.
+    #[serde(default)]
+    pub(super) has_profile: bool,
 }
 
 pub(super) struct BlockWriter<W> {
@@ -47,9 +50,13 @@ impl<W: Write> BlockWriter<W> {
         if payload.is_empty() { Ok(()) } else { self.frame(payload) }
     }
 
-    /// An empty block marks the end.
+    /// An empty block marks the end of a series.
+    pub(super) fn end_series(&mut self) -> io::Result<()> {
+        self.frame(&[])
+    }
+
     pub(super) fn finish(mut self) -> io::Result<W> {
-        self.frame(&[]).map(|()| self.file)
+        self.end_series().map(|()| self.file)
     }
 
     fn frame(&mut self, payload: &[u8]) -> io::Result<()> {
@@ -90,7 +97,7 @@ impl<R: Read> BlockReader<R> {
         }
     }
 
-    /// The next block, or None at the end.
+    /// The next block, or None at the end of a series.
     pub(super) fn block(&mut self) -> io::Result<Option<Vec<u8>>> {
         let (length, checksum) = (self.field::<8>()?, self.field::<4>()?);
         let mut payload = vec![0; self.claim(u64::from_le_bytes(length))?];

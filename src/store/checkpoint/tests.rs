@@ -18,6 +18,7 @@ fn file(format: u32) -> Vec<u8> {
         end_time: Seconds(f64::INFINITY),
         source: Cow::Owned(Source::from_text("[run]", &["run.seed=2"])),
         output: Cow::Owned(Default::default()),
+        has_profile: false,
     };
     let mut writer = BlockWriter::new(Vec::new(), format, &header).unwrap();
     BLOCKS.iter().for_each(|block| writer.block(block).unwrap());

@@ -75,7 +75,7 @@ impl Point {
         self.timings.push(Timing {
             sequential_seconds: sequential.engine.wall_seconds,
             seconds: engine.wall_seconds,
-            efficiency: 1.0 - engine.rolled_back as f64 / engine.processed.max(1) as f64,
+            efficiency: 1.0 - engine.rollback_rate(),
         });
         self.timings.sort_by(|a, b| a.speedup().total_cmp(&b.speedup()));
         (self.digest, self.folder) =

@@ -13,9 +13,8 @@ use crate::{
     input::Source,
     net::{Job, cluster::Conditions},
     report,
-    run::{Ended, Machine, Run},
+    run::{Destination, Ended, Machine, Run},
     store::{Folder, Prediction, Summary},
-    sys,
 };
 use curve::Point;
 
@@ -55,7 +54,6 @@ pub(crate) fn run(
     {
         runner.prepare(set, workers)?;
     }
-    runner.warn_if_crowded();
     let folder = (job.rank() == 0).then(|| Folder::create(study.out, study.force, &curve::FILES));
     let folder = job.agree(folder.transpose())?;
     let prediction = comparison.conditions.as_ref().map(Prediction::of);
@@ -82,16 +80,6 @@ impl Runner<'_> {
         let mut source = self.inputs.source_with(set);
         source.overrides.extend((workers == 1).then(|| "engine.kind=sequential".to_owned()));
         self.inputs.prepare(self.job, &machine, self.study.kinds, source)
-    }
-
-    fn warn_if_crowded(&self) {
-        let (most, cores) = (self.comparison.workers.iter().max().unwrap_or(&1), sys::cores());
-        if self.comparison.conditions.is_none() && self.job.ranks() == 1 && *most > cores {
-            log::warn!(
-                "{most} workers will share {cores} cores, and so be slow; --virtual predicts their \
-                 speed on cores of their own"
-            );
-        }
     }
 
     /// Times the sequential run and each number of workers. Only rank 0 has the folder.
@@ -125,8 +113,10 @@ impl Runner<'_> {
         let (job, run) = (self.job, self.prepare(set, workers)?);
         let folder =
             job.agree(place.map(|place| Folder::create(Some(place), true, &[])).transpose())?;
-        let ended =
-            run.execute(job, place, self.study.stop, &mut |_| self.inputs.watch(self.study.stop));
+        let destination = place.map(|folder| Destination { folder, refresh: None });
+        let ended = run.execute(job, destination, self.study.stop, &mut |_| {
+            self.inputs.watch(self.study.stop)
+        });
         let stopped = job.gather(self.study.stop.load(Relaxed)).map(|stops| stops.contains(&true));
         let conclude = |(Ended { summary, outcome, unwritten }, folder): (Ended, Folder)| {
             run.describe(|model| report::publish(&folder, &summary, outcome.as_ref().ok(), model))?;

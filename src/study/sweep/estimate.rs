@@ -3,7 +3,10 @@
 use std::fmt;
 
 use serde::Serialize;
-use statrs::distribution::{ContinuousCDF, StudentsT};
+use statrs::{
+    distribution::{ContinuousCDF, StudentsT},
+    statistics::Statistics,
+};
 
 /// The mean of independent runs. JSON has null for a figure that is not a number.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -22,6 +25,11 @@ impl Estimate {
         let t = StudentsT::new(0.0, 1.0, count - 1.0).map_or(f64::NAN, |t| t.inverse_cdf(0.975));
         Self { mean, ci95: t * (squares / (count - 1.0) / count).sqrt() }
     }
+}
+
+/// The least and the greatest of the samples, and their standard deviation. One has none: NaN.
+pub(super) fn spread(samples: &[f64]) -> [f64; 3] {
+    [Statistics::min(samples), Statistics::max(samples), samples.std_dev()]
 }
 
 impl fmt::Display for Estimate {

@@ -1,16 +1,20 @@
 //! A sweep's means and intervals, as JSON, CSV and text.
 
-use std::{fs, path::Path};
+use std::path::Path;
 
 use serde_json::{Map, Value as Json, json};
 
 use super::{
     Axis, Estimate, Order, Trial,
+    estimate::spread,
     grid::{Set, typed},
     plot, to_json,
-    trial::{result_names, write_field},
+    trial::{add_column, names, write_field},
 };
-use crate::{Error, store::CsvWriter};
+use crate::{
+    Error,
+    store::{CsvWriter, files::write_text},
+};
 
 pub(super) const SWEEP_CSV: &str = "sweep.csv";
 pub(super) const SWEEP_HTML: &str = "sweep.html";
@@ -19,18 +23,40 @@ pub(super) const SWEEP_JSON: &str = "sweep.json";
 /// A larger grid is read in its files, not on a terminal.
 const MOST_POINTS_SHOWN: usize = 50;
 
-pub(super) struct GridPoint {
-    pub(super) set: Set,
-    /// The runs that finished.
-    pub(super) replications: usize,
-    /// One for each of the sweep's names.
-    pub(super) results: Vec<Estimate>,
+/// The engine's figures that a terminal shows, if the runs were parallel.
+const HEADLINES: [&str; 4] = ["wall_seconds", "rollback_rate", "antimessages", "null_messages"];
+
+/// A result, or a figure of the engine.
+pub(super) struct Figure {
+    name: String,
+    pub(super) is_of_engine: bool,
+    /// At each point, one for each run.
+    samples: Vec<Vec<f64>>,
+    pub(super) estimates: Vec<Estimate>,
+}
+
+impl Figure {
+    pub(super) fn title(&self) -> String {
+        if self.is_of_engine { format!("engine: {}", self.name) } else { self.name.clone() }
+    }
+
+    fn column(&self, ending: &str) -> String {
+        format!("{}{}{ending}", if self.is_of_engine { "engine_" } else { "" }, self.name)
+    }
+
+    /// Whether several points all have the same mean.
+    pub(super) fn is_constant(&self) -> bool {
+        self.estimates.len() > 1
+            && self.estimates.iter().all(|it| it.mean == self.estimates[0].mean)
+    }
 }
 
 pub(crate) struct Findings {
     pub(super) axes: Vec<Axis>,
-    pub(super) names: Vec<String>,
-    pub(super) points: Vec<GridPoint>,
+    /// Each with its number of finished runs.
+    pub(super) points: Vec<(Set, usize)>,
+    /// The results come first.
+    pub(super) figures: Vec<Figure>,
 }
 
 impl Findings {
@@ -41,81 +67,93 @@ impl Findings {
         trials: &[Option<&Trial>],
         replications: usize,
     ) -> Self {
-        let names = result_names(trials.iter().copied().flatten());
-        let point = |(orders, trials): (&[Order], &[Option<&Trial>])| {
-            let finished = || trials.iter().flatten();
-            let estimate =
-                |name: &&str| Estimate::of(&Vec::from_iter(finished().map(|run| run.result(name))));
-            let results = names.iter().map(estimate).collect();
-            GridPoint { set: orders[0].set.clone(), replications: finished().count(), results }
+        let finished = || trials.chunks(replications).map(|point| point.iter().flatten());
+        let figure = |is_of_engine: bool, name: &str| {
+            let value = |run: &&Trial| match is_of_engine {
+                true => run.engine.get(name)?.as_f64(),
+                false => Some(run.result(name)),
+            };
+            let samples: Vec<Vec<_>> =
+                finished().map(|runs| runs.filter_map(value).collect()).collect();
+            let estimates = samples.iter().map(|samples| Estimate::of(samples)).collect();
+            Figure { name: name.to_owned(), is_of_engine, samples, estimates }
         };
-        let points = orders.chunks(replications).zip(trials.chunks(replications)).map(point);
-        let points = points.collect();
-        Self { axes: axes.to_vec(), names: names.into_iter().map(str::to_owned).collect(), points }
+        let results = names(finished().flatten().map(|run| &run.results)).into_iter();
+        let of_engine = names(finished().flatten().map(|run| &run.engine)).into_iter();
+        let figures =
+            results.map(|it| figure(false, it)).chain(of_engine.map(|it| figure(true, it)));
+        let sets = orders.chunks(replications).map(|orders| orders[0].set.clone());
+        let points = sets.zip(finished().map(Iterator::count)).collect();
+        Self { axes: axes.to_vec(), points, figures: figures.collect() }
     }
 
     pub(crate) fn to_json(&self) -> String {
-        let point = |point: &GridPoint| {
-            let set: Map<_, _> = point.set.iter().map(|(k, v)| (k.clone(), typed(v))).collect();
-            let results = self.names.iter().cloned().zip(point.results.iter().map(|it| json!(it)));
-            let results: Map<_, _> = results.collect();
-            json!({ "set": set, "replications": point.replications, "results": results })
+        let point = |(at, (set, replications)): (usize, &(Set, usize))| {
+            let set: Map<_, _> = set.iter().map(|(k, v)| (k.clone(), typed(v))).collect();
+            let [results, engine] = [false, true].map(|of_engine| {
+                let figures = self.figures.iter().filter(|it| it.is_of_engine == of_engine);
+                Map::from_iter(figures.map(|it| (it.name.clone(), json!(it.estimates[at]))))
+            });
+            json!({ "set": set, "replications": replications, "results": results, "engine": engine })
         };
-        to_json(&json!({ "points": Vec::from_iter(self.points.iter().map(point)) }))
+        to_json(&json!({ "points": Vec::from_iter(self.points.iter().enumerate().map(point)) }))
     }
 
     pub(crate) fn readable(&self) -> String {
-        let runs: usize = self.points.iter().map(|point| point.replications).sum();
+        let runs: usize = self.points.iter().map(|(_, runs)| runs).sum();
         let mut text = format!("{} points, {runs} runs", self.points.len());
         if self.points.len() > MOST_POINTS_SHOWN {
             return text + "\n";
         }
         text +=
             if runs > self.points.len() { ": means ± 95% confidence intervals\n" } else { "\n" };
-        let labels: Vec<String> = self.points.iter().map(|point| label(&point.set)).collect();
+        let labels: Vec<String> = self.points.iter().map(|(set, _)| label(set)).collect();
         let width = labels.iter().map(|label| label.chars().count()).max().unwrap_or(0);
-        for (result, name) in self.names.iter().enumerate() {
-            if self.is_constant(result) {
-                text += &format!("\n{name}: {} at every point\n", self.points[0].results[result]);
+        let has_rounds =
+            |it: &Figure| it.name == "gvt_rounds" && it.estimates.iter().any(|it| it.mean > 0.0);
+        let is_parallel = self.figures.iter().any(has_rounds);
+        let is_shown =
+            |it: &&Figure| !it.is_of_engine || is_parallel && HEADLINES.contains(&&*it.name);
+        for figure in self.figures.iter().filter(is_shown) {
+            if figure.is_constant() {
+                text += &format!("\n{}: {} at every point\n", figure.title(), figure.estimates[0]);
                 continue;
             }
-            text += &format!("\n{name}\n");
-            for (label, point) in labels.iter().zip(&self.points) {
-                text += &format!("  {label:width$}  {}\n", point.results[result]);
+            text += &format!("\n{}\n", figure.title());
+            for (label, estimate) in labels.iter().zip(&figure.estimates) {
+                text += &format!("  {label:width$}  {estimate}\n");
             }
         }
         text
     }
 
-    /// Whether several points all have the same mean.
-    pub(super) fn is_constant(&self, result: usize) -> bool {
-        let mean = |point: &GridPoint| point.results[result].mean;
-        self.points.len() > 1 && self.points.iter().all(|it| mean(it) == mean(&self.points[0]))
-    }
-
     pub(super) fn write(&self, folder: &Path, scenario: &Path) -> Result<(), Error> {
-        CsvWriter::write(&folder.join(SWEEP_CSV), |csv| {
-            self.axes.iter().for_each(|axis| csv.text(&axis.key));
-            csv.text("replications");
-            for name in &self.names {
-                csv.text(name);
-                csv.text(&format!("{name}_ci95"));
+        let mut header: Vec<_> = self.axes.iter().map(|axis| axis.key.clone()).collect();
+        header.push("replications".to_owned());
+        for figure in &self.figures {
+            for name in ["", "_ci95"].map(|ending| figure.column(ending)) {
+                if figure.is_of_engine { add_column(&mut header, name) } else { header.push(name) }
             }
+        }
+        for figure in &self.figures {
+            ["_min", "_max", "_sd"]
+                .iter()
+                .for_each(|it| add_column(&mut header, figure.column(it)));
+        }
+        CsvWriter::write(&folder.join(SWEEP_CSV), |csv| {
+            header.iter().for_each(|name| csv.text(name));
             csv.end_row()?;
-            self.points.iter().try_for_each(|point| {
-                let figures =
-                    point.results.iter().flat_map(|it| [it.mean, it.ci95].map(Json::from));
-                let fields = point.set.iter().map(|(_, value)| typed(value));
-                let fields = fields.chain([point.replications.into()]).chain(figures);
-                fields.for_each(|field| write_field(csv, &field));
+            self.points.iter().enumerate().try_for_each(|(at, (set, replications))| {
+                let estimates = self.figures.iter().map(|figure| figure.estimates[at]);
+                let spreads = self.figures.iter().flat_map(|figure| spread(&figure.samples[at]));
+                let figures = estimates.flat_map(|it| [it.mean, it.ci95]).chain(spreads);
+                let fields = set.iter().map(|(_, value)| typed(value)).chain([json!(replications)]);
+                fields.chain(figures.map(Json::from)).for_each(|field| write_field(csv, &field));
                 csv.end_row()
             })
         })?;
-        let files = [(SWEEP_JSON, self.to_json()), (SWEEP_HTML, plot::page(self, scenario))];
-        files.into_iter().try_for_each(|(name, text)| {
-            let path = folder.join(name);
-            fs::write(&path, text).map_err(|cause| Error::writing(&path, cause))
-        })
+        write_text(folder, SWEEP_JSON, &self.to_json())?;
+        write_text(folder, SWEEP_HTML, &plot::page(self, scenario)).map(drop)
     }
 }
 

@@ -88,6 +88,13 @@ impl Agenda {
             );
         }
         warn_of_shared_seeds(&orders, replications);
+        let of_engine =
+            axes.iter().find(|it| it.key.starts_with("engine.") && it.key != "engine.max_gates");
+        if let Some(Axis { key, .. }) = of_engine.filter(|_| threads.iter().all(|&it| it == 1)) {
+            log::warn!(
+                "--vary {key}: each run has one worker, and so is sequential; add --set engine.threads=2"
+            );
+        }
         Ok(Self { inputs, orders, threads, network_timeout })
     }
 }

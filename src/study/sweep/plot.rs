@@ -1,11 +1,11 @@
-//! `sweep.html`: a chart for each result against the first varied key, and a line for each
+//! `sweep.html`: a chart for each figure against the first varied key, and a line for each
 //! combination of the others.
 
 use std::path::Path;
 
 use super::{
     Axis, Findings,
-    findings::{GridPoint, SWEEP_CSV, label},
+    findings::{Figure, SWEEP_CSV, label},
     grid::typed,
 };
 use crate::{
@@ -14,19 +14,21 @@ use crate::{
 };
 
 pub(super) fn page(findings: &Findings, scenario: &Path) -> String {
-    let Findings { axes, names, points } = findings;
+    let Findings { axes, points, figures } = findings;
     let lines = points.len() / axes[0].values.len();
-    let chart = |result: usize| {
-        let estimate = |point: &GridPoint| (point.results[result].mean, point.results[result].ci95);
+    let chart = |figure: &Figure| {
+        let estimates = |line| figure.estimates.iter().skip(line).step_by(lines);
         let series = |line: usize| Series {
-            name: if axes.len() > 1 { label(&points[line].set[1..]) } else { "mean".to_owned() },
-            points: points[line..].iter().step_by(lines).map(estimate).collect(),
+            name: if axes.len() > 1 { label(&points[line].0[1..]) } else { "mean".to_owned() },
+            points: estimates(line).map(|it| (it.mean, it.ci95)).collect(),
         };
-        Chart { title: names[result].clone(), series: (0..lines).map(series).collect() }
+        Chart { title: figure.title(), series: (0..lines).map(series).collect() }
     };
-    let remark = |at: usize| format!("{} is {} at every point.", names[at], points[0].results[at]);
+    let remark = |it: &Figure| format!("{} is {} at every point.", it.title(), it.estimates[0]);
+    // A sequential run has nothing but zeros for most of the engine's figures.
+    let telling = |it: &&Figure| !it.is_of_engine || it.estimates.iter().any(|it| it.mean != 0.0);
     let (constant, varying): (Vec<_>, Vec<_>) =
-        (0..names.len()).partition(|&result| findings.is_constant(result));
+        figures.iter().filter(telling).partition(|figure| figure.is_constant());
     let curves = Curves {
         title: format!("Sweep of {}", scenario.display()),
         table: SWEEP_CSV,

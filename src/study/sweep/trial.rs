@@ -20,7 +20,7 @@ use crate::{
     net::{Job, Solo},
     run::{Kind, Machine, Run},
     scenario::{Scenario, Settings},
-    store::CsvWriter,
+    store::{CsvWriter, EngineSummary},
 };
 
 pub(super) const RUNS_CSV: &str = "runs.csv";
@@ -51,6 +51,9 @@ pub(in crate::study) struct Trial {
     digest: String,
     wall_seconds: f64,
     pub(in crate::study) results: Map<String, Json>,
+    /// Empty in a journal from a version that did not keep the engine's figures.
+    #[serde(default)]
+    pub(super) engine: Map<String, Json>,
 }
 
 impl Trial {
@@ -140,6 +143,7 @@ impl Inputs {
             order: order.clone(),
             digest: ended.summary.digest.unwrap_or_default(),
             wall_seconds: ended.summary.engine.wall_seconds,
+            engine: engine_figures(&ended.summary.engine),
             results: results.map(|(name, value)| (name.into(), serde_json::json!(value))).collect(),
         }))
     }
@@ -169,7 +173,7 @@ impl Inputs {
     pub(super) fn fingerprint(&self) -> u64 {
         let mut source = self.source.clone();
         source.name = "0.1.0".to_owned();
-        let idle = ["engine.", "run.wall_limit", "run.checkpoint_every"];
+        let idle = ["engine.", "run.wall_limit", "run.checkpoint_every", "run.report_every"];
         source.overrides.retain(|set| !idle.iter().any(|key| set.starts_with(key)));
         fingerprint(0, &source)
     }
@@ -179,10 +183,26 @@ fn assignments(set: &Set) -> impl Iterator<Item = String> {
     set.iter().map(|(key, value)| format!("{key}={value}"))
 }
 
-/// The names of the results of any of `trials`, in the order in which they were written.
-pub(super) fn result_names<'a>(trials: impl Iterator<Item = &'a Trial>) -> Vec<&'a str> {
+/// Those that are a run's own. Its process's memory also holds other runs.
+fn engine_figures(engine: &EngineSummary) -> Map<String, Json> {
+    let mut figures = engine.figures();
+    let others = ["ranks", "threads", "inherited", "peak_rss_bytes", "estimated_speedup"];
+    figures.retain(|name, _| !others.contains(&name.as_str()));
+    figures
+}
+
+/// Adds a column to a CSV file's header. Its name yields to those before it.
+pub(super) fn add_column(header: &mut Vec<String>, mut name: String) {
+    while header.contains(&name) {
+        name.insert_str(0, "sweep_");
+    }
+    header.push(name);
+}
+
+/// The names in any of these figures, in the order in which they were written.
+pub(super) fn names<'a>(figures: impl Iterator<Item = &'a Map<String, Json>>) -> Vec<&'a str> {
     let mut seen = hashbrown::HashSet::new();
-    let names = trials.flat_map(|trial| trial.results.keys().map(String::as_str));
+    let names = figures.flat_map(|figures| figures.keys().map(String::as_str));
     names.filter(|name| seen.insert(*name)).collect()
 }
 
@@ -199,19 +219,24 @@ pub(in crate::study) fn write_field(csv: &mut CsvWriter, field: &Json) {
 
 /// Writes `runs.csv`, with a row for each trial.
 pub(in crate::study) fn write_runs(folder: &Path, trials: Vec<&Trial>) -> Result<(), Error> {
-    let names = result_names(trials.iter().copied());
+    let of_engine = names(trials.iter().map(|trial| &trial.engine));
+    let names = names(trials.iter().map(|trial| &trial.results));
     let keys = trials.iter().take(1).flat_map(|trial| &trial.order.set).map(|(key, _)| &**key);
     CsvWriter::write(&folder.join(RUNS_CSV), |csv| {
         let header = keys.chain(["seed", "digest", "wall_seconds"]).chain(names.iter().copied());
-        header.for_each(|name| csv.text(name));
+        let mut header = header.map(str::to_owned).collect();
+        of_engine.iter().for_each(|name| add_column(&mut header, format!("engine_{name}")));
+        header.iter().for_each(|name| csv.text(name));
         csv.end_row()?;
         trials.iter().try_for_each(|trial| {
             trial.order.set.iter().for_each(|(_, value)| write_field(csv, &typed(value)));
             csv.value(Value::Count(trial.order.seed));
             csv.text(&trial.digest);
             csv.value(Value::Real(trial.wall_seconds));
-            for name in &names {
-                write_field(csv, trial.results.get(*name).unwrap_or(&Json::Null));
+            for (names, figures) in [(&names, &trial.results), (&of_engine, &trial.engine)] {
+                names
+                    .iter()
+                    .for_each(|name| write_field(csv, figures.get(*name).unwrap_or(&Json::Null)));
             }
             csv.end_row()
         })

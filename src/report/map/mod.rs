@@ -2,11 +2,20 @@
 
 use serde::Serialize;
 
-use super::excerpt::{Brief, Columns};
+use super::html::{Brief, Columns};
 use crate::{
     placement::tiles,
-    store::files::{Profile, Shape},
+    store::{
+        files::{Profile, Shape},
+        tables::TOTAL,
+    },
 };
+
+/// What a page needs to draw a map.
+pub(super) const SCRIPTS: [&str; 2] = [include_str!("shapes.js"), include_str!("view.js")];
+
+/// A page lists and draws every LP while there are no more than this.
+pub(super) const MOST_LPS: usize = 20_000;
 
 const MOST_GROUPS: usize = 8192;
 
@@ -18,7 +27,11 @@ pub(super) struct Map {
     /// How the tiles lie. LPs without a layout get squares, in the order of their numbers.
     shape: Shape,
     points: Vec<[Brief; 2]>,
+    /// The length of a unit of the points, if they are real places.
+    metres: Option<f64>,
     groups: Option<Groups>,
+    #[serde(skip)]
+    tile_of: Vec<u32>,
 }
 
 #[derive(Serialize)]
@@ -58,7 +71,27 @@ impl Map {
             let [x, y] = [0, 1].map(|axis| groups.means(&tile_of, points.iter().map(|p| p[axis])));
             points = x.into_iter().zip(y).map(|(x, y)| [x, y]).collect();
         }
-        Self { shape, points: scaled(&points), groups }
+        let (points, unit) = scaled(&points);
+        let metres = run.about.metres_per_unit.filter(|_| shape == Shape::Points);
+        Self { shape, points, metres: metres.map(|metres| metres * unit), groups, tile_of }
+    }
+
+    /// The lowest LP of each tile.
+    pub(super) fn first_lps(&self) -> Vec<usize> {
+        self.groups
+            .as_ref()
+            .map_or(&self.tile_of, |it| &it.first)
+            .iter()
+            .map(|&lp| lp as usize)
+            .collect()
+    }
+
+    /// For each tile, the mean of its LPs' `values`.
+    pub(super) fn means(&self, values: impl Iterator<Item = f64>) -> Vec<f64> {
+        match &self.groups {
+            Some(groups) => groups.means(&self.tile_of, values),
+            None => values.collect(),
+        }
     }
 }
 
@@ -72,13 +105,15 @@ fn blocks(lps: usize, width: u32, most: usize, shape: fn(u32) -> Shape) -> (Shap
     (shape(across as u32), (0..lps).map(block).collect())
 }
 
-fn scaled(points: &[[f64; 2]]) -> Vec<[Brief; 2]> {
+/// The points as whole numbers, and what one of those was.
+fn scaled(points: &[[f64; 2]]) -> (Vec<[Brief; 2]>, f64) {
     let along = |axis: usize| points.iter().map(move |point| point[axis]);
     let low = [0, 1].map(|axis| along(axis).fold(f64::MAX, f64::min));
     let extent = [0, 1].map(|axis| along(axis).fold(f64::MIN, f64::max) - low[axis]);
     let extent = extent[0].max(extent[1]).max(f64::MIN_POSITIVE);
     let scale = |value: f64| Brief(f64::from((value / extent * EXTENT) as u32));
-    points.iter().map(|point| [0, 1].map(|axis| scale(point[axis] - low[axis]))).collect()
+    let points = points.iter().map(|point| [0, 1].map(|axis| scale(point[axis] - low[axis])));
+    (points.collect(), extent / EXTENT)
 }
 
 impl Groups {
@@ -95,9 +130,13 @@ impl Groups {
         }
         let mut groups = Self { sizes, first, workers, columns: Vec::new() };
         for &name in mapped {
-            let means = |name| groups.means(tile_of, run.lps.column(name));
-            let values = if name == "rollback_rate" {
-                let pairs = means("rolled_back").into_iter().zip(means("processed"));
+            let means = |name: &str| groups.means(tile_of, run.lps.column(name));
+            let prefix = name.strip_suffix("rollback_rate").filter(|it| ["", TOTAL].contains(it));
+            let parts =
+                prefix.map(|it| ["rolled_back", "processed"].map(|end| it.to_owned() + end));
+            let parts = parts.filter(|parts| parts.iter().all(|it| run.lps.columns.contains(it)));
+            let values = if let Some([undone, all]) = &parts {
+                let pairs = means(undone).into_iter().zip(means(all));
                 pairs.map(|(undone, all)| if all > 0.0 { undone / all } else { 0.0 }).collect()
             } else {
                 means(name)

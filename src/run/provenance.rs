@@ -1,0 +1,93 @@
+//! Finding out where a run is, and warning if its workers lack cores.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    env,
+    time::SystemTime,
+};
+
+use super::Run;
+use crate::{
+    Error,
+    net::Job,
+    store::{HostUse, Provenance},
+    sys,
+};
+
+/// A rank's host, the cores that it may run on, and how many of them it may use at once.
+type Seat = (String, Vec<usize>, usize);
+
+impl Run {
+    /// Every rank must call this, and rank 0 gets the answer. The first `ranks` ranks work.
+    pub(super) fn provenance(&self, job: &dyn Job, ranks: usize) -> Result<Provenance, Error> {
+        let seats = job.gather((sys::host_name(), sys::core_numbers(), sys::cores()))?;
+        let Some(source) = &self.source else { return Ok(Provenance::default()) };
+        let words: Vec<_> = env::args_os().map(|it| it.to_string_lossy().into_owned()).collect();
+        Ok(Provenance {
+            version: env!("CARGO_PKG_VERSION").to_owned(),
+            program: words.first().cloned().unwrap_or_default(),
+            scenario_file: source.name.clone(),
+            overrides: source.overrides.clone(),
+            command: shlex::try_join(words.iter().map(String::as_str)).unwrap_or_default(),
+            started: humantime::format_rfc3339_seconds(
+                SystemTime::now().max(SystemTime::UNIX_EPOCH),
+            )
+            .to_string(),
+            hosts: hosts(&seats[..ranks]),
+        })
+    }
+}
+
+fn hosts(seats: &[Seat]) -> Vec<HostUse> {
+    let mut hosts = BTreeMap::<&str, Vec<&Seat>>::new();
+    seats.iter().for_each(|seat| hosts.entry(&seat.0).or_default().push(seat));
+    let host = |(name, seats): (&str, Vec<&Seat>)| {
+        let cores = BTreeSet::from_iter(seats.iter().flat_map(|(_, cores, _)| cores)).len();
+        // A quota belongs to a container, which the ranks share.
+        let quotas = seats.iter().filter(|(_, cores, at_once)| *at_once < cores.len());
+        let cores = quotas.map(|(.., at_once)| *at_once).fold(cores, usize::min);
+        HostUse { name: name.to_owned(), cores, ranks: seats.len() }
+    };
+    hosts.into_iter().map(host).collect()
+}
+
+pub(super) fn warn_if_crowded(job: &dyn Job, provenance: &Provenance, threads: usize) {
+    let own = sys::cores();
+    // Open MPI binds each rank to one core by default, and the rank's threads then share it.
+    if job.rank() == 0 && job.is_launched() && threads > own {
+        log::warn!(
+            "each rank has {threads} threads but may use only {own} of the host's cores; \
+             give mpirun `--bind-to none` or `--map-by slot:PE={threads}`, \
+             or srun `--cpus-per-task={threads}`"
+        );
+    } else if let Some(HostUse { name, cores, ranks }) = provenance.crowded_host(threads) {
+        log::warn!(
+            "{} workers share {cores} cores on {name}, so the run will be slow, and its rollbacks \
+             will not be those of a cluster; use fewer, or predict them with `speedup --virtual`",
+            ranks * threads
+        );
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_host_has_the_cores_of_all_its_ranks_within_their_quota() {
+        let seat =
+            |name: &str, cores: &[usize], at_once| (name.to_owned(), cores.to_vec(), at_once);
+        let seats = [
+            seat("bound", &[0], 1),
+            seat("bound", &[1], 1),
+            seat("free", &[0, 1], 2),
+            seat("free", &[0, 1], 2),
+            seat("free", &[0, 1], 2),
+            seat("quota", &[0, 1, 2, 3], 2),
+        ];
+        let provenance = Provenance { hosts: hosts(&seats), ..Provenance::default() };
+        let found: Vec<_> = provenance.hosts.iter().map(|it| (it.ranks, it.cores)).collect();
+        assert_eq!(found, [(2, 2), (3, 2), (1, 2)]);
+        assert_eq!(provenance.crowded_host(1).unwrap().name, "free");
+    }
+}

@@ -34,7 +34,8 @@ fn pages() -> Vec<(String, String)> {
 /// A folder like the project's own, with the files that a page prints.
 fn folder_of(blocks: &[Block]) -> Scratch {
     let scratch = Scratch::with("");
-    std::os::unix::fs::symlink(fs::canonicalize("models").unwrap(), scratch.path("models")).unwrap();
+    std::os::unix::fs::symlink(fs::canonicalize("models").unwrap(), scratch.path("models"))
+        .unwrap();
     for Block { file, text, .. } in blocks {
         file.iter().for_each(|file| scratch.write(file, text));
     }
@@ -47,8 +48,12 @@ fn every_scenario_runs_as_printed() {
     for (path, page) in pages() {
         let blocks = blocks(&page);
         let scratch = folder_of(&blocks);
-        assert!(blocks.iter().all(|block| !block.language.is_empty()), "{path}: name each language");
-        let is_scenario = |it: &&Block| it.language == "toml" && !it.text.contains("[dependencies]");
+        assert!(
+            blocks.iter().all(|block| !block.language.is_empty()),
+            "{path}: name each language"
+        );
+        let is_scenario =
+            |it: &&Block| it.language == "toml" && !it.text.contains("[dependencies]");
         for Block { text, .. } in blocks.iter().filter(is_scenario) {
             println!("{path}:\n{text}");
             scratch.write("s.toml", text);
@@ -69,13 +74,22 @@ fn every_page_with_rust_is_compiled_and_every_link_leads_somewhere() {
         let links = page.split("](").skip(1).map(|rest| rest.split(')').next().unwrap());
         for link in links.filter(|link| !link.contains("://")) {
             let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
-            let target = if file.is_empty() { path.clone().into() } else { Path::new(&path).with_file_name(file) };
+            let target = if file.is_empty() {
+                path.clone().into()
+            } else {
+                Path::new(&path).with_file_name(file)
+            };
             assert!(target.exists(), "{path}: {link}");
             let slug = |line: &str| {
                 let title = line.trim_start_matches('#').trim().to_lowercase().replace(' ', "-");
                 title.replace(|sign: char| !sign.is_alphanumeric() && !"-_".contains(sign), "")
             };
-            let has_anchor = || fs::read_to_string(&target).unwrap().lines().any(|it| it.starts_with('#') && slug(it) == anchor);
+            let has_anchor = || {
+                fs::read_to_string(&target)
+                    .unwrap()
+                    .lines()
+                    .any(|it| it.starts_with('#') && slug(it) == anchor)
+            };
             assert!(anchor.is_empty() || has_anchor(), "{path}: {link}");
         }
     }
@@ -88,7 +102,8 @@ fn the_tutorials_commands_work_one_after_another() {
     let scratch = folder_of(&blocks);
     let folder = Path::new(PROGRAM).parent().unwrap().display();
     let path = format!("{folder}:{}", env::var("PATH").unwrap());
-    let scripts = blocks.iter().filter(|it| it.language == "sh" && it.text.starts_with("timewarp "));
+    let scripts =
+        blocks.iter().filter(|it| it.language == "sh" && it.text.starts_with("timewarp "));
     for Block { text, .. } in scripts {
         let mut shell = scratch.command(Launch::Alone, "sh");
         finish(shell.env("PATH", &path).args(["-ec", text])).succeeded();

@@ -22,6 +22,24 @@ function probe() {
   const middle = { clientX: x + width / 2, clientY: y + height / 2 };
   canvas.dispatchEvent(new PointerEvent("pointermove", middle));
   found.tooltip = texts("#tooltip")[0];
+  const slider = document.querySelector("input[type=range]");
+  const looks = new Set();
+  for (slider.value = 0; !looks.has(-slider.value - 1); slider.stepUp()) {
+    slider.dispatchEvent(new Event("input"));
+    looks.add(-slider.value - 1).add(canvas.toDataURL());
+  }
+  found.frames = [...looks].filter((look) => typeof look === "string").length;
+  found.scale = texts(".legend > span").find((text) => /^[\d.]+ k?m$/.test(text)) ?? null;
+
+  // Each figure must save as a well-formed file with its title, and with no style to look up.
+  const figures = all(".save").map((buttons) => buttons.parentNode);
+  found.saved = figures.map((figure) => {
+    const text = asSvg(figure);
+    const file = new DOMParser().parseFromString(text, "image/svg+xml");
+    const isWhole = !file.querySelector("parsererror") && !/var\(|NaN|class=/.test(text);
+    return isWhole && file.querySelectorAll("path, rect").length > 1 && file.querySelector("text").textContent;
+  });
+
   for (const option of all("option")) {
     option.selected = true;
     option.closest("select").dispatchEvent(new Event("change"));
@@ -31,7 +49,7 @@ function probe() {
   found.byNumber = texts("#lps td:nth-child(2)");
   sortBy("committed");
   found.busiest = texts("#lps td")[0];
-  const search = document.querySelector("input");
+  const search = document.querySelector("input[type=search]");
   search.value = query;
   search.dispatchEvent(new Event("input"));
   found.searched = texts("#lps td:nth-child(2)");

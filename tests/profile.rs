@@ -66,7 +66,14 @@ fn the_reference_names_every_file_column_and_field() {
     let scratch = Scratch::with("[run]\nend_time = 600\n[model]\nkind = \"pcs\"\ncity_sites = 9\n");
     let summary = scratch.summary(Launch::Alone, &TURBULENT);
     let about: Value = serde_json::from_str(&scratch.read("out/profile.json")).unwrap();
-    let objects = [&summary, &summary["engine"], &about, &about["attribution"]];
+    let objects = [
+        &summary,
+        &summary["engine"],
+        &about,
+        &about["attribution"],
+        &summary["provenance"],
+        &summary["attempts"][0],
+    ];
     let mut names: Vec<String> =
         objects.iter().flat_map(|object| object.as_object().unwrap().keys().cloned()).collect();
     for entry in std::fs::read_dir(scratch.path("out")).unwrap() {
@@ -74,8 +81,9 @@ fn the_reference_names_every_file_column_and_field() {
         if file.ends_with(".csv") {
             let text = scratch.read(&format!("out/{file}"));
             let columns = text.lines().next().unwrap().split(',');
-            // The model's own columns start here.
-            names.extend(columns.take_while(|&name| name != "channels").map(str::to_owned));
+            // The model's own columns lie between these two.
+            names.extend(columns.clone().take_while(|&name| name != "channels").map(str::to_owned));
+            names.extend(columns.skip_while(|&name| name != "migrations").map(str::to_owned));
         }
         names.extend(
             [".csv", ".json", ".html"].iter().any(|end| file.ends_with(end)).then_some(file),
@@ -124,7 +132,7 @@ fn an_engines_own_figures_reach_both_summaries_and_the_report() {
         assert!(summary["engine"][name].is_number() && text.contains(&words), "{name} in {text}");
         assert!(page.contains(&format!("[\"{words}\",")), "{name}");
     }
-    assert!(page.contains("workers are blocked for") && !text.contains("rolled back"));
+    assert!(page.contains("workers were blocked for") && !text.contains("rolled back"));
 }
 
 /// A page once Chromium has run its scripts.
@@ -156,6 +164,8 @@ fn browse(scratch: &Scratch, query: &str) -> Value {
     let found = page.split_once("id=\"found\">").and_then(|(_, rest)| rest.split_once('<'));
     let found: Value = serde_json::from_str(found.expect("the probe did not finish").0).unwrap();
     assert_eq!((&found["errors"], &found["overflows"]), (&json!([]), &json!(false)));
+    let saved = found["saved"].as_array().unwrap();
+    assert!(saved.len() > 3 && saved.iter().all(Value::is_string), "{saved:?}");
     assert!(found["colours"].as_u64() > Some(3), "the map is blank");
     found
 }
@@ -186,6 +196,7 @@ fn the_report_works_in_a_browser_and_names_stay_text() {
         let sections = ["Map", "Workers", "Timeline", "Rollbacks", "LPs", "Summary"];
         assert_eq!((&found["sections"], &found["foreign"]), (&json!(sections), &json!(0)));
         assert_eq!(found["byNumber"].as_array().unwrap()[..5], names);
+        assert!(found["frames"].as_u64() > Some(12) && found["scale"].is_string(), "{found}");
         assert_eq!(found["searched"], json!([names[4]]));
         let busiest = lps.iter().rev().max_by_key(|lp| figure(lp, "committed") as u64).unwrap();
         assert_eq!(found["busiest"], busiest["lp"]);
@@ -225,6 +236,20 @@ fn a_sweeps_page_draws_every_line_in_a_colour_of_its_own() {
             ["2", "30", "5min"].map(|tick| chart.rfind(&format!(">{tick}<")).unwrap()).is_sorted()
         );
         assert!(drawn.contains("model.lps=10<"), "{drawn}");
+    }
+}
+
+#[test]
+fn a_comparisons_page_has_a_map_of_the_change() {
+    let scratch = Scratch::with(SMALL_PCS);
+    scratch.summary(Launch::Alone, &TURBULENT);
+    scratch.run(Launch::Alone, &["s.toml", "--set=engine.threads=1", "--out=<i>"]).succeeded();
+    scratch.run(Launch::Alone, &["compare", "<i>", "out", "--out", "both"]).succeeded();
+    if has_optional("chromium") {
+        let page = rendered(&scratch, "both/compare.html");
+        let drawn = page.rsplit_once("</script>").unwrap().1;
+        assert!(drawn.contains("From &lt;i&gt; to out</figcaption>") && drawn.contains("<canvas"));
+        assert!(drawn.contains("engine.window<") && !drawn.contains("+0%"), "{drawn}");
     }
 }
 

@@ -56,7 +56,7 @@ fn a_format_1_study_goes_on_from_its_finished_runs() {
     };
     let continued = sweep("run");
     assert!(continued.stderr.contains("from the 4 finished runs"), "{}", continued.stderr);
-    assert_eq!(continued.json(), sweep("afresh").json());
+    assert_eq!(continued.findings(), sweep("afresh").findings());
 }
 
 #[test]
@@ -64,6 +64,9 @@ fn a_format_1_run_folder_gives_a_report_and_a_partition() {
     let scratch = stored("pcs");
     scratch.run(Launch::Alone, &["report", "run"]).succeeded();
     assert!(scratch.read("run/report.html").contains("q2r1"));
+    scratch.summary(Launch::Alone, &[]);
+    let compared = scratch.run(Launch::Alone, &["compare", "run", "out", "--json"]).json();
+    assert_eq!(compared["digests_agree"], true);
     if cfg!(feature = "metis") {
         scratch
             .run(Launch::Alone, &["partition", "run", "--parts", "2", "-o", "parts"])

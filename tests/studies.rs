@@ -31,7 +31,7 @@ fn a_sweep_gives_the_statistics_of_single_runs_on_any_number_of_ranks() {
                 --replications 3 --json --out grid --force";
     let mut first = None;
     for launch in Launch::alone_and(&[3]) {
-        let sweep = scratch.run(launch, &words(line)).json();
+        let sweep = scratch.run(launch, &words(line)).findings();
         let point = &sweep["points"][2];
         assert_eq!(point["set"], json!({ "model.channels": 6, "model.call_gap": "20min" }));
         let found = &point["results"]["blocking_probability"];
@@ -96,7 +96,7 @@ fn finished_runs_survive_a_kill_and_a_signal() {
     scratch.run(Launch::Alone, &words(&other)).failed(2, &["other inputs", "--force"]);
     let continued = scratch.run(Launch::Alone, &words(&format!("{line} --out out")));
     assert_eq!(continued.stderr.matches("finished: ").count(), 2, "{}", continued.stderr);
-    assert_eq!(continued.json(), scratch.run(Launch::Alone, &words(&line)).json());
+    assert_eq!(continued.findings(), scratch.run(Launch::Alone, &words(&line)).findings());
     assert_eq!(journal(), "");
 }
 

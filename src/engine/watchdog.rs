@@ -76,12 +76,15 @@ impl<T: PartialEq> Steady<T> {
     }
 }
 
+/// An LP and a time.
+type Place = (u32, Time);
+
 struct Watchdog {
     period: Duration,
     tick: Duration,
     leader: bool,
     /// Each worker's handler, and its count of rounds.
-    handlers: Vec<Steady<(Option<(u32, Time)>, u64)>>,
+    handlers: Vec<Steady<(Option<Place>, u64)>>,
     /// The longest that a handler has taken to return.
     slowest: Duration,
     gvt: Steady<Option<Time>>,

@@ -85,8 +85,9 @@ fn sum(mut text: &str, units: &Units) -> Result<f64, Flaw> {
         // It is read from the end. A letter in a number that parses is its exponent's.
         let number = text.trim_end_matches(char::is_alphabetic);
         let (unit, number) = (text[number.len()..].to_lowercase(), number.trim_end());
-        let starts = number.match_indices(char::is_alphabetic).map(|(at, sign)| at + sign.len());
-        let start = starts.filter(|_| number.parse::<f64>().is_err()).next_back().unwrap_or(0);
+        let mut starts =
+            number.match_indices(char::is_alphabetic).map(|(at, sign)| at + sign.len());
+        let start = starts.rfind(|_| number.parse::<f64>().is_err()).unwrap_or(0);
         let count: f64 = number[start..].trim().parse().map_err(|_| Flaw::Malformed)?;
         let spelled = |names: &[&str]| names.iter().any(|name| name.to_lowercase() == unit);
         let (_, times, over) = match units.iter().find(|(names, ..)| spelled(names)) {

@@ -60,6 +60,16 @@ impl Ran {
         serde_json::from_str(&self.succeeded().stdout).unwrap()
     }
 
+    /// A sweep's findings, without the engine's figures, which depend on timing.
+    #[track_caller]
+    pub fn findings(self) -> Value {
+        let mut sweep = self.json();
+        for point in sweep["points"].as_array_mut().unwrap() {
+            point.as_object_mut().unwrap().remove("engine");
+        }
+        sweep
+    }
+
     /// Asserts the status, and that there is exactly one error message, with all of `parts`.
     #[track_caller]
     pub fn failed(self, status: i32, parts: &[&str]) -> Self {

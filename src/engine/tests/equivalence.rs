@@ -81,6 +81,14 @@ pub(super) fn assert_sums(run: &Outcome, context: &str) {
     let by_pair = workers().flat_map(|it| &it.pairs).map(|(_, tally)| tally.undone).sum();
     let undone = [totals.caused, totals.originated, by_worker, by_pair];
     assert_eq!(undone, [totals.rolled_back; 4], "{context}");
+    if run.periods.width() > 0.0 {
+        let periods = run.periods.with_rollbacks(run.lps() as u32);
+        for lp in 0..run.lps() {
+            let own = periods.iter().filter(|period| period.lps[0] == lp as u32);
+            let undone: u64 = own.map(|period| period.counts[1]).sum();
+            assert_eq!(undone, run.counters(lp).rolled_back, "{context}");
+        }
+    }
     assert_eq!(totals.antimessages_sent, totals.antimessages_received, "{context}");
     if run.moves.count == run.moves.list.len() as u64 {
         assert_eq!(

@@ -10,7 +10,7 @@ use super::{
     tangle::Tangle,
 };
 use crate::{
-    Error, Model, Output, Rng, Time,
+    Error, Model, Outcome, Output, Rng, Time,
     engine::{
         options::Options,
         snapshot::{Request, SnapshotStore},
@@ -30,6 +30,14 @@ struct Collector<'a> {
     rng: Rng,
     chance: f64,
     snapshots: Vec<Saved>,
+    /// The executed and the undone events in each profile.
+    profiles: Vec<[u64; 2]>,
+}
+
+impl<'a> Collector<'a> {
+    fn new(model: &'a Tangle, seed: u64, chance: f64) -> Self {
+        Self { model, rng: Rng::new(seed), chance, snapshots: Vec::new(), profiles: Vec::new() }
+    }
 }
 
 impl SnapshotStore for Collector<'_> {
@@ -37,6 +45,7 @@ impl SnapshotStore for Collector<'_> {
         match self.rng.chance(self.chance) {
             true if self.rng.chance(0.1) => Request::Stop,
             true => Request::Now,
+            false if self.rng.chance(self.chance) => Request::Profile { at_end: true },
             false => Request::AtEnd,
         }
     }
@@ -50,14 +59,18 @@ impl SnapshotStore for Collector<'_> {
         self.snapshots.last_mut().unwrap().blocks.push(entries.to_vec());
     }
 
+    fn profile(&mut self, _: Time, counts: Outcome) {
+        self.profiles.push([counts.totals.processed, counts.totals.rolled_back]);
+    }
+
     fn end(&mut self, whole: bool) {
         assert!(whole);
     }
 }
 
 /// Goes from snapshot to snapshot, each leg on another set-up. Returns how many legs undid events,
-/// and how many moved LPs.
-fn relay(seed: u64) -> [u64; 2] {
+/// how many moved LPs, and how many gave a profile without a snapshot.
+fn relay(seed: u64) -> [u64; 3] {
     let rng = &mut Rng::new(seed);
     let mut model = Tangle::new(rng);
     let end_time = pick(rng, &[6.0, 15.0, f64::INFINITY]);
@@ -66,7 +79,7 @@ fn relay(seed: u64) -> [u64; 2] {
     let records = mem::take(model.committed.get_mut().unwrap());
     model.reachable = rng.chance(0.7).then(|| records.iter().copied().collect());
 
-    let (mut saved, mut legs): (Option<Saved>, _) = (None, [0, 0]);
+    let (mut saved, mut legs): (Option<Saved>, _) = (None, [0; 3]);
     for leg in 0.. {
         let options = Options {
             end_time: if leg == 0 { pick(rng, &[3.0, end_time]) } else { end_time },
@@ -78,12 +91,15 @@ fn relay(seed: u64) -> [u64; 2] {
         };
         let context = format!("seed {seed}, leg {leg}: {setup:?}");
         let chance = pick(rng, &[0.02, 0.02, 0.3, 0.3, 1.0]);
-        let mut store =
-            Collector { model: &model, rng: Rng::new(rng.bits()), chance, snapshots: Vec::new() };
+        let mut store = Collector::new(&model, rng.bits(), chance);
         let blocks = saved.as_ref().map(|saved| &saved.blocks[..]);
         let actual = setup.run_from(&model, blocks, Some(&mut store)).expect(&context);
         legs[0] += u64::from(actual.totals.rolled_back > 0);
         legs[1] += u64::from(actual.totals.migrations > 0);
+        legs[2] += u64::from(store.profiles.len() > store.snapshots.len());
+        assert!(store.profiles.is_sorted(), "{context}");
+        let totals = [actual.totals.processed, actual.totals.rolled_back];
+        assert_eq!(store.profiles.last(), Some(&totals), "{context}");
         assert_sums(&actual, &context);
         let mut committed = model.committed.lock().unwrap();
         assert!(records.starts_with(&committed), "other records, {context}");
@@ -108,14 +124,14 @@ fn a_run_continues_from_any_snapshot_on_any_workers() {
     let seeds = seeds(120);
     let relays: Vec<_> = (0..seeds).map(relay).collect();
     let with = |kind: usize| relays.iter().filter(|legs| legs[kind] > 0).count() as u64;
-    assert!(with(0) > seeds / 3 && with(1) > seeds / 3, "{} and {}", with(0), with(1));
+    let counts = [0, 1, 2].map(with);
+    assert!(counts.iter().all(|&count| count > seeds / 3), "{counts:?}");
 }
 
 fn a_snapshot() -> (Tangle, Options, Vec<Vec<u8>>) {
     let model = (0..).map(|seed| Tangle::new(&mut Rng::new(seed))).find(|m| m.lps() == 3).unwrap();
     let options = Options { end_time: 0.0, ..Options::default() };
-    let mut store =
-        Collector { model: &model, rng: Rng::new(1), chance: 0.0, snapshots: Vec::new() };
+    let mut store = Collector::new(&model, 1, 0.0);
     Setup::round_robin(&options, 3, 1).run_from(&model, None, Some(&mut store)).unwrap();
     let blocks = store.snapshots.remove(0).blocks;
     (model, options, blocks)

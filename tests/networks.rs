@@ -48,6 +48,8 @@ fn queueing_is_exact() {
     let scratch = Scratch::with(QUEUEING);
     let tied = ["model.topology=torus", "model.service={ dist = 'geometric', mean = 2, min = 1 }"];
     assert_exact(&scratch, &tied, &[]);
+    let staggered = ["model.topology=ring", "model.start_gap=2", "model.unused_channels=[[9, 2]]"];
+    assert_exact(&scratch, &staggered, &[]);
     assert_exact(&scratch, &["model.topology=feedback", "model.arrival_gap=1.5"], &[]);
 }
 
@@ -75,6 +77,31 @@ fn a_loop_between_workers_multiplies_the_null_messages() {
     assert!(cut > 10 * nulls(&["engine.mapping=block", "model.branch_chance=0"]));
     scratch.write("contained.txt", "0\n".repeat(58) + &"1\n".repeat(6));
     assert!(cut > 10 * nulls(&["engine.mapping=contained.txt"]));
+}
+
+#[test]
+fn an_unused_channel_multiplies_the_null_messages_and_changes_no_result() {
+    let scratch = Scratch::with(include_str!("../models/queueing-mannix-pseudo-feedback.toml"));
+    let run = |channels: &str| {
+        let channels = format!("model.unused_channels={channels}");
+        let set = [&channels, "engine.threads=2", "run.end_time=20000"];
+        let summary = scratch.summary(Launch::Alone, &set);
+        (summary["engine"]["null_messages"].as_u64().unwrap(), summary["digest"].clone())
+    };
+    let (looped, plain) = (run("[[63, 0]]"), run("[]"));
+    assert!(looped.0 > 10 * plain.0, "{looped:?}, {plain:?}");
+    assert_eq!(looped.1, plain.1);
+}
+
+#[test]
+fn customers_that_start_as_arrivals_take_the_same_memory_in_every_ordering() {
+    let scratch = Scratch::with(include_str!("../models/queueing-onggo-phold.toml"));
+    let short = "run.end_time=300";
+    let found = scratch.run(Launch::Alone, &["analyze", "s.toml", "--json", "--set", short]).json();
+    for ordering in ["total", "timestamp", "interval", "partial"] {
+        assert_eq!(found["orderings"][ordering]["max_events"], 3000, "{ordering}");
+    }
+    assert_eq!(scratch.summary(Launch::Alone, &[short])["results"]["customers"], 3000);
 }
 
 #[test]

@@ -135,6 +135,9 @@ fn bad_networks_are_refused() {
         (["model.service=0", "model.nodes=12"], "mean above 0"),
         (["model.submodels=true", "model.nodes=12"], "set arrival_gap"),
         (["model.customers=1", "model.arrival_gap=1"], "cannot be used together"),
+        (["model.start_gap=1", "model.arrival_gap=1"], "a network that has `customers`"),
+        (["model.unused_channels=[[12, 0]]", "model.nodes=12"], "numbers from 0 to 11"),
+        (["model.unused_channels=[[2, 1, 0]]", "model.nodes=12"], "[2, 1, 0] is not a pair"),
     ] {
         refused(try_run(Queueing::TEMPLATE, &set), cause);
     }

@@ -59,6 +59,7 @@ mod cli;
 mod engine;
 mod input;
 mod model;
+pub mod modelling;
 mod net;
 mod placement;
 mod queue;

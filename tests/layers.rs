@@ -9,7 +9,7 @@ use std::{
 
 use proc_macro2::{TokenStream, TokenTree};
 
-/// From the bottom up. `rendezvous` only gives public paths to what lies elsewhere.
+/// From the bottom up. `modelling` and `rendezvous` only give public paths to what lies elsewhere.
 const LAYERS: [&[&str]; 8] = [
     &["base", "sys"],
     &["model", "queue", "input"],
@@ -17,7 +17,7 @@ const LAYERS: [&[&str]; 8] = [
     &["engine"],
     &["scenario", "store"],
     &["run", "report"],
-    &["check", "analysis", "study", "rendezvous"],
+    &["check", "analysis", "study", "modelling", "rendezvous"],
     &["cli"],
 ];
 

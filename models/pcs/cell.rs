@@ -1,7 +1,7 @@
 //! A cell's channels and statistics, and the network's results.
 
 use serde::{Deserialize, Serialize};
-use timewarp::{Results, Row, Table, Time};
+use timewarp::{Results, Row, Table, Time, modelling::Interval};
 
 use super::residence::Entrance;
 
@@ -122,6 +122,21 @@ pub fn results(table: &Table, cells: u32) -> Results {
     let in_use =
         table.column("channel_utilization").zip(table.column("channels")).map(|(u, n)| u * n);
     results.real("channel_utilization", ratio(in_use.sum(), sum("channels")));
+    results
+}
+
+pub fn interval_results(interval: &Interval, warmup: Time) -> Results {
+    let [attempts, blocked, handoffs, forced] =
+        ["call_attempts", "blocked_calls", "handoffs", "forced_terminations"]
+            .map(|it| interval.change(it));
+    let [start, end] = [interval.start(), interval.end()].map(|time| (time - warmup).max(0.0));
+    let used = interval.after("channel_utilization") * end
+        - interval.before("channel_utilization") * start;
+    let mut results = Results::default();
+    results.real("blocking_probability", ratio(blocked, attempts));
+    results.real("handoff_failure_probability", ratio(forced, handoffs));
+    results.real("channel_utilization", ratio(used, end - start));
+    results.count("call_attempts", attempts as u64);
     results
 }
 

@@ -25,7 +25,7 @@ mod torus;
 
 use timewarp::{
     Configure, Context, Distribution, Error, Keys, Layout, LpId, Model, Remaining, Results, Row,
-    Table, Time,
+    Table, Time, modelling::Interval,
 };
 
 use area::{Area, Capacity};
@@ -166,6 +166,10 @@ impl Model for Pcs {
 
     fn results(&self, table: &Table) -> Results {
         cell::results(table, self.lps())
+    }
+
+    fn interval_results(&self, interval: &Interval) -> Results {
+        cell::interval_results(interval, self.warmup)
     }
 
     fn name(&self, lp: LpId) -> String {

@@ -88,6 +88,7 @@ impl Subject for Simulated {
     ) -> Result<(), Error> {
         let timed = analyzers.needs_timing();
         let observer = &mut |seen| analyzers.push(seen, 0.0, None);
-        self.model()?.observe(&self.run.plan(), timed, observer, progress)
+        let observed = self.model()?.observe(&self.run.plan(), timed, observer, progress);
+        observed.map_err(|error| error.named(|lp| self.name(lp.0)))
     }
 }

@@ -15,11 +15,14 @@ pub enum Error {
     Input(String),
 
     /// The model failed at an event that the sequential run executes too.
-    #[error("the model failed at LP {lp}, time {time}, in {event}: {cause}")]
+    #[error("the model failed at {}, time {time}, in {event}: {cause}", lp.label(name))]
     #[non_exhaustive]
     Model {
         /// The LP whose handler failed.
         lp: LpId,
+        /// Its [name](crate::Model::name).
+        #[serde(default)]
+        name: String,
         /// The event's time.
         time: Time,
         /// The event, as `Debug` prints it, or `init`.
@@ -45,6 +48,14 @@ impl Error {
             Error::Model { .. } | Error::Run(_) => 1,
             Error::Stopped(_) => 75,
         }
+    }
+
+    /// Gives a failure of the model its LP's name.
+    pub(crate) fn named(mut self, name_of: impl FnOnce(LpId) -> String) -> Self {
+        if let Error::Model { lp, name, .. } = &mut self {
+            *name = name_of(*lp);
+        }
+        self
     }
 
     pub(crate) fn writing(path: &Path, cause: impl Display) -> Self {

@@ -18,6 +18,14 @@ impl LpId {
     pub fn index(self) -> usize {
         self.0 as usize
     }
+
+    /// For a message: the number, and the name if that says more.
+    pub(crate) fn label(self, name: &str) -> String {
+        match name.is_empty() || name == self.to_string() {
+            true => format!("LP {self}"),
+            false => format!("LP {self} ({})", name.escape_debug()),
+        }
+    }
 }
 
 impl fmt::Display for LpId {

@@ -1,13 +1,16 @@
 //! What every layer speaks of: times, LPs, event keys, errors, hashes and the codec.
 
 mod cells;
+mod clock;
 pub(crate) mod codec;
 mod error;
+pub(crate) mod field;
 mod hash;
 mod key;
 mod units;
 
 pub(crate) use cells::Cells;
+pub(crate) use clock::{Clock, LAST_TICK};
 pub use error::Error;
 pub(crate) use hash::{Digest, fingerprint, mix, quick_hash};
 pub use key::LpId;

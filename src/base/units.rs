@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Serialize, Serializer};
 
-/// Simulated time, in seconds from the start of the run.
+/// Simulated time, from the start of the run: in seconds, or in a model's [ticks](crate::Model::TICK_SECONDS).
 pub type Time = f64;
 
 /// A duration in a scenario: a number of seconds, text such as `"3 min"`, or `inf`.

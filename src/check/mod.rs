@@ -83,11 +83,12 @@ pub(crate) fn scenario<M: Configure>(
     let read = || {
         Scenario::read(&mut source.clone(), |keys| {
             keys.choice("kind", &[(M::KIND, ())])?;
-            M::configure(keys).map(|model| (model.ends_itself(), model))
+            keys.build::<M>().map(|model| (model.ends_itself(), model))
         })
     };
     let options = guard::shield(read)?.settings.options;
-    run(&|| Ok(read()?.model), &options, limit, announce)
+    let name = |lp| guard::shield(|| Ok(read()?.model.name(lp))).unwrap_or_default();
+    run(&|| Ok(read()?.model), &options, limit, announce).map_err(|error| error.named(name))
 }
 
 /// An error means that the model fails even sequentially. `announce` hears of each stage.

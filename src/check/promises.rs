@@ -28,7 +28,7 @@ pub(super) fn hold(model: &impl Model, options: &Options, end_time: Time) -> Res
     let cluster = Cluster::new(placement.workers(), &Conditions::fast());
     let endings = cluster::run(model, &plan, &cluster, Sink::new(&mut output, &mut progress))?;
     match Ending::collect(endings.into_iter(), model.lps()) {
-        Err(Error::Model { lp, time, event, cause }) => {
+        Err(Error::Model { lp, time, event, cause, .. }) => {
             Err(Flaw(LikelyCause::BrokenPromise, cause).at(lp, time, &event))
         }
         ended => Ok(ended.map(drop)?),

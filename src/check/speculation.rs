@@ -119,7 +119,7 @@ fn window(reference: &Reference) -> Time {
 /// The sequential run has not failed, so a failure of the model here is a divergence.
 fn speculate(build: Build<impl Model>, setup: &Setup) -> Result<Signature, EarlyEnd> {
     setup.run(&build()?).map_err(|error| match error {
-        Error::Model { lp, time, event, cause } => {
+        Error::Model { lp, time, event, cause, .. } => {
             let symptom = format!("under Time Warp the handler fails ({cause})");
             Flaw(LikelyCause::Speculation, symptom).at(lp, time, &event)
         }

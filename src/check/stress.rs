@@ -267,7 +267,9 @@ impl<M: Model> Stress<'_, M> {
             let mut table = Table::new(1);
             // The hook gets no census of pending events here, and may panic for that reason. It
             // must then panic on the state and its copy alike.
-            guard::catch(|| self.runtime.model.report(state, &mut table.row(0, lp, end))).ok()?;
+            let last = self.reference.steps.last().map_or(0.0, |(key, _)| key.time());
+            guard::catch(|| self.runtime.model.report(state, &mut table.row(0, lp, [end, last])))
+                .ok()?;
             Some(table)
         };
         let (expected, received) = (row(state), round_trip(Part::State, state)?);

@@ -10,6 +10,7 @@ use std::{
 use super::{Flags, print, progress::Meter, signals, stuck, sweep::note};
 use crate::{
     Error, Outcome, Time,
+    engine::Progress,
     input::Source,
     net::Job,
     report::{self, command},
@@ -45,7 +46,7 @@ impl Resume {
             return Ok(());
         }
         let mut run = Run::resume(job, kinds, &self.dir, &self.flags.set)?;
-        if job.broadcast(|| self.is_finished(Some(run.end_time())))? {
+        if job.broadcast(|| self.is_finished(Some(run.seconds(run.end_time()))))? {
             return Ok(());
         }
         let folder = (job.rank() == 0).then(|| self.folder(&mut run));
@@ -64,11 +65,15 @@ impl Resume {
                 "{dir}: its results go up to time {reached}, and those up to {end_time} would replace \
                  them; choose another --out, or add --force"
             ))),
-            end_time if end_time > reached || !earlier.is_whole => Ok(false),
+            end_time if end_time > reached && !earlier.has_stopped || !earlier.is_whole => {
+                Ok(false)
+            }
             _ => {
-                let line = format!(
-                    "{dir}: the run is finished, and stays as it is; a later --set run.end_time extends it"
-                );
+                let more = match earlier.has_stopped {
+                    true => format!("its model stopped it at time {reached}"),
+                    false => "a later --set run.end_time extends it".to_owned(),
+                };
+                let line = format!("{dir}: the run is finished, and stays as it is; {more}");
                 match self.flags.json {
                     true => print(&earlier.summary).inspect(|()| note(self.flags.quiet, &line)),
                     false => print(&(line + "\n")),
@@ -103,10 +108,13 @@ fn execute(job: &dyn Job, run: &Run, folder: Option<Folder>, flags: &Flags) -> R
     let shown =
         || Ok(folder.iter().map(|it| it.path().as_os_str().to_owned()).collect::<OsString>());
     stuck::guard_run(job.broadcast(shown)?.as_ref());
-    let span =
-        run.checkpoint().and_then(|checkpoint| checkpoint.time()).unwrap_or(0.0)..run.end_time();
+    let start = run.checkpoint().and_then(|checkpoint| checkpoint.time()).unwrap_or(0.0);
+    let span = run.seconds(start)..run.seconds(run.end_time());
     let mut meter = (!flags.quiet && job.rank() == 0).then(|| Meter::new(span));
-    let mut show = |progress| meter.iter_mut().for_each(|meter| meter.show(progress));
+    let mut show = |progress: Progress| {
+        let progress = Progress { gvt: run.seconds(progress.gvt), ..progress };
+        meter.iter_mut().for_each(|meter| meter.show(progress));
+    };
     let refresh = |summary: &Summary, outcome: &Outcome| {
         folder
             .iter()

@@ -134,7 +134,7 @@ impl Memory {
             let events: usize = effects.sends.iter().map(event).sum();
             sizes.push(size_of::<M::State>() + heap_bytes(&state) + events);
             // A report need not make sense before the run, so its failure means nothing.
-            let _ = guard::catch(|| model.report(&state, &mut rows.row(0, LpId(lp), 0.0)));
+            let _ = guard::catch(|| model.report(&state, &mut rows.row(0, LpId(lp), [0.0; 2])));
             if sizes.iter().sum::<usize>() > self.limit {
                 break;
             }

@@ -100,6 +100,11 @@ impl<'a> Sink<'a> {
         Self { output, progress, store: None }
     }
 
+    fn report(&mut self, progress: Progress) {
+        self.output.watch_clock(progress.processed.saturating_sub(progress.rolled_back), false);
+        (self.progress)(progress);
+    }
+
     /// The same sink, for a shorter time.
     fn lend(&mut self) -> Sink<'_> {
         let store = self.store.as_mut().map(|store| &mut **store as _);

@@ -8,6 +8,7 @@ use crate::{Size, Time, stats::Detail};
 #[derive(Clone, Debug)]
 pub(crate) struct Options {
     pub(crate) end_time: Time,
+    pub(crate) sample_every: Time,
     pub(crate) seed: u64,
     pub(crate) max_zero_delay_chain: u32,
     pub(crate) trace: bool,
@@ -32,10 +33,27 @@ pub(crate) struct Options {
     pub(crate) max_gates: usize,
 }
 
+impl Options {
+    /// The first sample time after `time`, or infinity if the run has no more.
+    pub(super) fn sample_after(&self, time: Time) -> Time {
+        let every = self.sample_every;
+        // Three times 0.1 is to be 0.3.
+        let at = |number: f64| match number * every {
+            whole if every.fract() == 0.0 => whole,
+            inexact => format!("{inexact:.14e}").parse().unwrap_or(inexact),
+        };
+        let mut near = [0.0, 1.0, 2.0].map(|later| at((time / every).floor() + later)).into_iter();
+        near.find(|&next| next > time)
+            .filter(|&next| next <= self.end_time)
+            .unwrap_or(Time::INFINITY)
+    }
+}
+
 impl Default for Options {
     fn default() -> Self {
         Self {
             end_time: f64::INFINITY,
+            sample_every: f64::INFINITY,
             seed: 1,
             max_zero_delay_chain: 100_000,
             trace: false,

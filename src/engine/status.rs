@@ -47,6 +47,11 @@ impl WorkerStatus {
         self.executing.set(event);
     }
 
+    /// The time of the handler that was entered last.
+    pub(super) fn last_time(&self) -> f64 {
+        f64::from_bits(self.executing.time.load(Relaxed))
+    }
+
     /// The worker has turned from handlers to other things.
     pub(super) fn leave(&self) {
         self.executing.lp.store(NO_LP, Relaxed);

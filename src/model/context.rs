@@ -4,10 +4,10 @@ use std::panic;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Model, Rng, Ticket};
+use super::{Model, Rng, Ticket, rounding};
 use crate::{
     LpId, Time,
-    base::{Envelope, EventKey, mix},
+    base::{Envelope, EventKey, LAST_TICK, mix},
 };
 
 /// What every send is checked against.
@@ -35,19 +35,23 @@ pub(crate) enum Committable<R> {
     Model(R),
     /// For the trace.
     Executed { sends: u32 },
+    /// For the warning that the clock is too coarse for it.
+    Distorted { delay: Time },
 }
 
 /// Where handlers append what they produce.
 pub(crate) struct Effects<M: Model> {
     pub(crate) sends: Vec<Envelope<M::Event>>,
     pub(crate) records: Vec<Recorded<M::Record>>,
+    /// The events that have asked to stop the run, and have not been undone.
+    pub(crate) stops: Vec<EventKey>,
     /// What the last handler that cancelled anything has withdrawn.
     cancels: Vec<EventKey>,
 }
 
 impl<M: Model> Default for Effects<M> {
     fn default() -> Self {
-        Self { sends: Vec::new(), records: Vec::new(), cancels: Vec::new() }
+        Self { sends: Vec::new(), records: Vec::new(), stops: Vec::new(), cancels: Vec::new() }
     }
 }
 
@@ -56,6 +60,38 @@ impl<M: Model> Effects<M> {
     pub(crate) fn clear(&mut self) {
         self.sends.clear();
         self.records.clear();
+        if M::MAY_STOP_RUN {
+            self.stops.clear();
+        }
+    }
+
+    /// The earliest event that has asked to stop the run.
+    #[inline(always)]
+    pub(crate) fn stop(&self) -> Option<EventKey> {
+        if M::MAY_STOP_RUN { self.stops.iter().min().copied() } else { None }
+    }
+
+    /// An event has been undone, and so has not asked to stop.
+    #[inline(always)]
+    pub(crate) fn undo_stop(&mut self, event: &EventKey) {
+        if M::MAY_STOP_RUN {
+            self.stops.retain(|stop| stop != event);
+        }
+    }
+
+    /// Looks at a delay that may be negative, or too short for the clock.
+    #[cold]
+    #[inline(never)]
+    fn doubt(&mut self, key: EventKey, delay: Time, max_depth: u32) {
+        if delay < 0.0 {
+            fail(Misuse::Delay(delay));
+        }
+        if rounding::is_distorted::<M>(key.time(), delay) {
+            if key.depth() >= max_depth {
+                fail(Misuse::Unresolved(delay));
+            }
+            self.records.push(Recorded { key, record: Committable::Distorted { delay } });
+        }
     }
 }
 
@@ -80,6 +116,9 @@ pub struct Context<'a, M: Model> {
 impl<'a, M: Model> Context<'a, M> {
     #[inline(always)]
     pub(crate) fn new(key: EventKey, rules: &'a Rules, effects: &'a mut Effects<M>) -> Self {
+        if M::TICK_SECONDS.is_some() && key.time() > LAST_TICK {
+            fail(Misuse::PastLastTick);
+        }
         let (next_id, rng) = (key.hash(), Rng::new(key.id()));
         Self {
             key,
@@ -111,7 +150,7 @@ impl<'a, M: Model> Context<'a, M> {
         }
     }
 
-    /// The event's time.
+    /// The event's time: in seconds, or in [ticks](Model::TICK_SECONDS), as all times and delays here are.
     #[inline]
     pub fn now(&self) -> Time {
         self.key.time()
@@ -134,7 +173,7 @@ impl<'a, M: Model> Context<'a, M> {
         Rng::new(mix(!EventKey::origin(self.rules.seed, self.lp()).id()).wrapping_add(number))
     }
 
-    /// Sends an event to this LP, `delay` seconds from now.
+    /// Sends an event to this LP, `delay` from now.
     #[inline(always)]
     pub fn schedule(&mut self, delay: Time, event: M::Event) {
         self.send(self.lp(), delay, event);
@@ -143,6 +182,12 @@ impl<'a, M: Model> Context<'a, M> {
     /// Like [`Context::schedule`], and returns a ticket with which this LP can withdraw the event.
     pub fn schedule_with_ticket(&mut self, delay: Time, event: M::Event) -> Ticket {
         self.schedule(delay, event);
+        Ticket(self.effects.sends[self.effects.sends.len() - 1].key)
+    }
+
+    /// Like [`Context::schedule_with_ticket`], for an exact `time`.
+    pub fn schedule_at_with_ticket(&mut self, time: Time, event: M::Event) -> Ticket {
+        self.send_at(self.lp(), time, event);
         Ticket(self.effects.sends[self.effects.sends.len() - 1].key)
     }
 
@@ -160,7 +205,7 @@ impl<'a, M: Model> Context<'a, M> {
         }
     }
 
-    /// Sends an event to any LP, `delay` seconds from now. The delay may be zero or infinite.
+    /// Sends an event to any LP, `delay` from now. The delay may be zero or infinite.
     #[inline(always)]
     pub fn send(&mut self, to: LpId, delay: Time, event: M::Event) {
         self.send_with_priority(to, delay, 0, event);
@@ -170,16 +215,31 @@ impl<'a, M: Model> Context<'a, M> {
     #[inline(always)]
     pub fn send_with_priority(&mut self, to: LpId, delay: Time, priority: i8, event: M::Event) {
         // Checked apart from the sum, in which a tiny negative delay could round away.
-        if delay < 0.0 {
-            fail(Misuse::Delay(delay));
+        if delay < rounding::doubtful_below::<M>(self.now()) && delay != 0.0 {
+            self.effects.doubt(self.key, delay, self.rules.max_depth);
         }
-        self.push(to, self.now() + delay, priority, event);
+        self.push(to, self.now() + whole::<M>(delay), priority, event);
     }
 
     /// Sends an event to any LP for an exact `time`, which adding a delay might miss by rounding.
     #[inline(always)]
     pub fn send_at(&mut self, to: LpId, time: Time, event: M::Event) {
-        self.push(to, time, 0, event);
+        self.send_at_with_priority(to, time, 0, event);
+    }
+
+    /// Like [`Context::send_at`], with a priority as in [`Context::send_with_priority`].
+    #[inline(always)]
+    pub fn send_at_with_priority(&mut self, to: LpId, time: Time, priority: i8, event: M::Event) {
+        self.push(to, whole::<M>(time), priority, event);
+    }
+
+    /// Ends the run just after this event, in the order of events, on every engine alike. The model
+    /// must set [`Model::MAY_STOP_RUN`], and cannot call this in `init`.
+    pub fn stop_run(&mut self) {
+        if !M::MAY_STOP_RUN {
+            fail(Misuse::UndeclaredStop);
+        }
+        self.effects.stops.push(self.key);
     }
 
     /// Keeps `record` for [`Model::commit`], or forgets it if this event is rolled back.
@@ -212,7 +272,16 @@ impl<'a, M: Model> Context<'a, M> {
     }
 }
 
+/// To the nearest tick, if the model has them.
+#[inline(always)]
+fn whole<M: Model>(time: Time) -> Time {
+    if M::TICK_SECONDS.is_some() { time.round() } else { time }
+}
+
 enum Misuse {
+    Unresolved(Time),
+    PastLastTick,
+    UndeclaredStop,
     Delay(Time),
     Time(Time),
     Chain(u32),
@@ -233,6 +302,16 @@ fn fail(misuse: Misuse) -> ! {
             "an endless zero-delay loop: {limit} events in a row have not advanced the time \
              (if the chain does end, raise run.max_zero_delay_chain)"
         ),
+        Misuse::Unresolved(delay) => format!(
+            "the clock cannot resolve a delay of {delay:e} at this time, so the time no longer \
+             advances; shorten run.end_time or lengthen the delay, or see Model::TICK_SECONDS"
+        ),
+        Misuse::PastLastTick => {
+            "ticks are exact only up to 2^53; set run.end_time, or use a longer tick".to_owned()
+        }
+        Misuse::UndeclaredStop => {
+            "it asked to stop the run, but the model has not set Model::MAY_STOP_RUN".to_owned()
+        }
         Misuse::Destination(to, lps) => {
             format!("it sent an event to the unknown LP {to}; the LPs are 0 to {}", lps - 1)
         }

@@ -33,6 +33,17 @@ impl Distribution {
         Self { family: Family::Constant, mean: value, min: 0.0 }
     }
 
+    /// The gamma distribution. It panics unless `shape` is above 0 and finite.
+    pub fn gamma(mean: Time, shape: f64) -> Self {
+        assert!(shape > 0.0 && shape.is_finite(), "a gamma distribution cannot have shape {shape}");
+        Self { family: Family::Gamma(shape), mean, min: 0.0 }
+    }
+
+    /// The lognormal distribution with this mean, whose logarithm has the deviation `sigma`.
+    pub fn lognormal(mean: Time, sigma: f64) -> Self {
+        Self { family: Family::Lognormal(sigma), mean, min: 0.0 }
+    }
+
     /// The mean, shift included.
     pub fn mean(&self) -> Time {
         self.mean
@@ -79,9 +90,9 @@ mod tests {
             (Family::Exponential, 64.0),
             (Family::Constant, 0.0),
             (Family::Uniform, 256.0 / 12.0),
-            (Family::Gamma(2.0), 32.0),
+            (Distribution::gamma(1.0, 2.0).family, 32.0),
             (Family::Gamma(0.5), 128.0),
-            (Family::Lognormal(0.5), 64.0 * (libm::exp(0.25) - 1.0)),
+            (Distribution::lognormal(1.0, 0.5).family, 64.0 * (libm::exp(0.25) - 1.0)),
             (Family::Geometric, 72.0),
         ];
         for (family, variance) in families {

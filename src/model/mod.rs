@@ -3,10 +3,16 @@
 mod cancel;
 mod context;
 mod distribution;
+mod histogram;
+mod kinds;
+mod memo;
 mod output;
 mod random;
 pub(crate) mod rendezvous;
 mod results;
+mod rounding;
+pub(crate) mod series;
+mod stream;
 mod trace;
 
 use std::{fmt::Debug, io};
@@ -20,11 +26,15 @@ pub use context::Context;
 pub(crate) use context::{Effects, Fault, Recorded, Rules};
 pub use distribution::Distribution;
 pub(crate) use distribution::Family;
+pub use histogram::Histogram;
+pub(crate) use kinds::NamedKind;
+pub use kinds::{Kind, Kinds};
 pub use output::Output;
 pub(crate) use output::Written;
 pub use random::Rng;
 pub(crate) use results::Value;
 pub use results::{Results, Row, Table};
+pub use series::Interval;
 pub(crate) use trace::FILE as TRACE;
 
 use crate::{LpId, Time};
@@ -43,6 +53,17 @@ pub trait Model: Sync + Sized {
 
     /// What [`Context::record`] passes to [`Model::commit`]; `()` if the model writes no files.
     type Record: Serialize + DeserializeOwned;
+
+    /// The length of a tick, such as `Some(1e-9)`, for a model whose times are whole numbers.
+    ///
+    /// Every [`Time`] that the model gives or gets is then in ticks, and each delay is rounded to a
+    /// whole one. They are exact up to 2^53, which is 104 days at 1 ns, and a run cannot go further.
+    /// Scenarios stay in seconds: [`Keys::duration`](crate::Keys::duration) converts them.
+    const TICK_SECONDS: Option<f64> = None;
+
+    /// Whether a handler may call [`Context::stop_run`]. The conservative engine refuses such a
+    /// model, since it could not undo what other workers had executed after the stop.
+    const MAY_STOP_RUN: bool = false;
 
     /// The number of LPs. They are numbered from 0.
     fn lps(&self) -> u32;
@@ -84,14 +105,26 @@ pub trait Model: Sync + Sized {
         let _ = (state, row);
     }
 
-    /// Derives the run's results from every LP's row. By default they are each column's sum.
+    /// Derives the run's results from every LP's row. By default they are [`Table::sums`].
     fn results(&self, table: &Table) -> Results {
         table.sums()
     }
 
-    /// An LP's name in the profile. By default it is the LP's number.
+    /// The results of one interval of `run.sample_every` by itself, from the cumulative ones at its
+    /// two ends. They join `series.csv`, and the report plots them.
+    fn interval_results(&self, interval: &Interval) -> Results {
+        let _ = interval;
+        Results::default()
+    }
+
+    /// The kinds of LP, if there are several. The profile groups its figures by them.
+    fn lp_kinds(&self) -> Option<&Kinds> {
+        None
+    }
+
+    /// An LP's name in the profile and in errors. By default it is its kind, if any, and its number.
     fn name(&self, lp: LpId) -> String {
-        lp.to_string()
+        self.lp_kinds().map_or_else(|| lp.to_string(), |kinds| kinds.name(lp))
     }
 
     /// Where the LPs lie, so that the `auto` mapping keeps neighbours together.

@@ -2,19 +2,27 @@
 
 use std::{
     collections::BTreeMap,
+    fmt::Display,
     fs::File,
-    io::{self, BufWriter, Seek, SeekFrom, Write},
+    io::{self, Seek, Write},
     path::{Path, PathBuf},
 };
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
 use super::{
-    Model, Recorded,
+    Interval, Model, Recorded, Results, Table,
     context::Committable,
+    memo::Memo,
+    rounding::Distortions,
+    series::{self, Series},
+    stream::Stream,
     trace::{self, Tracer},
 };
-use crate::{Error, LpId, Time, base::EventKey};
+use crate::{
+    Error, LpId, Time,
+    base::{Clock, EventKey, field::push_text},
+};
 
 /// The run's output folder, as [`Model::commit`] sees it.
 pub struct Output {
@@ -27,6 +35,10 @@ pub struct Output {
     discard: io::Sink,
     /// The commit hook is not called.
     is_muted: bool,
+    /// The run writes a series, so the model may not use that file's name.
+    pub(crate) is_sampling: bool,
+    memo: Memo,
+    distortions: Distortions,
     key: EventKey,
 }
 
@@ -38,6 +50,11 @@ pub(crate) struct Written {
     /// Each file's length.
     pub(crate) files: BTreeMap<String, u64>,
     trace: Tracer,
+    #[serde(default)]
+    series: Series,
+    /// The commit hook's state.
+    #[serde(default)]
+    state: Option<Vec<u8>>,
 }
 
 impl Output {
@@ -64,6 +81,9 @@ impl Output {
             objection,
             discard: io::sink(),
             is_muted: false,
+            is_sampling: false,
+            memo: Memo::default(),
+            distortions: Distortions::default(),
             key: EventKey::FIRST,
         }
     }
@@ -83,11 +103,41 @@ impl Output {
     ///
     /// If the disk fills, the run goes on to its results, and then fails.
     pub fn file(&mut self, name: &str) -> io::Result<&mut dyn Write> {
-        if name == trace::FILE || !self.files.contains_key(name) {
+        self.claim_for_model(name)?;
+        Ok(match self.files.get_mut(name) {
+            Some(file) => file,
+            None => &mut self.discard,
+        })
+    }
+
+    /// Adds a row to a CSV [file](Output::file), from each column's name and value. The first row
+    /// brings the header. Text is quoted, and kept from running as a spreadsheet's formula.
+    pub fn csv_row(&mut self, name: &str, row: &[(&str, &dyn Display)]) -> io::Result<()> {
+        self.claim_for_model(name).and_then(|()| self.write_row(name, row))
+    }
+
+    /// What the commit hook remembers from one record to the next, such as a running count. It
+    /// starts as the default, and checkpoints keep it. A model has one, so `T` is always the same.
+    pub fn commit_state<T>(&mut self) -> io::Result<&mut T>
+    where
+        T: Default + Serialize + DeserializeOwned + Send + Sync + 'static,
+    {
+        self.memo.get(self.written.state.as_deref())
+    }
+
+    fn claim_for_model(&mut self, name: &str) -> io::Result<()> {
+        if name == trace::FILE || self.is_sampling && name == series::FILE {
+            return Err(io::Error::other(format!("`{name}`: the run itself uses that name")));
+        }
+        self.claim(name)
+    }
+
+    /// Opens a file, unless it is open or may not be written.
+    fn claim(&mut self, name: &str) -> io::Result<()> {
+        if !self.files.contains_key(name) {
             // Without a folder, it is a path that leads nowhere.
             let path = self.folder.as_deref().unwrap_or("/dev/null".as_ref()).join(name);
-            let taken = (name == trace::FILE).then_some("the run itself uses that name");
-            if let Some(objection) = taken.or_else(|| (self.objection)(&path)) {
+            if let Some(objection) = (self.objection)(&path) {
                 return Err(io::Error::other(format!("`{name}`: {objection}")));
             }
             if !Self::is_plain(name) {
@@ -95,10 +145,15 @@ impl Output {
             }
             self.open(name);
         }
-        Ok(match self.files.get_mut(name) {
-            Some(file) => file,
-            None => &mut self.discard,
-        })
+        Ok(())
+    }
+
+    fn write_row(&mut self, name: &str, row: &[(&str, impl Display)]) -> io::Result<()> {
+        let Some(file) = self.files.get_mut(name) else { return Ok(()) };
+        if file.is_empty {
+            file.write_all(&csv_line(row.iter().map(|(name, _)| name)))?;
+        }
+        file.write_all(&csv_line(row.iter().map(|(_, value)| value)))
     }
 
     pub(crate) fn is_plain(name: &str) -> bool {
@@ -121,10 +176,44 @@ impl Output {
         for Recorded { key, record } in records {
             self.write_for(key, |output| match record {
                 Committable::Model(record) => model.commit(record, output),
+                Committable::Distorted { delay } => {
+                    output.distortions.add(model, &key, delay);
+                    Ok(())
+                }
                 Committable::Executed { sends } => output.trace(sends, model.lookahead(key.lp)),
             })?;
         }
         Ok(())
+    }
+
+    /// Adds the row of `series.csv` for `time`, at which the LPs' rows were `table`.
+    pub(crate) fn sample<M: Model>(
+        &mut self,
+        model: &M,
+        time: Time,
+        table: &Table,
+    ) -> Result<(), Error> {
+        let times = (time, Clock(M::TICK_SECONDS).seconds(time));
+        self.add_sample(times, &model.results(table), |interval| model.interval_results(interval))
+    }
+
+    /// The same from the results, and the time also in seconds.
+    pub(crate) fn add_sample(
+        &mut self,
+        times: (Time, f64),
+        results: &Results,
+        of_interval: impl FnOnce(&Interval) -> Results,
+    ) -> Result<(), Error> {
+        let mut series = std::mem::take(&mut self.written.series);
+        let row = series.row(times, results, of_interval);
+        let written = self.claim(series::FILE).and_then(|()| self.write_row(series::FILE, &row));
+        self.written.series = series;
+        written.map_err(|cause| Error::Run(format!("cannot write the samples: {cause}")))
+    }
+
+    /// Warns, once, if rounding has distorted many of the delays of so many committed `events`.
+    pub(crate) fn watch_clock(&mut self, events: u64, has_ended: bool) {
+        self.distortions.weigh(events, has_ended);
     }
 
     /// Lets `write` add the output of one event.
@@ -170,6 +259,7 @@ impl Output {
             file.sync_data()
         })?;
         self.written.files = lengths;
+        self.written.state = self.memo.bytes().or(self.written.state.take());
         Ok(&self.written)
     }
 
@@ -187,49 +277,18 @@ impl Output {
     }
 }
 
-/// A file that keeps its first error for later, and takes nothing more after it.
-struct Stream {
-    path: PathBuf,
-    file: Result<BufWriter<File>, Error>,
-}
-
-impl Stream {
-    fn open(path: PathBuf, length: u64) -> Self {
-        let open = || {
-            let mut file =
-                File::options().write(true).create(true).truncate(length == 0).open(&path)?;
-            if length > 0 {
-                file.set_len(length)?;
-                file.seek(SeekFrom::End(0))?;
-            }
-            Ok(BufWriter::new(file))
-        };
-        Self { file: open().map_err(|cause| lose(&path, cause)), path }
-    }
-
-    fn attempt(&mut self, work: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) {
-        if let Ok(Err(cause)) = self.file.as_mut().map(work) {
-            self.file = Err(lose(&self.path, cause));
+fn csv_line(fields: impl Iterator<Item = impl Display>) -> Vec<u8> {
+    let mut line = Vec::new();
+    for field in fields.map(|field| field.to_string()) {
+        match field.parse::<f64>() {
+            Ok(_) => line.extend(field.as_bytes()),
+            Err(_) => push_text(&mut line, &field),
         }
+        line.push(b',');
     }
-}
-
-fn lose(path: &Path, cause: io::Error) -> Error {
-    let error = Error::writing(path, cause);
-    log::warn!("{error}; the run goes on without it, and without further checkpoints");
-    error
-}
-
-impl Write for Stream {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.attempt(|file| file.write_all(bytes));
-        Ok(bytes.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        self.attempt(BufWriter::flush);
-        Ok(())
-    }
+    line.pop();
+    line.push(b'\n');
+    line
 }
 
 #[cfg(test)]

@@ -1,8 +1,14 @@
 //! A model's figures: a row per LP, and the run's results.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize, Serializer};
 
+use super::Histogram;
 use crate::{LpId, Time, base::Cells};
+
+/// What the results have of each histogram, besides its count.
+const QUANTILES: [(&str, f64); 4] = [("p50", 0.5), ("p90", 0.9), ("p99", 0.99), ("max", 1.0)];
 
 /// One figure. Counts stay whole numbers in every output.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -76,11 +82,14 @@ impl Column {
 pub struct Table {
     rows: usize,
     columns: Vec<Column>,
+    /// Each merged over all LPs.
+    #[serde(default)]
+    pub(crate) histograms: BTreeMap<String, Histogram>,
 }
 
 impl Table {
     pub(crate) fn new(rows: usize) -> Self {
-        Self { rows, columns: Vec::new() }
+        Self { rows, columns: Vec::new(), histograms: BTreeMap::new() }
     }
 
     /// One column's figures, in LP order; none if no LP wrote the column.
@@ -88,9 +97,27 @@ impl Table {
         self.columns.iter().filter(move |column| column.name == name).flat_map(Column::values)
     }
 
-    /// Each column's sum. Reals are added in LP order, so the sums are the same in every run.
+    /// The names of the columns, in order.
+    pub fn column_names(&self) -> impl Iterator<Item = &str> {
+        self.columns.iter().map(|column| column.name.as_str())
+    }
+
+    /// All that the LPs have given to [`Row::histogram`] under this name, merged.
+    pub fn histogram(&self, name: &str) -> Option<&Histogram> {
+        self.histograms.get(name)
+    }
+
+    /// Each column's sum, and each histogram's `NAME_count`, `NAME_p50`, `NAME_p90`, `NAME_p99` and
+    /// `NAME_max`. Reals are added in LP order, so the sums are the same in every run.
     pub fn sums(&self) -> Results {
-        Results(self.columns.iter().map(|column| (column.name.clone(), column.sum())).collect())
+        let mut sums = Results(self.columns.iter().map(|it| (it.name.clone(), it.sum())).collect());
+        for (name, histogram) in &self.histograms {
+            sums.count(&format!("{name}_count"), histogram.count());
+            for (ending, share) in QUANTILES {
+                sums.real(&format!("{name}_{ending}"), histogram.quantile(share));
+            }
+        }
+        sums
     }
 
     /// What a row takes if every count is small.
@@ -98,16 +125,17 @@ impl Table {
         self.columns.iter().map(|column| if column.real { size_of::<f64>() } else { 1 }).sum()
     }
 
-    pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
-        self.columns.iter().map(|column| column.name.as_str())
-    }
-
     pub(crate) fn values(&self, row: usize) -> impl Iterator<Item = Value> {
         self.columns.iter().map(move |column| column.value(row))
     }
 
-    pub(crate) fn row(&mut self, index: usize, lp: LpId, end_time: Time) -> Row<'_> {
-        Row { table: self, index, lp, end_time, written: 0 }
+    pub(crate) fn row(
+        &mut self,
+        index: usize,
+        lp: LpId,
+        [end_time, last_event_time]: [Time; 2],
+    ) -> Row<'_> {
+        Row { table: self, index, lp, end_time, last_event_time, written: 0 }
     }
 
     /// Copies in one worker's table, whose rows are those of `lps`.
@@ -120,6 +148,9 @@ impl Table {
             }
         }
         self.columns.sort_by_key(|column| column.origin);
+        for (name, histogram) in part.histograms {
+            self.histograms.entry(name).or_default().merge(&histogram);
+        }
     }
 
     fn column_mut(&mut self, name: &str, origin: (LpId, usize)) -> &mut Column {
@@ -139,6 +170,7 @@ pub struct Row<'a> {
     index: usize,
     lp: LpId,
     end_time: Time,
+    last_event_time: Time,
     written: usize,
 }
 
@@ -148,9 +180,20 @@ impl Row<'_> {
         self.lp
     }
 
-    /// The time up to which the run was simulated.
+    /// The time up to which the run was simulated: `run.end_time`, which may be infinite, or else the
+    /// time of a stop or a sample.
     pub fn end_time(&self) -> Time {
         self.end_time
+    }
+
+    /// The time of the last event at any LP, or 0. One that was withdrawn counts too.
+    pub fn last_event_time(&self) -> Time {
+        self.last_event_time
+    }
+
+    /// Adds this LP's values to the run's histogram of that name, which the report plots.
+    pub fn histogram(&mut self, name: &str, histogram: &Histogram) {
+        self.table.histograms.entry(name.to_owned()).or_default().merge(histogram);
     }
 
     /// Writes a whole number.
@@ -186,10 +229,15 @@ impl Results {
 
     /// Reads a figure of either kind.
     pub fn get(&self, name: &str) -> Option<f64> {
-        self.iter().find(|(known, _)| *known == name).map(|(_, value)| value.as_f64())
+        self.iter().find(|(known, _)| *known == name).map(|(_, value)| value)
     }
 
-    pub(crate) fn iter(&self) -> impl Iterator<Item = (&str, Value)> {
+    /// Each figure's name and value, in order.
+    pub fn iter(&self) -> impl Iterator<Item = (&str, f64)> {
+        self.values().map(|(name, value)| (name, value.as_f64()))
+    }
+
+    pub(crate) fn values(&self) -> impl Iterator<Item = (&str, Value)> {
         self.0.iter().map(|(name, value)| (name.as_str(), *value))
     }
 
@@ -203,6 +251,6 @@ impl Results {
 
 impl Serialize for Results {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_map(self.iter())
+        serializer.collect_map(self.values())
     }
 }

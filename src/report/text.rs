@@ -8,7 +8,7 @@ use crate::{
     model::Value,
     net::cluster::Costs,
     stats::Counters,
-    store::{Attempt, EngineSummary, ModelDescription, Prediction, Summary},
+    store::{Attempt, EngineSummary, ModelDescription, Prediction, StoppedBy, Summary},
 };
 
 /// How many LPs each ranking names.
@@ -37,7 +37,12 @@ pub(crate) fn readable(
             value_text(Value::Real(time))
         );
     }
-    let results = summary.results.iter().map(|(name, value)| (name.to_owned(), value_text(value)));
+    if let Some(StoppedBy { lp, name, time }) = &summary.stopped_by {
+        let time = value_text(Value::Real(*time));
+        text += &format!("{} stopped the run at time {time}.\n", lp.label(name));
+    }
+    let results =
+        summary.results.values().map(|(name, value)| (name.to_owned(), value_text(value)));
     text += &section("Results", results.collect());
     let mut rows = engine_rows(engine);
     rows.push(("digest".to_owned(), summary.digest.clone().unwrap_or_default()));

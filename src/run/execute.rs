@@ -21,7 +21,7 @@ use crate::{
     scenario::Scenario,
     stats::Merger,
     store::{
-        Attempt, EngineSummary, Folder, Prediction, Provenance, Summary,
+        Attempt, EngineSummary, Folder, Prediction, Provenance, StoppedBy, Summary,
         checkpoint::{Checkpoint, Checkpointer, Schedule},
     },
     sys::{memory::peak_resident_bytes, thread_time},
@@ -74,6 +74,7 @@ impl Run {
         let written = self.checkpoint().map(|checkpoint| checkpoint.written().clone());
         let folder = destination.map(|it| it.folder);
         let mut output = Output::continuing(folder, written.unwrap_or_default(), Folder::objection);
+        output.is_sampling = settings.options.sample_every.is_finite();
         let summarize = |outcome: &mut Outcome, time| {
             self.summarize(Ok(outcome), &provenance, start.elapsed().as_secs_f64(), time)
         };
@@ -93,7 +94,10 @@ impl Run {
         let Some((merger, others_peak)) = gather(job, endings, model.lps()) else {
             return Ok(None);
         };
-        let mut outcome = guard::shield(|| Ok(merger?.finish(|table| model.results(table))));
+        let mut outcome = guard::shield(|| {
+            let merger = merger.map_err(|error| error.named(|lp| model.name(lp)))?;
+            Ok(merger.finish(|table| model.results(table)))
+        });
         // A checkpoint that does not fit must leave the folder as it was.
         if let (Err(error @ Error::Input(_)), Some(_)) = (&outcome, self.checkpoint()) {
             return Err(error.clone());
@@ -119,10 +123,11 @@ impl Run {
                 EngineKind::Sequential => Some(1.0),
                 _ => destination.and_then(|_| self.estimate_speedup(outcome, wall_seconds)),
             });
+        output.watch_clock(summary.engine.committed - summary.engine.inherited, true);
         let mut unwritten = output.flush().err();
         summary.files = output.names();
         if let Some((time, failure)) = stopped {
-            summary.mark_interrupted(time);
+            summary.mark_interrupted(self.seconds(time));
             unwritten = unwritten.or(failure);
         }
         Ok(Some(Ended { summary, outcome, unwritten }))
@@ -187,8 +192,10 @@ impl Run {
         reached: Time,
     ) -> Summary {
         let (checkpoint, asked) = (self.checkpoint(), self.scenario.settings.options.kind);
-        if let (Ok(outcome), Some(checkpoint)) = (&mut outcome, checkpoint) {
-            outcome.follow(&checkpoint.earlier);
+        let stop = outcome.as_ref().ok().and_then(|outcome| outcome.stop);
+        if let Ok(outcome) = &mut outcome {
+            outcome.convert_profile(self.scenario.settings.clock);
+            checkpoint.iter().for_each(|checkpoint| outcome.follow(&checkpoint.earlier));
         }
         let is_parallel = self.placement.workers() > 1 || asked == EngineKind::Speculative;
         let engine = EngineSummary {
@@ -208,18 +215,26 @@ impl Run {
         let EngineSummary { kind, ranks, threads, processed, rolled_back, rollbacks, .. } =
             summary.engine;
         summary.attempts = checkpoint.map(|it| it.attempts.clone()).unwrap_or_default();
-        summary.attempts.extend(summary.digest.is_some().then(|| Attempt {
-            started: provenance.started.clone(),
-            kind,
-            ranks,
-            threads,
-            from_time: checkpoint.and_then(Checkpoint::time).unwrap_or(0.0),
-            to_time: Some(reached).filter(|time| time.is_finite()),
-            wall_seconds,
-            processed,
-            rolled_back,
-            rollbacks,
+        summary.attempts.extend(summary.digest.is_some().then(|| {
+            Attempt {
+                started: provenance.started.clone(),
+                kind,
+                ranks,
+                threads,
+                from_time: self.seconds(checkpoint.and_then(Checkpoint::time).unwrap_or(0.0)),
+                to_time: Some(self.seconds(stop.map_or(reached, |stop| stop.time())))
+                    .filter(|time| time.is_finite()),
+                wall_seconds,
+                processed,
+                rolled_back,
+                rollbacks,
+            }
         }));
+        summary.stopped_by = stop.map(|stop| StoppedBy {
+            lp: stop.lp,
+            name: self.scenario.model.name(stop.lp),
+            time: self.seconds(stop.time()),
+        });
         summary.provenance = provenance.clone();
         summary
     }

@@ -69,6 +69,10 @@ impl Machine {
             (Sequential, ..) | (TimeWarp, false, _) if ranks * threads == 1 => Ok((1, 1)),
             (Sequential, true, _) => refuse("several workers need `timewarp` or `conservative`"),
             (Sequential | TimeWarp, false, _) => refuse("several workers need `speculative`"),
+            (Conservative, true, _) if model.may_stop() => refuse(
+                "the model may stop the run, and conservative workers could not undo what they \
+                 had executed after that; use `timewarp` or `sequential`",
+            ),
             (TimeWarp | Conservative, true, _) => Ok((ranks, threads)),
             (Speculative, false, _) => Ok((1, threads)),
             (Speculative, true, _) => {

@@ -124,6 +124,11 @@ impl Run {
         self.scenario.settings.options.end_time
     }
 
+    /// From the model's unit of time.
+    pub(crate) fn seconds(&self, time: Time) -> f64 {
+        self.scenario.settings.clock.seconds(time)
+    }
+
     /// Ends the run earlier than its scenario says, whatever its warm-up.
     pub(crate) fn shorten(&mut self, end_time: Time) {
         self.scenario.settings.options.end_time = self.end_time().min(end_time);
@@ -141,6 +146,11 @@ impl Run {
     pub(crate) fn describe<T>(&self, look: impl FnOnce(&ModelDescription) -> T) -> T {
         let model = &self.scenario.model;
         let (layout, metres_per_unit) = (model.layout(), model.metres_per_unit());
-        look(&ModelDescription { name: &|lp| model.name(lp), layout, metres_per_unit })
+        look(&ModelDescription {
+            name: &|lp| model.name(lp),
+            layout,
+            metres_per_unit,
+            kinds: model.kinds(),
+        })
     }
 }

@@ -5,6 +5,7 @@ use crate::{
     engine::{
         self, Ending, Memory, Plan, Sink, conservative::Promises, sequential::observed::Observable,
     },
+    model::Kinds,
     net::{Transport, cluster::Cluster},
     scenario::Settings,
 };
@@ -30,6 +31,12 @@ pub(crate) trait Simulation {
     fn layout(&self) -> Layout;
     fn metres_per_unit(&self) -> Option<f64> {
         None
+    }
+    fn kinds(&self) -> Option<&Kinds> {
+        None
+    }
+    fn may_stop(&self) -> bool {
+        false
     }
     fn links(&self) -> Vec<(LpId, LpId)>;
     fn results(&self, table: &Table) -> Results;
@@ -64,6 +71,14 @@ impl<M: Configure> Simulation for Erased<M> {
 
     fn metres_per_unit(&self) -> Option<f64> {
         self.0.metres_per_unit()
+    }
+
+    fn kinds(&self) -> Option<&Kinds> {
+        self.0.lp_kinds()
+    }
+
+    fn may_stop(&self) -> bool {
+        M::MAY_STOP_RUN
     }
 
     fn links(&self) -> Vec<(LpId, LpId)> {
@@ -102,7 +117,7 @@ pub(crate) struct Kind {
 
 impl Kind {
     pub(crate) fn of<M: Configure>() -> Self {
-        let configure = |keys: &mut Keys| Ok(Box::new(Erased(M::configure(keys)?)) as _);
+        let configure = |keys: &mut Keys| Ok(Box::new(Erased(keys.build::<M>()?)) as _);
         Self { name: M::KIND, template: M::TEMPLATE, configure }
     }
 

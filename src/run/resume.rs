@@ -46,17 +46,23 @@ impl Run {
             run.map_err(|_| error.clone())
                 .inspect(|_| log::warn!("{error}; using the auto mapping"))
         })?;
-        let has_snapshot = job.broadcast(|| match &checkpoint {
+        let times = job.broadcast(|| match &checkpoint {
             Some(checkpoint) if !checkpoint.can_end_at(run.end_time()) => {
                 Err(Error::Input(format!(
                     "{}: run.end_time: must be later than the checkpoint, at {} s",
                     folder.display(),
-                    checkpoint.time().unwrap_or(0.0)
+                    run.seconds(checkpoint.time().unwrap_or(0.0))
                 )))
             }
-            _ => Ok(checkpoint.as_ref().is_some_and(|checkpoint| checkpoint.time().is_some())),
+            _ => Ok(checkpoint
+                .as_ref()
+                .and_then(|it| Some((it.time()?, it.earlier.last_event_time)))),
         })?;
-        let snapshot = has_snapshot.then(|| job.agree(run.distribute(job, checkpoint.as_ref())));
+        let snapshot = times.map(|times| -> Result<_, Error> {
+            let mut snapshot = job.agree(run.distribute(job, checkpoint.as_ref()))?;
+            (snapshot.time, snapshot.last_event_time) = times;
+            Ok(snapshot)
+        });
         run.resumed = Some(Resumed { snapshot: snapshot.transpose()?, checkpoint });
         Ok(run)
     }

@@ -47,6 +47,7 @@ impl Run {
         let (model, plan) = (&self.scenario.model, self.plan());
         let options = &Options {
             kind: EngineKind::Sequential,
+            sample_every: f64::INFINITY,
             // The profile samples most at the start, and next to nothing later.
             profile: Detail::Counters,
             ..plan.options.clone()

@@ -1,16 +1,22 @@
 //! Typed, checked access to one section of a scenario.
 
-use std::{fmt::Display, ops::RangeInclusive};
+use std::{
+    collections::BTreeSet,
+    fmt::Display,
+    ops::RangeInclusive,
+    sync::{Mutex, PoisonError},
+};
 
 use serde::{Serialize, de::DeserializeOwned};
 use toml::Value;
 
 use super::{
-    Settings,
+    Configure, Settings,
     document::{Document, value_of},
 };
 use crate::{
-    Error, InputFile, Time,
+    Distribution, Error, InputFile, Seconds, Time,
+    base::Clock,
     engine::Memory,
     input::{Source, code_page, nearest, suggest},
 };
@@ -27,6 +33,10 @@ pub struct Keys<'a> {
     settings: Settings,
     /// Every key that was asked for, with the value in force; null for an absent optional one.
     resolved: serde_json::Map<String, serde_json::Value>,
+    /// Those that were only tested for.
+    tested: Mutex<Vec<String>>,
+    /// That of the model which is being built.
+    pub(super) clock: Clock,
 }
 
 impl<'a> Keys<'a> {
@@ -42,18 +52,30 @@ impl<'a> Keys<'a> {
             source,
             settings: settings.clone(),
             resolved: serde_json::Map::new(),
+            tested: Mutex::default(),
+            clock: Clock::default(),
         }
+    }
+
+    /// Builds a model, which gets its times in its own unit.
+    pub(crate) fn build<M: Configure>(&mut self) -> Result<M, Error> {
+        const {
+            let tick = if let Some(tick) = M::TICK_SECONDS { tick } else { 1.0 };
+            assert!(tick > 0.0 && tick.is_finite(), "Model::TICK_SECONDS must be above 0");
+        }
+        self.clock = Clock(M::TICK_SECONDS);
+        M::configure(self)
     }
 
     /// `run.warmup`: the time at which the model's statistics should start.
     pub fn warmup(&self) -> Time {
-        self.settings.warmup
+        self.clock.time(self.settings.warmup)
     }
 
     /// `run.end_time`, for warnings only. A resumed run may have another, so the model's behaviour
     /// must not depend on it.
     pub fn end_time(&self) -> Time {
-        self.settings.options.end_time
+        self.clock.time(self.settings.options.end_time)
     }
 
     /// Refuses `key` unless about `bytes` more fit within `engine.memory_limit`. Call it before
@@ -70,6 +92,7 @@ impl<'a> Keys<'a> {
 
     /// Whether the scenario sets `key`.
     pub fn has(&self, key: &str) -> bool {
+        self.tested.lock().unwrap_or_else(PoisonError::into_inner).push(key.to_owned());
         self.raw(key).is_some()
     }
 
@@ -100,6 +123,23 @@ impl<'a> Keys<'a> {
             Some(typo) => self.error(typo, format!("unknown key; did you mean `{key}`?")),
             None => self.error(key, "is missing"),
         })
+    }
+
+    /// A duration in the model's own unit of time: [ticks](crate::Model::TICK_SECONDS), if it has
+    /// them. The scenario and the default give it in seconds.
+    pub fn duration(&mut self, key: &str, default_seconds: f64) -> Result<Time, Error> {
+        self.get_or(key, Seconds(default_seconds)).map(|Seconds(seconds)| self.clock.time(seconds))
+    }
+
+    /// The same for a random duration.
+    pub fn random_duration(
+        &mut self,
+        key: &str,
+        default: Distribution,
+    ) -> Result<Distribution, Error> {
+        let given = self.get_or(key, default)?;
+        let min = self.clock.time(given.min);
+        Ok(Distribution { mean: self.clock.scale(given.mean).max(min), min, ..given })
     }
 
     /// A number within `range`, or `default`.
@@ -221,7 +261,10 @@ impl<'a> Keys<'a> {
     /// Refuses any key that nobody asked for, and returns the section with its defaults filled in.
     pub(super) fn finish(mut self) -> Result<serde_json::Value, Error> {
         if let Some(key) = self.unread().next() {
-            let advice = suggest(key, self.resolved.keys().map(String::as_str));
+            let tested = self.tested.lock().unwrap_or_else(PoisonError::into_inner);
+            let is_other = |it: &&String| *it != key && !self.resolved.contains_key(*it);
+            let tested = BTreeSet::from_iter(tested.iter().filter(is_other));
+            let advice = suggest(key, self.resolved.keys().chain(tested).map(String::as_str));
             return Err(self.error(key, format!("unknown key; {advice}")));
         }
         self.resolved.retain(|_, value| !value.is_null());

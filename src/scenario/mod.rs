@@ -61,6 +61,7 @@ impl<T> Scenario<T> {
 
         let mut keys = Keys::new(&document, "model", source, &settings);
         let (ends_itself, model) = build(&mut keys)?;
+        settings.count_in(keys.clock).map_err(|(key, cause)| document.error(key, cause))?;
         let resolved = json!({ "run": run, "engine": engine, "model": keys.finish()? });
         if !has_end && !ends_itself {
             return Err(document.error("run.end_time", "is missing: this model never ends itself"));

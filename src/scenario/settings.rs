@@ -3,7 +3,7 @@
 use super::{Keys, conservative};
 use crate::{
     Error, Seconds, Size, Time,
-    base::MAX_DEPTH,
+    base::{Clock, LAST_TICK, MAX_DEPTH},
     engine::options::{Cancellation, EngineKind, Gvt, Options},
     input::suggest,
     placement::Mapping,
@@ -14,6 +14,8 @@ use crate::{
 #[derive(Clone, Debug)]
 pub(crate) struct Settings {
     pub(crate) options: Options,
+    /// The options' times are in its unit, once the model is known.
+    pub(crate) clock: Clock,
     pub(crate) warmup: Time,
     pub(crate) threads: Option<usize>,
     pub(crate) mapping: Mapping,
@@ -48,6 +50,7 @@ const GVTS: [(&str, Gvt); 2] = [("freeze", Gvt::Freeze), ("async", Gvt::Async)];
 const DETAILS: [(&str, Detail); 3] =
     [("standard", Detail::Standard), ("counters", Detail::Counters), ("full", Detail::Full)];
 
+const MAX_SAMPLES: f64 = 1e7;
 const MAX_THREADS: usize = 1024;
 
 /// The program alone takes several times this.
@@ -57,6 +60,7 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             options: Options::default(),
+            clock: Clock::default(),
             warmup: 0.0,
             threads: None,
             mapping: Mapping::Auto,
@@ -81,11 +85,32 @@ impl Settings {
         options.seed = keys.number("seed", options.seed, 0..=i64::MAX as u64)?;
         options.max_zero_delay_chain =
             keys.number("max_zero_delay_chain", options.max_zero_delay_chain, 1..=MAX_DEPTH)?;
+        options.sample_every = keys.get_or("sample_every", Seconds(options.sample_every))?.0;
         options.trace = keys.get_or("trace", options.trace)?;
         self.checkpoint_every = wall_time(keys, "checkpoint_every", self.checkpoint_every)?;
         self.report_every = wall_time(keys, "report_every", self.report_every)?;
         self.wall_limit = wall_time(keys, "wall_limit", self.wall_limit)?;
         keys.code_page("encoding")
+    }
+
+    /// Turns the simulated times into the model's unit, or gives the key at fault and the cause.
+    pub(super) fn count_in(&mut self, clock: Clock) -> Result<(), (&'static str, String)> {
+        let Options { end_time, sample_every, window, .. } = &mut self.options;
+        (*end_time, *sample_every) = (clock.time(*end_time), clock.time(*sample_every));
+        (*window, self.clock) = (window.map(|window| clock.time(window)), clock);
+        if let Some(tick) = clock.0.filter(|_| end_time.is_finite() && *end_time > LAST_TICK) {
+            let longest = clock.seconds(LAST_TICK);
+            let cause =
+                format!("the model's ticks of {tick:e} s are exact only up to {longest:.6e} s");
+            return Err(("run.end_time", cause));
+        }
+        if *sample_every == 0.0 || end_time.is_finite() && *end_time / *sample_every > MAX_SAMPLES {
+            let cause = format!(
+                "is too short: a run has at most {MAX_SAMPLES} samples; inf turns them off"
+            );
+            return Err(("run.sample_every", cause));
+        }
+        Ok(())
     }
 
     pub(super) fn read_engine(&mut self, keys: &mut Keys) -> Result<(), Error> {

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Counters, periods::Periods};
-use crate::base::Cells;
+use crate::{Time, base::Cells};
 
 /// The counters that are carried. Checkpoints store them in this order.
 pub(crate) const CARRIED: [&str; 7] = [
@@ -33,4 +33,5 @@ pub(crate) struct Earlier {
     /// By LP.
     pub(super) counters: [Cells; CARRIED.len()],
     pub(super) periods: Periods,
+    pub(crate) last_event_time: Time,
 }

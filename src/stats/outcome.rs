@@ -11,8 +11,8 @@ use super::{
     recorder::Attribution,
 };
 use crate::{
-    LpId, Results, Table,
-    base::{Cells, Digest},
+    LpId, Results, Table, Time,
+    base::{Cells, Clock, Digest, EventKey},
 };
 
 /// What a finished run has found.
@@ -37,6 +37,8 @@ pub struct Outcome {
     /// Of this attempt and the earlier ones.
     pub(crate) periods: Periods,
     pub(crate) effort: Effort,
+    pub(crate) stop: Option<EventKey>,
+    pub(crate) last_event_time: Time,
     earlier: Arc<Earlier>,
 }
 
@@ -59,6 +61,19 @@ impl Outcome {
     /// The number of events that ran and were not undone.
     pub fn committed(&self) -> u64 {
         self.totals.committed()
+    }
+
+    /// The time at which the model [stopped the run](crate::Context::stop_run), if it did.
+    pub fn stop_time(&self) -> Option<Time> {
+        self.stop.map(|stop| stop.time())
+    }
+
+    /// Turns the profile's simulated times into seconds.
+    pub(crate) fn convert_profile(&mut self, clock: Clock) {
+        let moments = self.attribution.iter_mut().flat_map(|worker| &mut worker.timeline);
+        let moves = self.moves.list.iter_mut().map(|it| &mut it.gvt);
+        moments.map(|it| &mut it.tick.gvt).chain(moves).for_each(|gvt| *gvt = clock.seconds(*gvt));
+        self.periods.convert(|time| clock.seconds(time));
     }
 
     pub(crate) fn lps(&self) -> usize {
@@ -96,7 +111,7 @@ impl Outcome {
     pub(crate) fn to_earlier(&self) -> Earlier {
         let column = |counter| Cells::of((0..self.lps()).map(move |lp| self.total(lp, counter)));
         let counters: [_; CARRIED.len()] = std::array::from_fn(column);
-        Earlier { counters, periods: self.periods.clone() }
+        Earlier { counters, periods: self.periods.clone(), last_event_time: self.last_event_time }
     }
 }
 
@@ -129,6 +144,8 @@ impl Merger {
             attribution: Vec::new(),
             periods: Periods::default(),
             effort: Effort::default(),
+            stop: None,
+            last_event_time: 0.0,
             earlier: Arc::default(),
         };
         Self { outcome, digests: vec![0; lps] }
@@ -149,6 +166,8 @@ impl Merger {
         let outcome = &mut self.outcome;
         outcome.extras.merge(&result.extras);
         outcome.periods.absorb(&result.periods);
+        outcome.stop = outcome.stop.or(result.stop);
+        outcome.last_event_time = outcome.last_event_time.max(result.last_event_time);
         outcome.effort.starting += result.effort.starting;
         outcome.effort.executing += result.effort.executing;
         outcome.attribution.push(result.attribution);

@@ -71,6 +71,10 @@ impl Periods {
         found
     }
 
+    pub(super) fn convert(&mut self, time: impl Fn(Time) -> Time) {
+        self.width = time(self.width);
+    }
+
     /// The width of a period.
     pub(crate) fn width(&self) -> Time {
         self.width

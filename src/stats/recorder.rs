@@ -62,6 +62,9 @@ pub(crate) struct WorkerResult {
     pub(crate) attribution: Attribution,
     pub(crate) periods: Periods,
     pub(crate) effort: Effort,
+    /// The event that has stopped the run, if it ran here.
+    pub(crate) stop: Option<EventKey>,
+    pub(crate) last_event_time: Time,
     pub(crate) remote_events: u64,
     pub(crate) gvt_rounds: u64,
     /// For the engine to fill with figures of its own.
@@ -218,6 +221,8 @@ impl Recorder {
             },
             periods: Periods::default(),
             effort: Effort::default(),
+            stop: None,
+            last_event_time: 0.0,
             remote_events: self.remote_events,
             gvt_rounds: self.gvt_rounds,
             extras: Extras::default(),

@@ -1,6 +1,7 @@
 //! The files that a run leaves in its folder.
 
 use std::{
+    collections::BTreeMap,
     fs::{self, File},
     io::{self, Write},
     path::{Path, PathBuf},
@@ -15,6 +16,7 @@ use super::{
 };
 use crate::{
     Error, Layout, LpId, Outcome, Time,
+    model::{Histogram, Kinds, NamedKind},
     stats::{moves::Moves, traffic::Traffic},
 };
 
@@ -44,6 +46,7 @@ pub(crate) struct ModelDescription<'a> {
     pub(crate) name: &'a dyn Fn(LpId) -> String,
     pub(crate) layout: Layout,
     pub(crate) metres_per_unit: Option<f64>,
+    pub(crate) kinds: Option<&'a Kinds>,
 }
 
 /// `profile.json`: what a reader of the CSV files must know besides.
@@ -58,6 +61,11 @@ pub(crate) struct About {
     pub(crate) attribution: Option<Quality>,
     #[serde(default)]
     pub(crate) moves: Moves,
+    #[serde(default)]
+    pub(crate) kinds: Vec<NamedKind>,
+    /// The least and the greatest value of each bin, and its count.
+    #[serde(default)]
+    pub(crate) histograms: BTreeMap<String, Vec<(f64, f64, u64)>>,
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -144,6 +152,8 @@ impl<'a> Profile<'a> {
                 period,
                 attribution: detailed.then(|| Quality::of(outcome)),
                 moves: outcome.moves.clone(),
+                kinds: description.kinds.map(|kinds| kinds.0.clone()).unwrap_or_default(),
+                histograms: outcome.table().histograms.iter().map(finite_bins).collect(),
             },
             lps: tables::lps(outcome, threads, description),
             points,
@@ -175,6 +185,11 @@ impl<'a> Profile<'a> {
         write(tables::CASCADES, &details.cascades)?;
         write(tables::TIMELINE, &details.timeline)
     }
+}
+
+/// JSON has no infinite number.
+fn finite_bins((name, histogram): (&String, &Histogram)) -> (String, Vec<(f64, f64, u64)>) {
+    (name.clone(), histogram.bins().filter(|(low, high, _)| (high - low).is_finite()).collect())
 }
 
 impl Quality {

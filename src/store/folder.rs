@@ -111,7 +111,9 @@ impl Folder {
 /// A run in a folder that has reached its end.
 pub(crate) struct Finished {
     pub(crate) summary: String,
+    /// In seconds. If the model has stopped the run, it is the time of that.
     pub(crate) end_time: Time,
+    pub(crate) has_stopped: bool,
     /// False if some of its output was lost, or another run has begun there since.
     pub(crate) is_whole: bool,
 }
@@ -120,7 +122,9 @@ impl Finished {
     pub(crate) fn find(folder: &Path) -> Option<Self> {
         let (summary, json) = summary(folder).filter(|(_, json)| json["status"] == "finished")?;
         let Seconds(end_time) = Seconds::deserialize(&json["scenario"]["run"]["end_time"]).ok()?;
-        Some(Self { summary, end_time, is_whole: !folder.join(RUNNING).exists() })
+        let stop = json["stopped_by"]["time"].as_f64();
+        let (end_time, has_stopped) = (stop.unwrap_or(end_time), stop.is_some());
+        Some(Self { summary, end_time, has_stopped, is_whole: !folder.join(RUNNING).exists() })
     }
 }
 

@@ -14,6 +14,6 @@ mod writer;
 pub(crate) use files::ModelDescription;
 pub(crate) use folder::{Finished, Folder};
 pub(crate) use provenance::{Attempt, HostUse, Provenance};
-pub(crate) use stored::{Measured, Stored};
-pub(crate) use summary::{EngineSummary, Prediction, Status, Summary};
+pub(crate) use stored::{Measured, Stored, read_series};
+pub(crate) use summary::{EngineSummary, Prediction, Status, StoppedBy, Summary};
 pub(crate) use writer::CsvWriter;

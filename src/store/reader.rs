@@ -2,12 +2,10 @@
 
 use std::path::Path;
 
-use super::{
-    sheet::{Format, NAME, Sheet},
-    writer::unguarded,
-};
+use super::sheet::{Format, NAME, Sheet};
 use crate::{
     Error, InputFile,
+    base::field::unguarded,
     input::decimal::{self, Grouping},
     model::Value,
 };
@@ -24,8 +22,9 @@ pub(super) fn read(folder: &Path, format: &Format) -> Result<Sheet<'static>, Err
     let file = InputFile::read(&folder.join(format.file))?;
     let known = |field: &&String| format.columns.iter().any(|name| is_called(field, name));
     // Every row is tested, so one that starts with a number is ruled out first.
-    let is_header =
-        |row: &[String]| count(&row[0]).is_none() && row.iter().filter(known).count() > 1;
+    let is_header = |row: &[String]| {
+        count(&row[0]).is_none() && row.iter().filter(known).count() >= format.columns.len().min(2)
+    };
     let Some(((line, header), body)) = file.table(is_header)? else {
         return Err(
             file.error(1, format!("there is no header like `{}`", format.columns.join(",")))
@@ -42,7 +41,9 @@ pub(super) fn read(folder: &Path, format: &Format) -> Result<Sheet<'static>, Err
         for (index, ParsedColumn { name, field, cells }) in columns.iter_mut().enumerate() {
             let (field, own) = (&fields[*field], index < format.columns.len());
             let whole = own && !format.reals.contains(&name.as_str());
-            match if whole { count(field) } else { real(field, commas) } {
+            // A model's figure may be NaN or infinite.
+            let other = || field.parse().ok().filter(|_| !own);
+            match if whole { count(field) } else { real(field, commas).or_else(other) } {
                 Some(value) => cells.iter_mut().for_each(|cells| cells.push(value)),
                 None if own => {
                     let kind = if whole { "a whole number" } else { "a number" };

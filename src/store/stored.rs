@@ -12,7 +12,7 @@ use super::{
     summary::FORMAT,
     tables,
 };
-use crate::{Error, input::text};
+use crate::{Error, input::text, model::series};
 
 /// More than any job has. It bounds what a damaged summary can make us allocate.
 const MAX_WORKERS: usize = 1 << 20;
@@ -164,6 +164,11 @@ impl<'a> Stored<'a> {
     fn error(&self, format: &Format, cause: &str) -> Error {
         Error::Input(format!("{}: {cause}", self.folder.join(format.file).display()))
     }
+}
+
+/// The rows of a sampling run's `series.csv`.
+pub(crate) fn read_series(folder: &Path) -> Result<Sheet<'static>, Error> {
+    reader::read(folder, &Format { file: series::FILE, columns: &["time"], reals: &["time"] })
 }
 
 fn read_json<T: DeserializeOwned>(path: &Path) -> Result<T, Error> {

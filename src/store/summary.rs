@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Attempt, Provenance};
 use crate::{
-    Error, Outcome, Results,
+    Error, LpId, Outcome, Results,
     engine::options::EngineKind,
     net::cluster::{Conditions, Costs},
 };
@@ -32,6 +32,8 @@ pub(crate) struct Summary {
     /// In an interrupted run, the simulated time that the results reach.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) stopped_at: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) stopped_by: Option<StoppedBy>,
     pub(crate) scenario: serde_json::Value,
     pub(crate) digest: Option<String>,
     pub(crate) results: Results,
@@ -40,6 +42,14 @@ pub(crate) struct Summary {
     pub(crate) engine: EngineSummary,
     pub(crate) attempts: Vec<Attempt>,
     pub(crate) provenance: Provenance,
+}
+
+/// The event with which the model has stopped the run.
+#[derive(Debug, Serialize)]
+pub(crate) struct StoppedBy {
+    pub(crate) lp: LpId,
+    pub(crate) name: String,
+    pub(crate) time: f64,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -144,6 +154,7 @@ impl Summary {
             status: Status::Failed,
             error: outcome.err().map(Error::to_string),
             stopped_at: None,
+            stopped_by: None,
             scenario,
             digest: None,
             results: Results::default(),

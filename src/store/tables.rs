@@ -93,8 +93,8 @@ pub(crate) fn lps<'a>(
     description: &'a ModelDescription,
 ) -> Sheet<'a> {
     let mut columns: Vec<String> = LPS.columns.iter().map(|&name| name.to_owned()).collect();
-    let of_model = outcome.table().names().map(|name| ("model_", name.to_owned()));
-    let late = outcome.table().names().count();
+    let of_model = outcome.table().column_names().map(|name| ("model_", name.to_owned()));
+    let late = outcome.table().column_names().count();
     for (prefix, mut name) in of_model.chain(late_columns().map(|name| ("engine_", name))) {
         while name == NAME || columns.contains(&name) {
             name.insert_str(0, prefix);

@@ -6,7 +6,7 @@ use std::{
     path::Path,
 };
 
-use crate::{Error, model::Value};
+use crate::{Error, base::field::push_text, model::Value};
 
 const CHUNK: usize = 1 << 16;
 
@@ -41,21 +41,8 @@ impl CsvWriter {
         bytes.push(b',');
     }
 
-    /// Writes trimmed text, with spaces for its control characters, so that a row is one line.
-    ///
-    /// An apostrophe keeps a spreadsheet from running it as a formula. One that expects semicolons
-    /// ignores our quotes, so what follows a semicolon is guarded too.
     pub(crate) fn text(&mut self, text: &str) {
-        let quote = text.contains([',', ';', '"']).then_some(b'"');
-        self.bytes.extend(quote);
-        for piece in text.trim().split_inclusive(';') {
-            self.bytes.extend(looks_like_a_formula(piece).then_some(b'\''));
-            for &byte in piece.as_bytes() {
-                self.bytes.extend((byte == b'"').then_some(byte));
-                self.bytes.push(byte.max(b' '));
-            }
-        }
-        self.bytes.extend(quote);
+        push_text(&mut self.bytes, text);
         self.bytes.push(b',');
     }
 
@@ -70,18 +57,4 @@ impl CsvWriter {
         }
         Ok(())
     }
-}
-
-/// Text that already starts with apostrophes is guarded too, so that [`unguarded`] is exact.
-fn looks_like_a_formula(text: &str) -> bool {
-    let ignored = |sign: char| sign <= ' ' || sign == '\'' || sign == '"';
-    text.trim_start_matches(ignored).starts_with(['=', '+', '-', '@'])
-}
-
-/// The text that a field stands for.
-pub(super) fn unguarded(field: &str) -> String {
-    let pieces = field.split_inclusive(';');
-    pieces
-        .map(|p| p.strip_prefix('\'').filter(|text| looks_like_a_formula(text)).unwrap_or(p))
-        .collect()
 }

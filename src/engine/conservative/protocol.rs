@@ -47,7 +47,8 @@ impl<M: Model> ChandyMisra<'_, M> {
     fn runnable_until(&mut self) -> EventKey {
         match self.ceiling {
             Some(ceiling) if self.kernel.failure.is_none() => {
-                self.safe_until().min(ceiling).min(first_at(self.run_ahead.limit()))
+                let limit = self.run_ahead.limit().min(self.kernel.host.next_sample);
+                self.safe_until().min(ceiling).min(first_at(limit))
             }
             _ => EventKey::FIRST,
         }
@@ -164,7 +165,7 @@ impl<'a, M: Model> Protocol<'a, M> for ChandyMisra<'a, M> {
         let waits_for_nulls = self.nulls.sends_any()
             && self.wiring.cycle.is_some()
             && horizon <= next
-            && horizon.time() < self.kernel.host.end_time;
+            && horizon.time() < self.kernel.host.horizon();
         !waits_for_nulls
             || self.accelerates && self.nulls.is_creeping()
             || self.nulls.is_stalled(now)
@@ -187,6 +188,10 @@ impl<'a, M: Model> Protocol<'a, M> for ChandyMisra<'a, M> {
             motion: self.motion(&next),
         };
         (next, failure, ballot)
+    }
+
+    fn last_committed(&self, _: &EventKey) -> Time {
+        self.kernel.last_executed.time()
     }
 
     /// No worker can go back. So all pause for one round, which finds the latest executed event,

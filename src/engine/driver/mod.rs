@@ -35,8 +35,9 @@ use crate::{
     stats::{Effort, WorkerResult},
 };
 use outbox::{Message, Packet};
+use phase::Reached;
 use roster::Roster;
-use rounds::{Rounds, Vote};
+use rounds::{Landmarks, Rounds, Vote};
 
 /// What a step came to.
 #[derive(Clone, Copy, PartialEq)]
@@ -210,7 +211,15 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
             let filled = self.error.is_none().then(|| guard::catch(|| cursor.fill(block, host)))?;
             filled.map_err(|cause| self.error = Some(Error::Run(cause))).ok()
         };
-        self.saver.step(Some((&mut *outbox.link, self.rounds.workers())), self.sink.as_mut(), fill)
+        let link = Some((&mut *outbox.link, self.rounds.workers()));
+        let worked = self.saver.step(link, self.sink.as_mut(), fill);
+        if let Some((time, table)) = self.saver.take_sample() {
+            let model = host.runtime.model;
+            self.attempt(|it| {
+                it.sink.iter_mut().try_for_each(|it| it.output.sample(model, time, &table))
+            });
+        }
+        worked
     }
 
     fn wants_round(&mut self) -> bool {
@@ -258,7 +267,14 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
         };
         let order = self.protocol.order().filter(|_| self.roster.is_complete());
         let totals = self.protocol.totals();
-        self.rounds.vote(self.protocol.parts().1, earliest, (request, order), totals, ballot);
+        let is_paused = !self.state.phase.executes();
+        let own = if is_paused { self.protocol.last_committed(&self.state.gvt) } else { 0.0 };
+        let (host, outbox) = self.protocol.parts();
+        let landmarks = Landmarks {
+            stop: host.effects.stop().map(EventKey::successor),
+            last_event_time: host.last_event_time.max(own),
+        };
+        self.rounds.vote(outbox, (earliest, landmarks), (request, order), totals, ballot);
     }
 
     fn end_round(&mut self, result: &Vote<P::Ballot>) {
@@ -276,21 +292,34 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
             self.protocol.parts().0.runtime.status.advance(&self.state.gvt);
         }
         let (gvt, before) = (self.state.gvt, self.state.phase);
-        let finished = gvt.time() >= self.plan.options.end_time;
+        let host = self.protocol.parts().0;
+        host.last_event_time = host.last_event_time.max(result.landmarks.last_event_time);
+        let reached = match gvt.time() {
+            _ if result.landmarks.stop == Some(gvt) => Reached::Stop,
+            time if host.is_sample_due(time) => Reached::Sample,
+            time if time >= host.end_time => Reached::End,
+            _ => Reached::Nothing,
+        };
         let quiesce = |pause| ballot.is_some_and(|all| self.protocol.quiesce(pause, &gvt, all));
-        self.state.phase = before.next(result, finished, quiesce);
+        self.state.phase = before.next(result, reached, quiesce);
         self.progress.processed += result.executed;
         self.progress.rolled_back += result.undone;
         if let Some(ballot) = ballot {
             self.attempt(|it| it.protocol.end_round(ballot, &mut it.state));
-            if !finished {
+            if gvt.time() < self.plan.options.end_time {
                 self.tick();
             }
         }
         match (before, self.state.phase, &result.ballot) {
             (_, Phase::Saving(request), _) => {
-                let cursor = Cursor::new(self.protocol.parts().0, request);
-                self.saver.begin(cursor, self.reached(), request, self.sink.as_mut());
+                let (mut time, host) = (self.reached(), self.protocol.parts().0);
+                let cursor = Cursor::new(host, request);
+                if request == Request::Sample {
+                    occurs("a sample", true);
+                    time = host.next_sample;
+                    host.next_sample = self.plan.options.sample_after(time);
+                }
+                self.saver.begin(cursor, time, request, self.sink.as_mut());
             }
             (_, Phase::Moving(order), all) => self.begin_move(order, all.as_ref()),
             (Phase::Moving(order), Phase::Running, Some(all)) => self.end_move(order, all),
@@ -313,13 +342,14 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
         let tick = self.state.stopwatch.tick(self.protocol.totals(), self.state.gvt.time());
         self.protocol.parts().0.recorder.tick(&tick);
         if let Some(sink) = &mut self.sink {
-            (sink.progress)(Progress { gvt: tick.gvt, ..self.progress });
+            sink.report(Progress { gvt: tick.gvt, ..self.progress });
         }
     }
 
-    /// The time up to which the results stand.
-    fn reached(&self) -> Time {
-        self.state.gvt.time().min(self.plan.options.end_time)
+    /// The time up to which the results stand. It stays short of a sample that has not been taken.
+    fn reached(&mut self) -> Time {
+        let (gvt, host) = (self.state.gvt.time(), self.protocol.parts().0);
+        if host.is_sample_due(gvt) { host.next_sample.next_down() } else { gvt.min(host.end_time) }
     }
 }
 
@@ -357,7 +387,7 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Stepped for Worker<'a, M, P> {
         self.protocol.parts().1.link.sleep(limit);
     }
 
-    fn finish(self: Box<Self>) -> Ending {
+    fn finish(mut self: Box<Self>) -> Ending {
         let (reached, failed) =
             (self.reached(), self.state.phase == Phase::Closed { failed: true });
         let Self { protocol, state, error, failure, starting_nanos, .. } = *self;

@@ -61,6 +61,7 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
                 occurs("a worker that was called back", true);
                 let Call { order, gvt, colour, wave, active, exceptions } = *call;
                 host.directory.catch_up(active, exceptions);
+                host.next_sample = self.plan.options.sample_after(gvt.time());
                 outbox.adopt_colour(colour);
                 self.rounds.resize(active, wave);
                 (self.state.gvt, self.state.phase) = (gvt, Phase::Moving(order));

@@ -17,13 +17,13 @@ pub(in crate::engine) enum Phase {
     Quiescing(Pause),
     /// They are there. One round brings in the messages that are still on their way.
     Draining(Pause),
-    /// The snapshot or the profile streams to worker 0. Each worker joins the round when it has done its part.
+    /// The snapshot, the profile or a sample streams to worker 0. Each worker joins the round when it has done its part.
     Saving(Request),
     /// LPs are on their way to other workers, and one round brings them in.
     Moving(Order),
     /// This worker has no LP, and is outside the rounds until worker 0 calls it.
     Idle,
-    /// GVT has passed the end, or stopped for good at a failure. One more round brings in what is
+    /// GVT has passed the end, or has come to a stop or a failure. One more round brings in what is
     /// still on its way, so that no output is lost and no packet is left behind.
     Closing {
         failed: bool,
@@ -31,6 +31,17 @@ pub(in crate::engine) enum Phase {
     Closed {
         failed: bool,
     },
+}
+
+/// What GVT has come to.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Reached {
+    Nothing,
+    Sample,
+    End,
+    /// The event after one that has asked to stop the run. No snapshot may be taken there, since a
+    /// resumed run would go on.
+    Stop,
 }
 
 impl Phase {
@@ -43,14 +54,14 @@ impl Phase {
         matches!(self, Self::Closed { .. })
     }
 
-    /// The phase after a round. The run has `finished` if GVT has passed its end. A snapshot or the
-    /// end goes before a move that has not begun.
+    /// The phase after a round. Anything goes before a move that has not begun.
     pub(super) fn next<B>(
         self,
         result: &Vote<B>,
-        finished: bool,
+        reached: Reached,
         quiesce: impl FnOnce(Pause) -> bool,
     ) -> Self {
+        let finished = reached == Reached::End;
         let towards = |pause| match quiesce(pause) || finished {
             true => Self::Draining(pause),
             false => Self::Quiescing(pause),
@@ -59,7 +70,12 @@ impl Phase {
         match (self, due) {
             (Self::Closing { failed } | Self::Closed { failed }, _) => Self::Closed { failed },
             _ if result.ballot.is_none() || result.earliest.1 => Self::Closing { failed: true },
+            _ if reached == Reached::Stop => Self::Closing { failed: false },
             (Self::Quiescing(pause @ Pause::Snapshot(_)), _) => towards(pause),
+            // Nothing has run beyond it. Only a stop goes first, as samples may follow without end.
+            _ if self.executes() && reached == Reached::Sample && due != Some(Request::Stop) => {
+                Self::Draining(Pause::Snapshot(Request::Sample))
+            }
             (Self::Running | Self::Quiescing(_), Some(request)) if request.is_for_snapshot() => {
                 towards(Pause::Snapshot(request))
             }
@@ -69,6 +85,7 @@ impl Phase {
             (Self::Quiescing(pause), _) => towards(pause),
             (Self::Draining(Pause::Snapshot(request)), _) => Self::Saving(request),
             (Self::Draining(Pause::Move(order)), _) => Self::Moving(order),
+            (Self::Saving(Request::Sample), _) => Self::Running,
             (Self::Saving(request), _) if finished || request == Request::Stop => {
                 Self::Closed { failed: false }
             }

@@ -64,6 +64,9 @@ pub(in crate::engine) trait Protocol<'a, M: Model> {
     /// The earliest event not yet executed here, its error if it has failed, and the ballot.
     fn vote(&mut self, state: &WorkerState<M>) -> (EventKey, Option<Error>, Self::Ballot);
 
+    /// The time of the last event before `gvt` that has run here, or 0.
+    fn last_committed(&self, gvt: &EventKey) -> Time;
+
     /// Is called after each round while a pause is due. Returns whether [`Protocol::end_round`]
     /// can leave the worker with no event from `gvt` on executed. All workers must answer alike.
     fn quiesce(&mut self, pause: Pause, gvt: &EventKey, all: &Self::Ballot) -> bool;

@@ -15,6 +15,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Outbox, Totals};
 use crate::{
+    Time,
     base::EventKey,
     engine::{balance::Order, snapshot::Request},
     net::{AllReduce, Combine, Share, Transport},
@@ -29,6 +30,7 @@ pub(super) struct Vote<B> {
     pub(super) request: Request,
     /// From worker 0.
     pub(super) order: Option<Order>,
+    pub(super) landmarks: Landmarks,
     /// Since the last round.
     pub(super) executed: u64,
     pub(super) undone: u64,
@@ -38,6 +40,15 @@ pub(super) struct Vote<B> {
     old_earliest: EventKey,
     /// The batches of the old colour in transit, and those of the colour before.
     in_transit: [i64; 2],
+}
+
+/// Events that every worker must know of.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(super) struct Landmarks {
+    /// The key just after the earliest event that has asked to stop the run. GVT cannot pass it.
+    pub(super) stop: Option<EventKey>,
+    /// That of the last committed event. It is kept up only in rounds in which nothing runs.
+    pub(super) last_event_time: Time,
 }
 
 impl<B> Vote<B> {
@@ -52,6 +63,9 @@ impl<B: Combine> Combine for Vote<B> {
         self.earliest = self.earliest.min(other.earliest);
         self.request = self.request.max(other.request);
         self.order = self.order.or(other.order);
+        let (own, theirs) = (&mut self.landmarks, other.landmarks);
+        own.stop = own.stop.into_iter().chain(theirs.stop).min();
+        own.last_event_time = own.last_event_time.max(theirs.last_event_time);
         self.executed += other.executed;
         self.undone += other.undone;
         match (&mut self.ballot, &other.ballot) {
@@ -106,12 +120,13 @@ impl<B: Combine + Serialize> Rounds<B> {
     pub(super) fn vote(
         &mut self,
         outbox: &Outbox,
-        earliest: (EventKey, bool),
+        (earliest, landmarks): ((EventKey, bool), Landmarks),
         (request, order): (Request, Option<Order>),
         totals: Totals,
         ballot: Option<B>,
     ) {
-        let earliest = earliest.min((outbox.earliest_in_round(), false));
+        let stop = landmarks.stop.unwrap_or(EventKey::LAST);
+        let earliest = earliest.min((outbox.earliest_in_round().min(stop), false));
         let (old_earliest, in_transit) =
             (outbox.earliest_before_round(), [1, 2].map(|age| outbox.in_transit(age)));
         self.voted = totals;
@@ -119,6 +134,7 @@ impl<B: Combine + Serialize> Rounds<B> {
             earliest,
             request,
             order,
+            landmarks,
             executed: totals.executed - self.counted.executed,
             undone: totals.undone - self.counted.undone,
             ballot,

@@ -60,6 +60,9 @@ impl<'a> Protocol<'a, Tangle> for Scripted<'a> {
         let error = failed.then(|| Error::Run(format!("failed at {time}")));
         (EventKey::new(time, 1, 0, 0, LpId(0)), error, ())
     }
+    fn last_committed(&self, _: &EventKey) -> Time {
+        0.0
+    }
     fn quiesce(&mut self, _: Pause, _: &EventKey, (): &()) -> bool {
         true
     }

@@ -60,6 +60,10 @@ pub(crate) struct Host<'a, M: Model, X = (), Q = Envelope<<M as Model>::Event>> 
     pub(super) directory: Directory<'a>,
     pub(super) worker: u32,
     pub(super) end_time: Time,
+    /// Nothing from this time on runs until the sample has been taken.
+    pub(super) next_sample: Time,
+    /// That of the last event that is known to have committed, on any worker.
+    pub(super) last_event_time: Time,
     /// By slot.
     pub(crate) lps: Vec<Lp<M::State, X>>,
     pub(super) pending: PendingSet<Q>,
@@ -81,6 +85,8 @@ impl<'a, M: Model, X: Default, Q: Queued<M::Event>> Host<'a, M, X, Q> {
             directory: Directory::new(plan.placement, &lps),
             worker: worker as u32,
             end_time,
+            next_sample: plan.options.sample_after(plan.snapshot.map_or(0.0, |it| it.time)),
+            last_event_time: plan.snapshot.map_or(0.0, |it| it.last_event_time),
             lps: Vec::new(),
             pending: PendingSet::new(),
             tombstones: Tombstones::default(),
@@ -113,6 +119,28 @@ impl<'a, M: Model, X: Default, Q: Queued<M::Event>> Host<'a, M, X, Q> {
         }
         self.effects.records.sort_by_key(|record| record.key);
         Ok(())
+    }
+
+    /// The first time that may not run for now.
+    #[inline]
+    pub(super) fn horizon(&self) -> Time {
+        self.end_time.min(self.next_sample)
+    }
+
+    /// Whether to take a sample, when every event before `time` has committed. A run without an end
+    /// takes none after its last event.
+    pub(super) fn is_sample_due(&self, time: Time) -> bool {
+        self.next_sample <= time.min(self.end_time) && time.min(self.end_time).is_finite()
+    }
+
+    /// Each LP's row, as if the run had ended at `time`.
+    pub(super) fn rows(&self, time: Time) -> Table {
+        let mut table = Table::new(self.lps.len());
+        for (slot, (lp, &id)) in self.lps.iter().zip(self.recorder.lps()).enumerate() {
+            let row = &mut table.row(slot, id, [time, self.last_event_time]);
+            self.runtime.model.report(&lp.state, row);
+        }
+        table
     }
 
     /// Makes room for so many LPs, while it has none.
@@ -184,7 +212,11 @@ impl<'a, M: Model, X: Default, Q: Queued<M::Event>> Host<'a, M, X, Q> {
     pub(super) fn counts_so_far(&mut self) -> WorkerResult {
         let totals = self.lps.iter().map(|lp| (lp.processed, 0));
         let counts = self.recorder.clone().finish(totals, |lp| self.directory.worker(lp));
-        WorkerResult { periods: self.periods_so_far(), ..counts }
+        WorkerResult {
+            periods: self.periods_so_far(),
+            last_event_time: self.last_event_time,
+            ..counts
+        }
     }
 
     /// Ends a run in which every event before `reached` has committed, and no later one.
@@ -194,12 +226,10 @@ impl<'a, M: Model, X: Default, Q: Queued<M::Event>> Host<'a, M, X, Q> {
         let totals: Vec<_> = totals.collect();
         let (model, periods) = (self.runtime.model, self.periods_so_far());
         model.census(Remaining(&mut |visit| self.visit_remaining(visit)));
-        let mut result = self.recorder.finish(totals.into_iter(), |lp| self.directory.worker(lp));
-        (result.table, result.periods) = (Table::new(self.lps.len()), periods);
-        for (slot, (lp, &id)) in self.lps.iter().zip(&result.lps).enumerate() {
-            model.report(&lp.state, &mut result.table.row(slot, id, reached));
-        }
-        result
+        let (table, stop, last_event_time) =
+            (self.rows(reached), self.effects.stop(), self.last_event_time);
+        let result = self.recorder.finish(totals.into_iter(), |lp| self.directory.worker(lp));
+        WorkerResult { table, periods, stop, last_event_time, ..result }
     }
 
     /// Empties the pending set, and shows each event that would have run, with its LP's state.

@@ -62,6 +62,7 @@ impl<'a, M: Model> Runtime<'a, M> {
             let mut cx = Context::new(key, &self.rules, effects);
             let mut state = self.model.init(&mut cx);
             cx.finish(&mut state);
+            assert!(effects.stop().is_none(), "only an event can stop the run");
             state
         };
         guard::catch(init).map_err(|cause| failure(&key, &format_args!("init"), cause))
@@ -125,7 +126,13 @@ pub(super) fn is_cancelled<M: Model>(state: &mut M::State, key: &EventKey) -> bo
 
 #[cold]
 pub(crate) fn failure(key: &EventKey, event: &dyn Debug, cause: String) -> Error {
-    Error::Model { lp: key.lp, time: key.time(), event: event_text(event), cause }
+    Error::Model {
+        lp: key.lp,
+        name: String::new(),
+        time: key.time(),
+        event: event_text(event),
+        cause,
+    }
 }
 
 /// An event as `Debug` prints it, shortened for a message.

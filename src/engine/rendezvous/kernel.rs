@@ -6,7 +6,7 @@ use super::{
     transition::{self, key},
 };
 use crate::{
-    Error, LpId, Table, Time,
+    Error, LpId, Results, Table, Time,
     base::{Digest, EventKey, fingerprint, mix},
     engine::{Plan, Progress, Sink, sequential::Checkup, status::WorkerStatus},
     model::rendezvous::{Event, GateId, Offer, Step, System},
@@ -36,6 +36,7 @@ pub(super) struct Kernel<'a, 's, S: System> {
     spare: Vec<Offer<S::Attribute>>,
     recorder: Recorder,
     now: Time,
+    next_sample: Time,
     events: u64,
     totals: Progress,
 }
@@ -72,6 +73,7 @@ impl<'a, 's, S: System> Kernel<'a, 's, S> {
             spare: Vec::new(),
             recorder: Recorder::new(processes, 1, plan.options.profile, plan.options.end_time),
             now: 0.0,
+            next_sample: plan.options.sample_after(0.0),
             events: 0,
             totals: Progress::default(),
         })
@@ -81,9 +83,10 @@ impl<'a, 's, S: System> Kernel<'a, 's, S> {
         &self.states[process.index()]
     }
 
-    /// The enabled gates before the end of the run. The first is the next event.
+    /// The enabled gates before the end of the run and the next sample. The first is the next event.
     pub(super) fn agenda(&self) -> impl Iterator<Item = &Meeting<S::Attribute>> {
-        self.board.agenda().take_while(|meeting| meeting.time < self.plan.options.end_time)
+        let horizon = self.plan.options.end_time.min(self.next_sample);
+        self.board.agenda().take_while(move |meeting| meeting.time < horizon)
     }
 
     pub(super) fn next_gate(&self) -> Option<GateId> {
@@ -170,14 +173,14 @@ impl<'a, 's, S: System> Kernel<'a, 's, S> {
         mut advance: impl FnMut(&mut Self) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let mut checkup = Checkup::new();
-        while let Some(gate) = self.next_gate() {
+        while let Some(gate) = self.next_gate_after_samples()? {
             let next = key(self.wiring.members(gate)[0].0, self.now);
             let progress = Progress { gvt: self.now, ..self.totals };
             let stride =
                 checkup.make(&next, progress, self.plan, self.status, &mut self.recorder)?;
             (self.sink.progress)(progress);
             for _ in 0..stride {
-                if self.next_gate().is_none() {
+                if self.next_gate_after_samples()?.is_none() {
                     break;
                 }
                 advance(self)?;
@@ -190,6 +193,29 @@ impl<'a, 's, S: System> Kernel<'a, 's, S> {
         deadlock::check(self.system, self.wiring, &self.board, &self.states, self.now, output)
     }
 
+    fn next_gate_after_samples(&mut self) -> Result<Option<GateId>, Error> {
+        loop {
+            let (gate, time) = (self.next_gate(), self.next_sample);
+            let is_over =
+                || self.plan.options.end_time.is_infinite() && self.board.agenda().next().is_none();
+            if gate.is_some() || time.is_infinite() || is_over() {
+                return Ok(gate);
+            }
+            let results = self.system.results(&self.rows(time));
+            self.sink.output.add_sample((time, time), &results, |_| Results::default())?;
+            self.next_sample = self.plan.options.sample_after(time);
+        }
+    }
+
+    /// Each process's row, as if the run had ended at `time`.
+    fn rows(&self, time: Time) -> Table {
+        let mut table = Table::new(self.states.len());
+        for (process, state) in (0..).map(LpId).zip(&self.states) {
+            self.system.report(state, &mut table.row(process.index(), process, [time, self.now]));
+        }
+        table
+    }
+
     pub(super) fn finish(mut self) -> WorkerResult {
         let total = |(slot, (own, state)): (usize, (&Totals, &S::State))| {
             let processed = own.committed + self.recorder.counters(slot).rolled_back;
@@ -197,12 +223,8 @@ impl<'a, 's, S: System> Kernel<'a, 's, S> {
         };
         let totals: Vec<_> =
             self.by_process.iter().zip(&self.states).enumerate().map(total).collect();
-        let mut result = self.recorder.finish(totals.into_iter(), |_| 0);
-        result.table = Table::new(self.states.len());
-        for (state, &process) in self.states.iter().zip(&result.lps) {
-            let mut row = result.table.row(process.index(), process, self.plan.options.end_time);
-            self.system.report(state, &mut row);
-        }
+        let table = self.rows(self.plan.options.end_time);
+        let mut result = WorkerResult { table, ..self.recorder.finish(totals.into_iter(), |_| 0) };
         result.extras.count("gate_activations", self.events);
         result
     }

@@ -56,5 +56,5 @@ impl<A: std::fmt::Debug> Step<A> {
 }
 
 fn failure(lp: LpId, time: Time, event: String, cause: &impl ToString) -> Error {
-    Error::Model { lp, time, event, cause: cause.to_string() }
+    Error::Model { lp, name: String::new(), time, event, cause: cause.to_string() }
 }

@@ -18,7 +18,7 @@ use super::{
 };
 use crate::{
     Error, LpId, Model, Time,
-    base::Envelope,
+    base::{Envelope, EventKey},
     model::{Effects, Recorded},
     sys::cache,
 };
@@ -46,6 +46,11 @@ pub(crate) trait Observer<M: Model, X = ()> {
     /// Is called between events, every few milliseconds. A break ends the run there.
     fn pause(&mut self, _: &mut Host<M, X, Self::Queued>, _: Progress) -> ControlFlow<()> {
         ControlFlow::Continue(())
+    }
+
+    /// Is called at each sample time, which is the host's `next_sample`.
+    fn sample(&mut self, _: &Host<M, X, Self::Queued>) -> Result<(), Self::Stop> {
+        Ok(())
     }
 
     /// Sees the event that is about to run, and its LP's state.
@@ -88,19 +93,30 @@ pub(crate) fn run<M: Model, O: Observer<M>>(
     let remote = |_, _, _| unreachable!("there is one worker");
     host.start(plan, |lp, state, effects| observer.started(lp, state, effects), remote)?;
     observer.commit(host.runtime.model, host.effects.records.drain(..))?;
-    let (mut checkup, mut processed) = (Checkup::new(), 0);
-    while let Some(next) = host.pending.peek().map(|next| envelope(next).key)
-        && next.time() < host.end_time
-    {
-        let progress = Progress { gvt: next.time(), processed, rolled_back: 0 };
-        let stride =
-            checkup.make(&next, progress, plan, host.runtime.status, &mut host.recorder)?;
-        if observer.pause(host, progress).is_break() {
-            return Ok(next.time());
+    // So many events are `left` until the next checkup.
+    let (mut checkup, mut processed, mut left) = (Checkup::new(), 0, 0);
+    loop {
+        let next = host.pending.peek().map_or(EventKey::LAST, |next| envelope(next).key);
+        let mut progress = Progress { gvt: next.time(), processed, rolled_back: 0 };
+        if let Some(stop) = host.effects.stop() {
+            return Ok(stop.time());
+        } else if host.is_sample_due(next.time()) {
+            observer.sample(host)?;
+            progress.gvt = host.next_sample;
+            host.next_sample = plan.options.sample_after(progress.gvt);
+        } else if next.time() >= host.end_time {
+            return Ok(host.end_time);
+        } else if left == 0 {
+            left = checkup.make(&next, progress, plan, host.runtime.status, &mut host.recorder)?;
+        } else {
+            let executed = execute(host, observer, left)?;
+            (processed, left) = (processed + executed, left - executed);
+            continue;
         }
-        processed += execute(host, observer, stride)?;
+        if observer.pause(host, progress).is_break() {
+            return Ok(progress.gvt);
+        }
     }
-    Ok(host.end_time)
 }
 
 #[inline(always)]
@@ -114,14 +130,14 @@ pub(super) fn execute<M: Model, X, O: Observer<M, X>>(
     observer: &mut O,
     most: u64,
 ) -> Result<u64, O::Stop> {
-    let (limit, mut executed) = (host.end_time.next_down(), 0);
-    while executed < most {
+    let (limit, mut executed) = (host.horizon().next_down(), 0);
+    while executed < most && host.effects.stop().is_none() {
         let size = if O::ONE_BY_ONE { 1 } else { BURST.min(most - executed) };
         let burst = execute_burst(host, observer, limit, size)?;
         if burst == 0 {
             break;
         }
-        executed += burst;
+        (executed, host.last_event_time) = (executed + burst, host.runtime.status.last_time());
         let Host { pending, effects, .. } = host;
         if pending.overflows_cache() {
             effects.sends.iter().for_each(|send| pending.prefetch_push(send.key.time()));
@@ -171,6 +187,9 @@ fn execute_burst<M: Model, X, O: Observer<M, X>>(
             } else {
                 limit = key.limit_before(limit);
             }
+        }
+        if host.effects.stop().is_some() {
+            return Ok(executed + 1);
         }
     }
     Ok(most)

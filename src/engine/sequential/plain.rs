@@ -55,8 +55,13 @@ impl<M: Model> Observer<M> for Plain<'_, '_> {
         if self.save_if_due(host, progress.gvt, false) == Request::Stop {
             return ControlFlow::Break(());
         }
-        (self.sink.progress)(progress);
+        self.sink.report(progress);
         ControlFlow::Continue(())
+    }
+
+    fn sample(&mut self, host: &Host<M>) -> Result<(), Error> {
+        host.runtime.status.leave();
+        self.sink.output.sample(host.runtime.model, host.next_sample, &host.rows(host.next_sample))
     }
 
     #[inline]

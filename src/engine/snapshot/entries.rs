@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::Request;
 use crate::{
-    Error, LpId, Model,
+    Error, LpId, Model, Time,
     base::codec,
     engine::host::{Annihilated, Host},
 };
@@ -74,6 +74,8 @@ pub(in crate::engine) struct Cursor {
     /// Of the whole model.
     pub(super) lps: u32,
     has_entries: bool,
+    /// For a sample at this time, it writes the LPs' rows instead.
+    sample: Option<Time>,
     slot: usize,
     place: usize,
     dead: Annihilated,
@@ -83,7 +85,8 @@ impl Cursor {
     /// The start of a host's part, once every message for it has arrived.
     pub(in crate::engine) fn new<M: Model, X>(host: &Host<M, X>, request: Request) -> Self {
         let (lps, has_entries) = (host.directory.start().lps(), request.is_for_snapshot());
-        Self { lps, has_entries, dead: host.tombstones.annihilated(), ..Self::default() }
+        let sample = (request == Request::Sample).then_some(host.next_sample);
+        Self { lps, has_entries, sample, dead: host.tombstones.annihilated(), ..Self::default() }
     }
 
     /// Appends a block's worth of entries, or else the counts. Returns whether it was those.
@@ -93,7 +96,10 @@ impl Cursor {
         host: &mut Host<M, X>,
     ) -> bool {
         if !self.has_entries {
-            codec::encode(&host.counts_so_far(), block);
+            match self.sample {
+                Some(time) => codec::encode(&(host.rows(time), host.recorder.lps()), block),
+                None => codec::encode(&host.counts_so_far(), block),
+            }
             return true;
         }
         while block.len() < BLOCK_BYTES {

@@ -26,6 +26,8 @@ use crate::{Outcome, Output, Time};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) enum Request {
     None,
+    /// Only each LP's row, at the host's next sample time. It is never voted for.
+    Sample,
     /// Only if the run has finished, so that it can be extended.
     AtEnd,
     /// Only the profile so far, for which nothing need be undone. It may include `AtEnd`.
@@ -50,7 +52,7 @@ impl Request {
     }
 
     pub(super) fn is_for_snapshot(self) -> bool {
-        !matches!(self, Self::Profile { .. })
+        !matches!(self, Self::Sample | Self::Profile { .. })
     }
 }
 

@@ -7,7 +7,7 @@ use std::{
 
 use super::entries::{EVENT, STATE, entries, misfit};
 use crate::{
-    Error, Model,
+    Error, Model, Time,
     base::{Envelope, codec},
     engine::host::{Host, Lp, Queued},
     placement::Placement,
@@ -15,7 +15,12 @@ use crate::{
 
 /// The entries of a snapshot that belong to this process's workers.
 #[derive(Default)]
-pub(crate) struct Snapshot(Mutex<BTreeMap<u32, Vec<Vec<u8>>>>);
+pub(crate) struct Snapshot {
+    shares: Mutex<BTreeMap<u32, Vec<Vec<u8>>>>,
+    /// The time that it was taken at, and that of the last event before it.
+    pub(crate) time: Time,
+    pub(crate) last_event_time: Time,
+}
 
 impl Snapshot {
     /// Sorts a block's entries by worker.
@@ -26,7 +31,7 @@ impl Snapshot {
             let worker = placement.worker(entry.lp);
             parts.entry(worker).or_default().extend_from_slice(entry.bytes);
         }
-        let shares = self.0.get_mut().unwrap_or_else(PoisonError::into_inner);
+        let shares = self.shares.get_mut().unwrap_or_else(PoisonError::into_inner);
         parts.into_iter().for_each(|(worker, part)| shares.entry(worker).or_default().push(part));
         Ok(())
     }
@@ -36,7 +41,7 @@ impl Snapshot {
         &self,
         host: &mut Host<M, X, impl Queued<M::Event>>,
     ) -> Result<(), Error> {
-        let share = self.0.lock().unwrap_or_else(PoisonError::into_inner).remove(&host.worker);
+        let share = self.shares.lock().unwrap_or_else(PoisonError::into_inner).remove(&host.worker);
         let mut lps: Vec<_> = host.recorder.lps().iter().map(|_| None).collect();
         for block in share.into_iter().flatten() {
             for entry in entries(&block, host.directory.start().lps() as usize) {

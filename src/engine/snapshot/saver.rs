@@ -1,12 +1,14 @@
-//! Streaming a snapshot and the counts so far to worker 0, which asks for one block at a time and so never holds more.
+//! Streaming a snapshot, the counts so far or a sample to worker 0, which asks for one block at a time and so never holds more.
 
 use super::{Cursor, Request};
-use crate::{Results, Time, base::codec, engine::Sink, net::Transport, stats::Merger};
+use crate::{
+    Error, LpId, Results, Table, Time, base::codec, engine::Sink, net::Transport, stats::Merger,
+};
 
 /// The first byte of the packets for [`Saver::accept`].
 pub(in crate::engine) const TAG: u8 = 0xc0;
 
-/// A packet's second byte. More is a block of entries, and the last is the worker's counts.
+/// A packet's second byte. More is a block of entries, and the last is the worker's counts or rows.
 const ASK: u8 = 0;
 const MORE: u8 = 1;
 const LAST: u8 = 2;
@@ -20,11 +22,27 @@ pub(in crate::engine) struct Saver {
     cursor: Option<Cursor>,
     /// What has come from the other end.
     inbox: Option<Vec<u8>>,
-    /// Worker 0 only: whose turn it is, and the counts of those before, unless one has failed.
+    /// Worker 0 only: whose turn it is, and what has come from those before, unless one has failed.
     turn: usize,
-    counts: Option<Merger>,
+    gathered: Option<Gathered>,
     time: Time,
     is_snapshot: bool,
+}
+
+enum Gathered {
+    Counts(Box<Merger>),
+    Rows(Table),
+}
+
+impl Gathered {
+    fn add(&mut self, block: &[u8]) -> Result<(), Error> {
+        match self {
+            Self::Counts(counts) => codec::decode_bulk(block).map(|result| counts.add(result)),
+            Self::Rows(table) => {
+                codec::decode_bulk(block).map(|(rows, lps): (_, Vec<LpId>)| table.merge(rows, &lps))
+            }
+        }
+    }
 }
 
 impl Saver {
@@ -37,8 +55,10 @@ impl Saver {
         sink: Option<&mut Sink>,
     ) {
         (self.turn, self.time, self.is_snapshot) = (0, time, request.is_for_snapshot());
-        if let Some(Sink { store: Some(store), output, .. }) = sink {
-            self.counts = Some(Merger::new(cursor.lps));
+        if request == Request::Sample {
+            self.gathered = sink.map(|_| Gathered::Rows(Table::new(cursor.lps as usize)));
+        } else if let Some(Sink { store: Some(store), output, .. }) = sink {
+            self.gathered = Some(Gathered::Counts(Box::new(Merger::new(cursor.lps))));
             if self.is_snapshot {
                 store.begin(time, request == Request::Stop, output);
             }
@@ -48,6 +68,14 @@ impl Saver {
 
     pub(in crate::engine) fn is_busy(&self) -> bool {
         self.cursor.is_some()
+    }
+
+    /// On worker 0, the time and every LP's row, once a sample is complete.
+    pub(in crate::engine) fn take_sample(&mut self) -> Option<(Time, Table)> {
+        match self.gathered.take_if(|_| self.cursor.is_none())? {
+            Gathered::Rows(table) => Some((self.time, table)),
+            Gathered::Counts(_) => None,
+        }
     }
 
     /// Takes a whole packet that starts with [`TAG`].
@@ -80,22 +108,22 @@ impl Saver {
         let (status, block) =
             packet.split_at_checked(2).map_or((FAILED, &[][..]), |(head, block)| (head[1], block));
         self.turn += usize::from(status != MORE);
-        if let Some(store) = &mut sink.store {
-            match (status, &mut self.counts) {
-                (MORE, _) => store.block(block),
-                (LAST, Some(counts)) => match codec::decode_bulk(block) {
-                    Ok(result) => counts.add(result),
-                    Err(_) => self.counts = None,
-                },
-                _ => self.counts = None,
-            }
-            if self.turn == workers {
-                let counts = self.counts.take().map(|it| it.finish(|_| Results::default()));
-                let whole = counts.map(|counts| store.profile(self.time, counts)).is_some();
+        if status != MORE {
+            self.gathered.take_if(|gathered| status != LAST || gathered.add(block).is_err());
+        }
+        match &mut sink.store {
+            Some(store) if status == MORE => store.block(block),
+            Some(store) if self.turn == workers => {
+                let counts = self.gathered.take_if(|it| matches!(it, Gathered::Counts(_)));
+                let whole = counts.is_some();
+                if let Some(Gathered::Counts(counts)) = counts {
+                    store.profile(self.time, counts.finish(|_| Results::default()));
+                }
                 if self.is_snapshot {
                     store.end(whole);
                 }
             }
+            _ => {}
         }
         self.cursor.take_if(|_| self.turn == workers);
         (1..workers).contains(&self.turn).then(|| (self.turn, vec![TAG, ASK]))

@@ -5,6 +5,7 @@ use std::{env, mem};
 use super::{NOTED, Setup, erratic, tangle::Tangle};
 use crate::{
     Outcome, Rng,
+    base::fingerprint,
     engine::options::{Cancellation, Gvt, Options},
     net::cluster::Conditions,
     stats::Counters,
@@ -39,12 +40,23 @@ pub(in crate::engine) fn random_setup(rng: &mut Rng, options: &Options, lps: u32
     }
 }
 
+/// Lets some models stop or keep a histogram, and returns options that sample in some runs.
+pub(super) fn with_extras(model: &mut Tangle, seed: u64) -> Options {
+    let rng = &mut Rng::new(!seed);
+    model.stop_odds = pick(rng, &[None, None, None, Some(100), Some(600)]);
+    model.has_histogram = rng.chance(0.2);
+    Options {
+        sample_every: pick(rng, &[f64::INFINITY, f64::INFINITY, 0.7, 2.0]),
+        ..Options::default()
+    }
+}
+
 /// Runs one seed's model both ways, and returns the parallel outcome unless the model was to fail.
 fn compare(seed: u64) -> Option<Outcome> {
     let rng = &mut Rng::new(seed);
     let mut model = Tangle::new(rng);
     let end_time = pick(rng, &[4.0, 15.0, f64::INFINITY]);
-    let options = Options { seed, end_time, ..Options::default() };
+    let options = Options { seed, end_time, ..with_extras(&mut model, seed) };
     let lps = crate::Model::lps(&model);
     let sequential = Setup::round_robin(&options, lps, 1);
     let mut expected = sequential.run(&model);
@@ -52,20 +64,24 @@ fn compare(seed: u64) -> Option<Outcome> {
     model.reachable = rng.chance(0.7).then(|| records.iter().copied().collect());
     if rng.chance(0.15) && records.len() > lps as usize {
         model.fatal = Some(pick(rng, &records[lps as usize..]));
+        model.witness.take();
         expected = sequential.run(&model);
         records = mem::take(model.committed.get_mut().unwrap());
         assert!(expected.is_err());
     }
 
-    let setup = random_setup(rng, &options, lps);
+    let (setup, seen) = (random_setup(rng, &options, lps), model.witness.take());
     let actual = setup.run(&model);
     let context = format!("seed {seed}: {setup:?}");
     assert_eq!(actual.as_ref().err(), expected.as_ref().err(), "{context}");
     assert!(*model.committed.get_mut().unwrap() == records, "other records, {context}");
+    assert_eq!(model.witness.take(), seen, "{context}");
     let (actual, expected) = (actual.ok()?, expected.ok()?);
+    assert_eq!(actual.stop, expected.stop, "{context}");
     assert_eq!(actual.digest(), expected.digest(), "{context}");
     assert_eq!(actual.table(), expected.table(), "{context}");
-    assert_eq!(actual.results(), expected.results(), "{context}");
+    // The quantiles of an empty histogram are NaN.
+    assert_eq!(fingerprint(0, actual.results()), fingerprint(0, expected.results()), "{context}");
     for lp in 0..lps as usize {
         assert_eq!(actual.counters(lp).committed(), expected.counters(lp).processed, "{context}");
     }
@@ -111,7 +127,9 @@ fn traffic(run: &Outcome) -> Vec<[u64; 3]> {
 }
 
 /// The paths that no counter shows.
-const MODES: [&str; 15] = [
+const MODES: [&str; 17] = [
+    "a sample",
+    "a stop with events to undo",
     "a move",
     "a move with a suspended LP",
     "a move with held sends",

@@ -7,6 +7,7 @@ mod moves;
 mod network;
 mod snapshots;
 pub(super) mod tangle;
+pub(super) mod witness;
 
 use std::{cell::RefCell, collections::BTreeMap, time::Duration};
 
@@ -37,6 +38,8 @@ pub(super) struct Setup {
     pub(super) parts: Vec<u32>,
     pub(super) workers: usize,
     pub(super) conditions: Conditions,
+    /// It counts only with the blocks of a snapshot.
+    pub(super) resumption: witness::Resumption,
     history_cap: usize,
     patience: Duration,
 }
@@ -55,6 +58,7 @@ impl Setup {
             parts,
             workers,
             conditions: erratic(5e-6, 1),
+            resumption: witness::Resumption::default(),
             history_cap: 1 << 30,
             patience: Duration::from_secs(1),
         }
@@ -86,13 +90,16 @@ impl Setup {
         memory.history_cap = self.history_cap;
         let mut snapshot = Snapshot::default();
         saved.into_iter().flatten().try_for_each(|block| snapshot.add(block, &placement))?;
+        (snapshot.time, snapshot.last_event_time) =
+            (self.resumption.time, self.resumption.last_event_time);
         let snapshot = saved.map(|_| &snapshot);
         let plan = Plan {
             snapshot,
             patience: self.patience,
             ..Plan::new(&self.options, &placement, memory)
         };
-        let (output, progress) = (&mut Output::new(None), &mut |_| {});
+        let output = &mut Output::continuing(None, self.resumption.written.clone(), |_| None);
+        let progress = &mut |_| {};
         let sink = Sink { output, progress, store: store.map(|store| store as _) };
         let endings = match self.workers {
             1 => super::run(model, &plan, Solo.connect(1, 1)?, Some(sink)),

@@ -6,8 +6,9 @@ use proptest::prelude::*;
 
 use super::{
     Setup,
-    equivalence::{assert_sums, pick, random_setup, seeds},
+    equivalence::{assert_sums, pick, random_setup, seeds, with_extras},
     tangle::Tangle,
+    witness::Resumption,
 };
 use crate::{
     Error, Model, Outcome, Output, Rng, Time,
@@ -21,6 +22,7 @@ struct Saved {
     /// How many records had reached the commit hook.
     records: usize,
     stopping: bool,
+    resumption: Resumption,
     blocks: Vec<Vec<u8>>,
 }
 
@@ -30,13 +32,21 @@ struct Collector<'a> {
     rng: Rng,
     chance: f64,
     snapshots: Vec<Saved>,
+    is_saving: bool,
     /// The executed and the undone events in each profile.
     profiles: Vec<[u64; 2]>,
 }
 
 impl<'a> Collector<'a> {
     fn new(model: &'a Tangle, seed: u64, chance: f64) -> Self {
-        Self { model, rng: Rng::new(seed), chance, snapshots: Vec::new(), profiles: Vec::new() }
+        Self {
+            model,
+            rng: Rng::new(seed),
+            chance,
+            snapshots: Vec::new(),
+            is_saving: false,
+            profiles: Vec::new(),
+        }
     }
 }
 
@@ -50,9 +60,11 @@ impl SnapshotStore for Collector<'_> {
         }
     }
 
-    fn begin(&mut self, _: Time, stopping: bool, _: &mut Output) {
+    fn begin(&mut self, time: Time, stopping: bool, output: &mut Output) {
+        let resumption = Resumption::new(time, output, &self.model.witness);
+        self.is_saving = true;
         let records = self.model.committed.lock().unwrap().len();
-        self.snapshots.push(Saved { records, stopping, blocks: Vec::new() });
+        self.snapshots.push(Saved { records, stopping, resumption, blocks: Vec::new() });
     }
 
     fn block(&mut self, entries: &[u8]) {
@@ -60,6 +72,9 @@ impl SnapshotStore for Collector<'_> {
     }
 
     fn profile(&mut self, _: Time, counts: Outcome) {
+        if mem::take(&mut self.is_saving) {
+            self.snapshots.last_mut().unwrap().resumption.last_event_time = counts.last_event_time;
+        }
         self.profiles.push([counts.totals.processed, counts.totals.rolled_back]);
     }
 
@@ -74,9 +89,10 @@ fn relay(seed: u64) -> [u64; 3] {
     let rng = &mut Rng::new(seed);
     let mut model = Tangle::new(rng);
     let end_time = pick(rng, &[6.0, 15.0, f64::INFINITY]);
-    let (options, lps) = (Options { seed, end_time, ..Options::default() }, model.lps());
+    let (options, lps) = (Options { seed, end_time, ..with_extras(&mut model, seed) }, model.lps());
     let expected = Setup::round_robin(&options, lps, 1).run(&model).unwrap();
     let records = mem::take(model.committed.get_mut().unwrap());
+    let seen = model.witness.take();
     model.reachable = rng.chance(0.7).then(|| records.iter().copied().collect());
 
     let (mut saved, mut legs): (Option<Saved>, _) = (None, [0; 3]);
@@ -85,10 +101,12 @@ fn relay(seed: u64) -> [u64; 3] {
             end_time: if leg == 0 { pick(rng, &[3.0, end_time]) } else { end_time },
             ..options.clone()
         };
-        let setup = match rng.chance(0.25) {
+        let mut setup = match rng.chance(0.25) {
             true => Setup::round_robin(&options, lps, 1),
             false => random_setup(rng, &options, lps),
         };
+        setup.resumption = saved.as_ref().map(|it| it.resumption.clone()).unwrap_or_default();
+        setup.resumption.rewind(&model.witness);
         let context = format!("seed {seed}, leg {leg}: {setup:?}");
         let chance = pick(rng, &[0.02, 0.02, 0.3, 0.3, 1.0]);
         let mut store = Collector::new(&model, rng.bits(), chance);
@@ -99,16 +117,23 @@ fn relay(seed: u64) -> [u64; 3] {
         legs[2] += u64::from(store.profiles.len() > store.snapshots.len());
         assert!(store.profiles.is_sorted(), "{context}");
         let totals = [actual.totals.processed, actual.totals.rolled_back];
-        assert_eq!(store.profiles.last(), Some(&totals), "{context}");
+        assert!(actual.stop.is_some() || store.profiles.last() == Some(&totals), "{context}");
         assert_sums(&actual, &context);
         let mut committed = model.committed.lock().unwrap();
         assert!(records.starts_with(&committed), "other records, {context}");
-        if !store.snapshots.last().expect(&context).stopping && options.end_time == end_time {
+        let has_ended =
+            || !store.snapshots.last().expect(&context).stopping && options.end_time == end_time;
+        if actual.stop.is_some() || has_ended() {
+            assert_eq!(
+                (model.witness.take(), actual.stop),
+                (seen.clone(), expected.stop),
+                "{context}"
+            );
             assert_eq!(committed.len(), records.len(), "{context}");
             assert_eq!(actual.digest(), expected.digest(), "{context}");
             assert_eq!(actual.table(), expected.table(), "{context}");
             assert_eq!(actual.committed(), expected.committed(), "{context}");
-            if leg >= 2 {
+            if leg >= 2 || store.snapshots.is_empty() {
                 break;
             }
         }

@@ -4,7 +4,12 @@ use std::{collections::HashSet, io, sync::Mutex};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Cancelled, Context, LpId, Model, Output, Remaining, Rng, Row, Ticket, base::mix};
+use super::witness::Witness;
+use crate::{
+    Cancelled, Context, LpId, Model, Output, Remaining, Results, Rng, Row, Ticket,
+    base::mix,
+    model::{Histogram, Interval},
+};
 
 #[derive(Debug)]
 pub(in crate::engine) struct Tangle {
@@ -22,6 +27,11 @@ pub(in crate::engine) struct Tangle {
     pub(super) reachable: Option<HashSet<u64>>,
     /// A situation that panics in every run.
     pub(super) fatal: Option<u64>,
+    /// One situation in this many asks to stop the run.
+    pub(super) stop_odds: Option<u64>,
+    /// Whether the states keep a histogram.
+    pub(super) has_histogram: bool,
+    pub(super) witness: Witness,
     /// The committed situations, in the order of the commit hook.
     pub(super) committed: Mutex<Vec<u64>>,
 }
@@ -32,6 +42,7 @@ pub(in crate::engine) struct Knot {
     ballast: Vec<u64>,
     timer: Option<Ticket>,
     cancelled: Cancelled,
+    waits: Histogram,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -54,6 +65,9 @@ impl Tangle {
             timers: pick(&[0.0, 0.0, 0.3]),
             reachable: None,
             fatal: None,
+            stop_odds: None,
+            has_histogram: false,
+            witness: Witness::default(),
             committed: Mutex::default(),
         }
     }
@@ -73,6 +87,7 @@ impl Model for Tangle {
     type State = Knot;
     type Event = Thread;
     type Record = u64;
+    const MAY_STOP_RUN: bool = true;
 
     fn lps(&self) -> u32 {
         self.lps
@@ -89,6 +104,7 @@ impl Model for Tangle {
             ballast: vec![0; self.ballast],
             timer: None,
             cancelled: Cancelled::default(),
+            waits: Histogram::default(),
         }
     }
 
@@ -99,6 +115,9 @@ impl Model for Tangle {
             Rng::new(if cx.rng().chance(self.reads) { situation } else { cx.rng().bits() });
         if cx.rng().chance(self.writes) {
             knot.hash = mix(situation);
+            if self.has_histogram {
+                knot.waits.add((situation % 1000) as f64);
+            }
             if let Some(word) = knot.ballast.get_mut(situation as usize % 300) {
                 *word ^= situation;
             }
@@ -120,6 +139,9 @@ impl Model for Tangle {
             let cargo = if cx.rng().chance(self.reads) { vec![situation % 3] } else { Vec::new() };
             self.emit(&mut rng, Thread { fuel: share, cargo }, cx);
         }
+        if self.stop_odds.is_some_and(|odds| mix(!situation).is_multiple_of(odds)) {
+            cx.stop_run();
+        }
         // Last, so that a panic leaves a changed state, sends and a record to clean up.
         let impossible = self.reachable.as_ref().is_some_and(|set| !set.contains(&situation));
         assert!(!(impossible && situation.is_multiple_of(8)), "an impossible state");
@@ -130,9 +152,13 @@ impl Model for Tangle {
         Some(&mut knot.cancelled)
     }
 
-    fn commit(&self, situation: u64, _: &mut Output) -> io::Result<()> {
+    fn commit(&self, situation: u64, output: &mut Output) -> io::Result<()> {
         self.committed.lock().unwrap().push(situation);
-        Ok(())
+        self.witness.commit(situation, output)
+    }
+
+    fn interval_results(&self, interval: &Interval) -> Results {
+        self.witness.sample(interval)
     }
 
     fn census(&self, remaining: Remaining<Self>) {
@@ -144,5 +170,7 @@ impl Model for Tangle {
             row.count("even", knot.hash >> 8);
         }
         row.real("real", 1.0 / (knot.hash >> 40) as f64);
+        row.real("last", row.last_event_time() + row.end_time().min(1e3));
+        row.histogram("waits", &knot.waits);
     }
 }

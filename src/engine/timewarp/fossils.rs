@@ -13,7 +13,7 @@ use super::{
     kernel::{Lp, LpSync},
 };
 use crate::{
-    Model,
+    Model, Time,
     base::{Envelope, EventKey},
     engine::occurs,
     placement::Directory,
@@ -54,6 +54,8 @@ pub(super) struct Generations {
     survivors: usize,
     /// The rounds in a row that have used little of the log's room.
     roomy_rounds: u32,
+    /// The latest time of any event that has been dropped.
+    last_fossil: Time,
 }
 
 impl Generations {
@@ -67,6 +69,7 @@ impl Generations {
             length: 64,
             survivors: 0,
             roomy_rounds: 0,
+            last_fossil: 0.0,
         }
     }
 
@@ -117,6 +120,14 @@ impl<M: Model> History<M> {
         {
             self.generations.closed.pop_front();
             occurs("a dropped generation", true);
+            // Unless the latest event has been undone, it is among the last few.
+            for link in (self.executions.numbers().start..end).rev() {
+                if self.generations.last_fossil >= latest.time() {
+                    break;
+                }
+                let time = self.event(link).map_or(0.0, |event| event.key.time());
+                self.generations.last_fossil = self.generations.last_fossil.max(time);
+            }
             if !self.bases.is_empty() {
                 (self.executions.numbers().start..end).for_each(|link| {
                     self.prefetch_bases(link, end, directory);
@@ -140,6 +151,12 @@ impl<M: Model> History<M> {
         }
     }
 
+    /// The time of the last event before `gvt`, or 0.
+    pub(super) fn last_committed(&self, gvt: &EventKey) -> Time {
+        let committed = self.events_from(0).filter(|event| event.key < *gvt);
+        committed.map(|event| event.key.time()).fold(self.generations.last_fossil, Time::max)
+    }
+
     /// Drops all that no rollback to `gvt` or later needs, and moves the rest to one generation.
     pub(super) fn compact(
         &mut self,
@@ -148,6 +165,7 @@ impl<M: Model> History<M> {
         directory: &Directory,
     ) {
         let Range { start: first, end } = self.executions.numbers();
+        self.generations.last_fossil = self.last_committed(gvt);
         let mut needed = vec![false; self.executions.len()];
         for link in (first..end).rev() {
             let index = (link - first) as usize;

@@ -61,6 +61,7 @@ impl<M: Model> Kernel<'_, M> {
         self.host.recorder.counters(slot).jumps += 1;
 
         self.host.effects.records.append(&mut effects.records);
+        self.host.effects.stops.append(&mut effects.stops);
         self.sent += effects.sends.len() as u64;
         for send in effects.sends.drain(..) {
             match self.host.route(key.lp, &send.key, 1) {

@@ -22,6 +22,7 @@ use crate::{
         host::Host,
         occurs,
         options::Gvt,
+        snapshot::Request,
     },
     stats::{Detail, WorkerResult, periods::PeriodCounter},
 };
@@ -182,7 +183,7 @@ impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
             stopwatch.restart(Activity::Receiving, &*kernel.outbox.link);
             return Ok(executed > 0);
         }
-        let end = kernel.options.end_time.next_down();
+        let end = kernel.host.horizon().next_down();
         let limit = self.frozen_at.unwrap_or(self.throttle.limit()).min(end);
         // A waiting worker comes here all the time, so it is spared the rest.
         let is_idle =
@@ -272,6 +273,10 @@ impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
         (key, failure, ballot)
     }
 
+    fn last_committed(&self, gvt: &EventKey) -> Time {
+        self.kernel.history.last_committed(gvt)
+    }
+
     /// Whatever has run beyond GVT can be undone. But a move is in no hurry, so the limit stays where
     /// it is, and there is nothing to undo once GVT has passed it.
     fn quiesce(&mut self, pause: Pause, gvt: &EventKey, _: &Ballot) -> bool {
@@ -307,10 +312,21 @@ impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
             self.budget.reclaim(kernel, &gvt, now)?;
             kernel.history.generations.length = kernel.generation_length(self.throttle.quota());
         }
-        if let Phase::Saving(_) = state.phase {
-            self.pilot.iter_mut().for_each(Pilot::overlook);
-        }
-        let Phase::Draining(pause) = state.phase else { return Ok(()) };
+        let pause = match state.phase {
+            // Samples are part of the run's own pace.
+            Phase::Draining(Pause::Snapshot(Request::Sample)) => return Ok(()),
+            Phase::Draining(pause) => pause,
+            Phase::Saving(_) => {
+                self.pilot.iter_mut().for_each(Pilot::overlook);
+                return Ok(());
+            }
+            Phase::Closing { failed: false } if gvt.time() < kernel.options.end_time => {
+                occurs("a stop with events to undo", kernel.high_water > gvt.time());
+                kernel.retreat_to(&gvt);
+                return Ok(());
+            }
+            _ => return Ok(()),
+        };
         if let Pause::Move(_) = pause {
             occurs("a move with a suspended LP", !kernel.suspended.is_empty());
             occurs("a move with held sends", kernel.held.any());

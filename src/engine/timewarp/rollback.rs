@@ -88,6 +88,7 @@ impl<M: Model> Kernel<'_, M> {
             self.history.take_copy(link);
             let Some(event) = self.history.take_event(link) else { continue };
             self.records.undo(&event.key, &self.host.effects.records);
+            self.host.effects.undo_stop(&event.key);
             if link == oldest && matches!(cause, Cause::Antimessage(_)) {
                 annihilated = Some(event.key);
             } else {

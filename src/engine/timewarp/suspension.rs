@@ -39,6 +39,7 @@ impl<M: Model> Kernel<'_, M> {
         let key = event.key;
         self.host.effects.sends.truncate(sent);
         self.records.undo(&key, &self.host.effects.records);
+        self.host.effects.undo_stop(&key);
 
         let sync = &mut self.host.lps[slot].sync;
         (sync.suspended, sync.needs_care) = (true, true);

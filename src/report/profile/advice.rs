@@ -59,7 +59,7 @@ pub(super) fn percent(share: f64) -> String {
 
 /// The gravest come first.
 pub(super) fn findings(run: &Figures) -> Vec<Finding> {
-    let always: &[Rule] = &[interrupted, resumed];
+    let always: &[Rule] = &[interrupted, stopped, resumed];
     let rules = match run.engine.kind {
         _ if run.engine.processed == 0 => always.to_vec(),
         EngineKind::TimeWarp if run.has_shrunk() => always.to_vec(),
@@ -78,6 +78,11 @@ fn interrupted(run: &Figures) -> Option<Finding> {
     Some(
         Finding::note(title, "Every figure covers the run up to then.").warn(run.commands.resume()),
     )
+}
+
+fn stopped(run: &Figures) -> Option<Finding> {
+    let title = format!("The model stopped the run at time {}", run.stop_time? as f32);
+    Some(Finding::note(title, "The results are those of just after the event that asked for it."))
 }
 
 fn resumed(run: &Figures) -> Option<Finding> {

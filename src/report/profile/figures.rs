@@ -42,6 +42,8 @@ pub(super) struct Figures {
     pub(super) commands: Commands,
     pub(super) crowded: Option<HostUse>,
     pub(super) stopped_at: Option<f64>,
+    /// When the model has stopped the run.
+    pub(super) stop_time: Option<f64>,
     pub(super) is_running: bool,
     /// 0 in a folder that does not say.
     pub(super) attempts: usize,
@@ -122,6 +124,7 @@ impl Figures {
             settings,
             commands,
             crowded: provenance.crowded_host(engine.threads).cloned(),
+            stop_time: summary["stopped_by"]["time"].as_f64(),
             is_running: summary["status"] == "running",
             attempts: summary["attempts"].as_array().map_or(0, Vec::len),
             has_layout: run.about.layout != Shape::Unknown,

@@ -83,6 +83,9 @@ function report() {
     const run = survey(data);
     main.append(headlines(run, engine));
     mapSection(run);
+    kindSection(data.kinds);
+    if (data.series) seriesSection(data.series);
+    histogramSection(run.profile.about.histograms);
     if (run.workers > 1) workerSection(run);
     if (run.profile.details) timelineSection(run);
     moveSection(run);

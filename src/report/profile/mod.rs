@@ -7,6 +7,7 @@ mod blocking;
 mod excerpt;
 mod figures;
 mod frames;
+mod of_model;
 mod optimistic;
 mod placement;
 mod speculative;
@@ -25,12 +26,13 @@ use excerpt::Excerpt;
 pub(super) use excerpt::label;
 use figures::Figures;
 
-const SCRIPTS: [&str; 7] = [
+const SCRIPTS: [&str; 8] = [
     include_str!("map.js"),
     include_str!("workers.js"),
     include_str!("timeline.js"),
     include_str!("moves.js"),
     include_str!("attempts.js"),
+    include_str!("model.js"),
     include_str!("table.js"),
     include_str!("main.js"),
 ];
@@ -43,6 +45,8 @@ pub(super) struct Report<'a> {
     noun: &'static str,
     verdict: Finding,
     findings: Vec<Finding>,
+    kinds: Vec<of_model::KindFigures>,
+    series: Option<html::Columns>,
     profile: Option<Excerpt<'a>>,
 }
 
@@ -62,6 +66,8 @@ impl<'a> Report<'a> {
             noun: text::worker_noun(engine),
             verdict: figures.as_ref().map_or_else(|| verdict::failure(summary), verdict::verdict),
             findings: figures.as_ref().map(advice::findings).unwrap_or_default(),
+            kinds: profile.map(of_model::kinds).unwrap_or_default(),
+            series: profile.and_then(|_| of_model::series(summary, folder)),
             profile: profile
                 .zip(figures)
                 .map(|(it, run)| Excerpt::new(it, run.workers, run.attempts)),
@@ -77,13 +83,17 @@ impl<'a> Report<'a> {
         html::scripted(&title, self, &[&map::SCRIPTS[..], &SCRIPTS].concat())
     }
 
-    /// The verdict and the warnings, for a terminal.
+    /// The kinds of LP, the verdict and the warnings, for a terminal.
     pub(super) fn advice(&self) -> String {
         let warnings = self.findings.iter().filter(|finding| finding.level <= Level::Warning);
         let lines = [&self.verdict].into_iter().chain(warnings).map(|finding| {
             let remedy = finding.remedy.as_ref().map(|command| format!("    Try: {command}\n"));
             format!("  {}.\n{}", finding.title, remedy.unwrap_or_default())
         });
-        format!("\nVerdict\n{}", String::from_iter(lines))
+        format!(
+            "{}\nVerdict\n{}",
+            of_model::rollbacks_by_kind(&self.kinds),
+            String::from_iter(lines)
+        )
     }
 }

@@ -138,7 +138,7 @@ impl Inputs {
             return Err(Error::Stopped(String::new()));
         }
         let outcome = ended.outcome?;
-        let results = outcome.results().iter();
+        let results = outcome.results().values();
         Ok(Some(Trial {
             order: order.clone(),
             digest: ended.summary.digest.unwrap_or_default(),

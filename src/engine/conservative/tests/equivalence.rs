@@ -12,10 +12,15 @@ use crate::{
         tests::{
             Setup,
             equivalence::{pick, random_setup, seeds},
+            witness::Resumption,
         },
     },
     placement::Placement,
 };
+
+fn sample_every(seed: u64) -> Time {
+    [Time::INFINITY, Time::INFINITY, 0.7, 2.0][seed as usize % 4]
+}
 
 fn random_variant(rng: &mut Rng, model: &Relay, seed: u64, end_time: Time) -> Setup {
     let variant = Conservative {
@@ -26,7 +31,7 @@ fn random_variant(rng: &mut Rng, model: &Relay, seed: u64, end_time: Time) -> Se
         time_acceleration: rng.chance(0.5),
         buffer: Size(pick(rng, &[0, 500, 1 << 20, 1 << 20])),
     };
-    let options = Options { seed, ..options(variant, end_time) };
+    let options = Options { seed, sample_every: sample_every(seed), ..options(variant, end_time) };
     let mut setup = random_setup(rng, &options, model.lps());
     if let Some(auto) = model.place(&options, setup.workers).filter(|_| rng.chance(0.5)) {
         setup.parts = auto.parts();
@@ -43,7 +48,11 @@ fn is_admitted(model: &Relay, setup: &Setup) -> bool {
 }
 
 fn sequential(model: &Relay, seed: u64, end_time: Time) -> Setup {
-    Setup::round_robin(&Options { seed, end_time, ..Options::default() }, model.lps(), 1)
+    Setup::round_robin(
+        &Options { seed, end_time, sample_every: sample_every(seed), ..Options::default() },
+        model.lps(),
+        1,
+    )
 }
 
 fn take_records(model: &Relay) -> Vec<u64> {
@@ -61,14 +70,22 @@ fn compare(seed: u64) -> Option<Outcome> {
         && rng.chance(0.15)
     {
         model.fatal = Some(pick(rng, events));
+        model.witness.take();
         (expected, records) = (reference.run(&model), take_records(&model));
         assert!(expected.is_err());
     }
 
-    let setup = random_variant(rng, &model, seed, end_time);
+    let (setup, seen) = (random_variant(rng, &model, seed, end_time), model.witness.take());
     let (actual, context) = (setup.run(&model), format!("seed {seed}: {setup:?}"));
     assert_eq!(actual.as_ref().err(), expected.as_ref().err(), "{context}");
     assert!(take_records(&model) == records, "other records, {context}");
+    assert_eq!(model.witness.take(), seen, "{context}");
+    assert!(
+        end_time.is_infinite()
+            || sample_every(seed).is_infinite()
+            || expected.is_err()
+            || seen.samples.len() > 1
+    );
     let (actual, expected) = (actual.ok()?, expected.ok()?);
     assert_eq!(
         (actual.digest(), actual.table()),
@@ -104,6 +121,18 @@ struct Periodic<'a> {
     blocks: Vec<Vec<u8>>,
     records: Vec<u64>,
     stopped: bool,
+    resumption: Resumption,
+}
+
+impl<'a> Periodic<'a> {
+    fn new(
+        model: &'a Relay,
+        requests: &'a mut dyn Iterator<Item = Request>,
+        records: Vec<u64>,
+    ) -> Self {
+        let (blocks, resumption) = Default::default();
+        Self { model, requests, blocks, records, stopped: false, resumption }
+    }
 }
 
 impl SnapshotStore for Periodic<'_> {
@@ -111,13 +140,19 @@ impl SnapshotStore for Periodic<'_> {
         self.requests.next().unwrap_or(Request::AtEnd)
     }
 
-    fn begin(&mut self, _: Time, stopping: bool, _: &mut Output) {
+    fn begin(&mut self, time: Time, stopping: bool, output: &mut Output) {
+        self.resumption = Resumption::new(time, output, &self.model.witness);
         self.records.extend(take_records(self.model));
         (self.blocks, self.stopped) = (Vec::new(), stopping);
     }
 
     fn block(&mut self, entries: &[u8]) {
         self.blocks.push(entries.to_vec());
+    }
+
+    /// The last profile is that of the last snapshot.
+    fn profile(&mut self, _: Time, counts: Outcome) {
+        self.resumption.last_event_time = counts.last_event_time;
     }
 
     fn end(&mut self, whole: bool) {
@@ -130,11 +165,13 @@ fn stop_and_resume(seed: u64) -> u64 {
     let rng = &mut Rng::new(seed);
     let (model, end_time) = (Relay::new(rng), pick(rng, &[15.0, Time::INFINITY]));
     let expected = sequential(&model, seed, end_time).run(&model).unwrap();
-    let expected_records = take_records(&model);
+    let (expected_records, seen, mut resumption) =
+        (take_records(&model), model.witness.take(), Resumption::default());
     let (mut saved, mut records, mut stops) = (None::<Vec<Vec<u8>>>, Vec::new(), 0);
     loop {
         let reach = if saved.is_none() { pick(rng, &[3.0, end_time]) } else { end_time };
         let mut setup = random_variant(rng, &model, seed, reach);
+        setup.resumption = resumption;
         if rng.chance(0.2) {
             setup.options.kind = EngineKind::TimeWarp;
         }
@@ -142,11 +179,11 @@ fn stop_and_resume(seed: u64) -> u64 {
         let request = |_| match rng.below(30) {
             0 => Request::Stop,
             1..4 => Request::Now,
+            4..7 => Request::Profile { at_end: true },
             _ => Request::AtEnd,
         };
         let requests = &mut (0..100).map(request);
-        let mut store =
-            Periodic { model: &model, requests, blocks: Vec::new(), records, stopped: false };
+        let mut store = Periodic::new(&model, requests, records);
         let actual = setup.run_from(&model, saved.as_deref(), Some(&mut store)).expect(&context);
         assert!(take_records(&model).is_empty(), "records after the last snapshot, {context}");
         assert!(expected_records.starts_with(&store.records), "other records, {context}");
@@ -155,8 +192,10 @@ fn stop_and_resume(seed: u64) -> u64 {
             assert_eq!(actual.digest(), expected.digest(), "{context}");
             assert_eq!(actual.table(), expected.table(), "{context}");
             assert_eq!(actual.committed(), expected.committed(), "{context}");
+            assert_eq!(model.witness.take(), seen, "{context}");
             return stops;
         }
+        resumption = store.resumption;
         (saved, records, stops) = (Some(store.blocks), store.records, stops + 1);
     }
 }
@@ -179,20 +218,19 @@ fn a_failure_ahead_of_a_stop_is_met_then_or_after_resuming() {
         model.fatal = Some(pick(rng, &events[..events.len().min(40)]));
         let expected = reference.run(&model).err();
 
-        let mut saved = None::<Vec<Vec<u8>>>;
+        let (mut saved, mut resumption) = (None::<Vec<Vec<u8>>>, Resumption::default());
         let actual = loop {
             let requests = &mut [Request::None; 8]
                 .into_iter()
                 .take(1 + rng.below(8) as usize)
                 .chain([Request::Stop; 4]);
-            let (blocks, records) = (Vec::new(), Vec::new());
-            let mut store = Periodic { model: &model, requests, blocks, records, stopped: false };
-            match random_variant(rng, &model, seed, 15.0).run_from(
-                &model,
-                saved.as_deref(),
-                Some(&mut store),
-            ) {
-                Ok(_) if store.stopped => saved = Some(store.blocks),
+            let mut store = Periodic::new(&model, requests, Vec::new());
+            let mut setup = random_variant(rng, &model, seed, 15.0);
+            setup.resumption = resumption;
+            match setup.run_from(&model, saved.as_deref(), Some(&mut store)) {
+                Ok(_) if store.stopped => {
+                    (saved, resumption) = (Some(store.blocks), store.resumption)
+                }
                 ended => break ended.err(),
             }
         };

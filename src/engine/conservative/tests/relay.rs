@@ -5,8 +5,10 @@ use std::{io, sync::Mutex};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Context, LpId, Model, Output, Remaining, Rng, Row, Time, base::mix,
-    engine::tests::equivalence::pick,
+    Context, LpId, Model, Output, Remaining, Results, Rng, Row, Time,
+    base::mix,
+    engine::tests::{equivalence::pick, witness::Witness},
+    model::{Histogram, Interval},
 };
 
 #[derive(Debug)]
@@ -25,6 +27,7 @@ pub(super) struct Relay {
     zero_delay: f64,
     /// A situation that panics.
     pub(super) fatal: Option<u64>,
+    pub(super) witness: Witness,
     /// The committed situations, in the order of the commit hook.
     pub(super) committed: Mutex<Vec<u64>>,
 }
@@ -34,6 +37,7 @@ pub(super) struct Desk {
     hash: u64,
     next_service: Time,
     busy_until: Time,
+    waits: Histogram,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -68,6 +72,7 @@ impl Relay {
             tick: pick(rng, &[0.0, 0.0, 0.1, 1.0]),
             zero_delay: pick(rng, &[0.0, 0.3, 0.8, 1.0]),
             fatal: None,
+            witness: Witness::default(),
             committed: Mutex::default(),
         }
     }
@@ -110,13 +115,14 @@ impl Model for Relay {
         let hash = cx.rng().bits();
         cx.record(hash);
         let next_service = self.lookahead(cx.lp()) + self.delay(cx.rng());
-        Desk { hash, next_service, busy_until: 0.0 }
+        Desk { hash, next_service, busy_until: 0.0, waits: Histogram::default() }
     }
 
     fn handle(&self, desk: &mut Desk, parcel: &Parcel, cx: &mut Context<Self>) {
         desk.hash = mix(desk.hash ^ cx.rng().bits());
         cx.record(desk.hash);
         let due = parcel.due.unwrap_or_else(|| self.admit(desk, cx));
+        desk.waits.add(due - cx.now());
         let rng = &mut Rng::new(desk.hash);
         let children = if rng.chance(0.1) { 2 } else { 1 };
         let fuel = parcel.fuel.saturating_sub(1) / children;
@@ -141,9 +147,13 @@ impl Model for Relay {
         assert_ne!(Some(desk.hash), self.fatal);
     }
 
-    fn commit(&self, situation: u64, _: &mut Output) -> io::Result<()> {
+    fn commit(&self, situation: u64, output: &mut Output) -> io::Result<()> {
         self.committed.lock().unwrap().push(situation);
-        Ok(())
+        self.witness.commit(situation, output)
+    }
+
+    fn interval_results(&self, interval: &Interval) -> Results {
+        self.witness.sample(interval)
     }
 
     fn census(&self, remaining: Remaining<Self>) {
@@ -152,6 +162,9 @@ impl Model for Relay {
 
     fn report(&self, desk: &Desk, row: &mut Row) {
         row.count("hash", desk.hash >> 32);
+        row.real("real", 1.0 / (desk.hash >> 40) as f64);
+        row.real("last", row.last_event_time());
+        row.histogram("waits", &desk.waits);
     }
 
     fn channels(&self, lp: LpId) -> Option<Vec<LpId>> {

@@ -88,6 +88,4 @@ pub use stats::Outcome;
 mod manual {
     #[doc = include_str!("../docs/models.md")]
     struct Models;
-    #[doc = include_str!("../docs/rendezvous.md")]
-    struct Rendezvous;
 }

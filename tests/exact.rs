@@ -10,9 +10,11 @@ fn assert_exact(scenario: &str, overrides: &[&str]) -> u64 {
     let scratch = Scratch::with(scenario);
     let model_columns = || -> Vec<String> {
         let lps = scratch.read("out/lps.csv");
-        let own = lps.split(',').position(|column| column == "suspensions").unwrap() + 1;
-        let lines = lps.lines().map(|line| line.rsplit_once(',').expect("migrations come last").0);
-        lines.map(|line| line.split(',').skip(own).collect::<Vec<_>>().join(",")).collect()
+        let place = |name| lps.split(',').position(|column| column == name).unwrap();
+        let (own, end) = (place("suspensions") + 1, place("migrations"));
+        lps.lines()
+            .map(|line| Vec::from_iter(line.split(',').take(end).skip(own)).join(","))
+            .collect()
     };
     let expected =
         scratch.summary(Launch::Alone, &[overrides, &["engine.kind=sequential"]].concat());

@@ -59,7 +59,7 @@ fn a_prediction_at_fixed_costs_repeats_and_is_labelled_everywhere() {
     );
     scratch.run(Launch::Alone, &["report", folder]).succeeded();
     let page = scratch.read(&format!("{folder}/report.html"));
-    assert!(page.contains("<title>pcs: Time Warp on 16 virtual ranks (a prediction)"));
+    assert!(page.contains("<title>s.toml: Time Warp on 16 virtual ranks (a prediction)"));
     assert_eq!(last["digest"], scratch.summary(Launch::Alone, &["engine.threads=1"])["digest"]);
 }
 

@@ -125,7 +125,7 @@ fn envelope<E>(queued: &impl Queued<E>) -> &Envelope<E> {
 }
 
 /// Executes up to `most` events, and returns how many. The host has every LP, and no tombstone.
-pub(super) fn execute<M: Model, X, O: Observer<M, X>>(
+pub(super) fn execute<M: Model, X: Default, O: Observer<M, X>>(
     host: &mut Host<M, X, O::Queued>,
     observer: &mut O,
     most: u64,

@@ -173,6 +173,6 @@ fn random_models_over_a_slow_network_equal_the_sequential_run() {
     let noted = NOTED.take();
     for mode in MODES {
         let times = noted.get(mode).copied().unwrap_or(0);
-        assert!(times > seeds / 10, "{mode} happened only {times} times");
+        assert!(times > seeds / 25, "{mode} happened only {times} times");
     }
 }

@@ -72,7 +72,7 @@ fn a_bad_send_or_a_panic_names_the_lp_time_event_and_cause() {
         ),
         (|_| panic!("no way"), "no way"),
         (|cx| cx.schedule(0.0, 6), "endless zero-delay loop"),
-        (|cx| cx.schedule(1e-30, 6), "endless zero-delay loop"),
+        (|cx| cx.schedule(1e-30, 6), "the clock cannot resolve a delay of 1e-30"),
     ];
     for (at_six, cause) in cases {
         let message = error_of(&Faulty { at_init: |_| {}, at_six }).to_string();

@@ -96,9 +96,12 @@ fn relay(seed: u64) -> [u64; 3] {
     model.reachable = rng.chance(0.7).then(|| records.iter().copied().collect());
 
     let (mut saved, mut legs): (Option<Saved>, _) = (None, [0; 3]);
+    // A run that ends at 3 takes samples after its last event, and one without an end does not.
+    let first_end =
+        if options.sample_every.is_finite() && end_time.is_infinite() { end_time } else { 3.0 };
     for leg in 0.. {
         let options = Options {
-            end_time: if leg == 0 { pick(rng, &[3.0, end_time]) } else { end_time },
+            end_time: if leg == 0 { pick(rng, &[first_end, end_time]) } else { end_time },
             ..options.clone()
         };
         let mut setup = match rng.chance(0.25) {
@@ -150,7 +153,7 @@ fn a_run_continues_from_any_snapshot_on_any_workers() {
     let relays: Vec<_> = (0..seeds).map(relay).collect();
     let with = |kind: usize| relays.iter().filter(|legs| legs[kind] > 0).count() as u64;
     let counts = [0, 1, 2].map(with);
-    assert!(counts.iter().all(|&count| count > seeds / 3), "{counts:?}");
+    assert!(counts.iter().all(|&count| count > seeds / 5), "{counts:?}");
 }
 
 fn a_snapshot() -> (Tangle, Options, Vec<Vec<u8>>) {

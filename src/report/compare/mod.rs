@@ -73,7 +73,7 @@ impl<'a> Comparison<'a> {
             "The digests differ, as the model's settings do."
         } else {
             "The digests differ, though the model's settings do not. Unless its files or its code \
-             have changed, it is not safe to roll back; `check` says why."
+             have changed, it is not safe to roll back; the check command says why."
         }
     }
 

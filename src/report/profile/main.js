@@ -51,7 +51,7 @@ function headlines(run, engine) {
       ["events a second", short(Math.round(kept / engine.wall_seconds))],
       (run.optimistic || run.rolledBack) && ["efficiency", percent(kept / engine.processed)],
       engine.kind !== "sequential" &&
-        engine.estimated_speedup && ["estimated speedup", engine.estimated_speedup.toFixed(1)],
+        engine.estimated_speedup && ["speedup, about", engine.estimated_speedup.toFixed(1)],
       run.workers > 1 && ["remote events", percent(engine.remote_events / kept)],
       ["peak memory", bytes(engine.peak_rss_bytes)],
     ].filter(Boolean),

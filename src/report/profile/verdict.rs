@@ -62,8 +62,8 @@ fn crowding(run: &Figures, HostUse { name, cores, ranks }: &HostUse, facts: &str
     let title = format!("{workers} {noun}s share {cores} cores on {name}");
     let speed = engine.estimated_speedup.map(|it| format!(" The run went at {}.", speed(it)));
     let text = format!(
-        "They take turns, so the times and rollbacks below are not those of a cluster; `speedup \
-         --virtual` predicts those.{} {facts}",
+        "They take turns, so the times and rollbacks below are not those of a cluster; the speedup \
+         command predicts those with --virtual.{} {facts}",
         speed.unwrap_or_default()
     );
     // A mapping file suits only the number of workers that it was made for.
@@ -92,7 +92,7 @@ fn gain(run: &Figures, facts: &str) -> Finding {
         Some(_) => return Finding::note("The run was too short to judge its speed", facts),
         None => return Finding::note("The run has no estimate of its speedup", facts),
     };
-    let text = format!("{facts} The speedup is an estimate; `speedup` measures it.");
+    let text = format!("{facts} The speedup is an estimate; the speedup command measures it.");
     if speedup < NO_GAIN {
         let command = match engine.is_optimistic() && engine.choice.is_none() {
             true => run.commands.run_with("engine.workers=best"),

@@ -4,6 +4,7 @@ use std::{
     borrow::Cow,
     fs::{self, File},
     io,
+    ops::Range,
     path::{Path, PathBuf},
     time::Instant,
 };
@@ -39,8 +40,8 @@ pub(crate) struct Checkpointer<'a> {
     run: &'a Path,
     source: &'a Source,
     schedule: Schedule,
-    /// When the last checkpoint ended.
-    last: Instant,
+    /// When the last checkpoint began, and when it ended.
+    last: Range<Instant>,
     /// The newest whole checkpoint.
     newest: Option<PathBuf>,
     /// Whether `newest` has another `end_time` than this run. A plain `resume` would go back to it.
@@ -60,7 +61,8 @@ impl<'a> Checkpointer<'a> {
         schedule: Schedule,
         resumed: Option<&Checkpoint>,
     ) -> Self {
-        let (last, newest) = (Instant::now(), resumed.map(|checkpoint| checkpoint.path.clone()));
+        let (last, newest) =
+            (Instant::now()..Instant::now(), resumed.map(|checkpoint| checkpoint.path.clone()));
         let outdated = resumed.is_some_and(|checkpoint| checkpoint.end_time() != schedule.end_time);
         let (writer, stopped_at, failure) = (None, None, None);
         let mut checkpointer =
@@ -112,19 +114,21 @@ fn unwritable(run: &Path, cause: &io::Error) -> Error {
 impl SnapshotStore for Checkpointer<'_> {
     fn request(&mut self) -> Request {
         let now = Instant::now();
-        let due = (now - self.last).as_secs_f64() / self.schedule.every;
+        let due = (now - self.last.end).as_secs_f64() / self.schedule.every;
         match due {
             _ if (now - self.schedule.began).as_secs_f64() >= self.schedule.wall_limit => {
                 Request::Stop
             }
             _ if self.outdated => Request::Now,
-            1.0.. => Request::Now,
+            // However short the period, the run gets half of the time.
+            1.0.. if now - self.last.end >= self.last.end - self.last.start => Request::Now,
             WORTH_SAVING.. => Request::AtEnd,
             _ => Request::None,
         }
     }
 
     fn begin(&mut self, time: Time, stopping: bool, output: &mut Output) {
+        self.last.start = Instant::now();
         self.stopped_at = (stopping && time < self.schedule.end_time).then_some(time);
         self.writer = Some(output.sync().and_then(|written| self.open(Some(time), written)));
     }
@@ -154,6 +158,6 @@ impl SnapshotStore for Checkpointer<'_> {
             None => {}
         }
         let _ = fs::remove_file(self.run.join(files::FOLDER).join(files::PARTIAL));
-        (self.last, self.outdated) = (Instant::now(), false);
+        (self.last.end, self.outdated) = (Instant::now(), false);
     }
 }

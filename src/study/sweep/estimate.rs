@@ -35,7 +35,8 @@ pub(super) fn spread(samples: &[f64]) -> [f64; 3] {
 impl fmt::Display for Estimate {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self.ci95 {
-            spread if spread > 0.0 => {
+            // Less than this is rounding.
+            spread if spread > 1e-12 * self.mean.abs() => {
                 write!(f, "{} ± {}", six_digits(self.mean), six_digits(rounded(spread, 2)))
             }
             _ => f.write_str(&six_digits(self.mean)),

@@ -24,7 +24,14 @@ pub(super) const SWEEP_JSON: &str = "sweep.json";
 const MOST_POINTS_SHOWN: usize = 50;
 
 /// The engine's figures that a terminal shows, if the runs were parallel.
-const HEADLINES: [&str; 4] = ["wall_seconds", "rollback_rate", "antimessages", "null_messages"];
+const HEADLINES: [&str; 6] = [
+    "wall_seconds",
+    "rollback_rate",
+    "antimessages",
+    "null_messages",
+    "deadlocks",
+    "mean_committed_gates",
+];
 
 /// A result, or a figure of the engine.
 pub(super) struct Figure {
@@ -109,8 +116,10 @@ impl Findings {
             if runs > self.points.len() { ": means ± 95% confidence intervals\n" } else { "\n" };
         let labels: Vec<String> = self.points.iter().map(|(set, _)| label(set)).collect();
         let width = labels.iter().map(|label| label.chars().count()).max().unwrap_or(0);
-        let has_rounds =
-            |it: &Figure| it.name == "gvt_rounds" && it.estimates.iter().any(|it| it.mean > 0.0);
+        let has_rounds = |it: &Figure| {
+            ["gvt_rounds", "cycles"].contains(&&*it.name)
+                && it.estimates.iter().any(|it| it.mean > 0.0)
+        };
         let is_parallel = self.figures.iter().any(has_rounds);
         let is_shown =
             |it: &&Figure| !it.is_of_engine || is_parallel && HEADLINES.contains(&&*it.name);

@@ -168,8 +168,11 @@ fn stop_and_resume(seed: u64) -> u64 {
     let (expected_records, seen, mut resumption) =
         (take_records(&model), model.witness.take(), Resumption::default());
     let (mut saved, mut records, mut stops) = (None::<Vec<Vec<u8>>>, Vec::new(), 0);
+    // A run that ends at 3 takes samples after its last event, and one without an end does not.
+    let first_end =
+        if sample_every(seed).is_finite() && end_time.is_infinite() { end_time } else { 3.0 };
     loop {
-        let reach = if saved.is_none() { pick(rng, &[3.0, end_time]) } else { end_time };
+        let reach = if saved.is_none() { pick(rng, &[first_end, end_time]) } else { end_time };
         let mut setup = random_variant(rng, &model, seed, reach);
         setup.resumption = resumption;
         if rng.chance(0.2) {

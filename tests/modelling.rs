@@ -78,6 +78,48 @@ fn a_switchs_99th_percentile_is_that_of_an_m_m_1_queue() {
     );
 }
 
+/// Two LPs pass a ball, with a delay and a lookahead that are no whole number of ticks.
+struct Rally;
+
+impl Model for Rally {
+    type State = ();
+    type Event = ();
+    type Record = ();
+    const TICK_SECONDS: Option<f64> = Some(1.0);
+
+    fn lps(&self) -> u32 {
+        2
+    }
+
+    fn init(&self, cx: &mut Context<Self>) {
+        cx.schedule(1.0, ());
+    }
+
+    fn handle(&self, (): &mut (), (): &(), cx: &mut Context<Self>) {
+        cx.send(LpId(1 - cx.lp().0), 2.4, ());
+    }
+
+    fn lookahead(&self, _: LpId) -> Time {
+        2.4
+    }
+}
+
+impl Configure for Rally {
+    const KIND: &str = "rally";
+    const TEMPLATE: &str = "[run]\nend_time = 100\n[model]\n";
+
+    fn configure(_: &mut Keys) -> Result<Self, Error> {
+        Ok(Self)
+    }
+}
+
+#[test]
+fn a_lookahead_is_rounded_to_ticks_as_far_as_a_delay_can_be() {
+    let digest =
+        |kind| simulate::<Rally>(Rally::TEMPLATE, &["engine.threads=2", kind]).unwrap().digest();
+    assert_eq!(digest("engine.kind=conservative"), digest("engine.kind=sequential"));
+}
+
 /// After a long wait, it takes 100,000 steps of a nanosecond.
 struct Steps<const TICKS: bool> {
     start: Time,

@@ -191,3 +191,15 @@ fn a_sweep_keeps_the_engines_figures_and_their_spread() {
     }
     assert!(scratch.read("runs/0002/sweep.html").contains("\"engine: antimessages\""));
 }
+
+#[test]
+fn a_killed_resume_does_not_pass_for_the_attempt_before() {
+    let scratch = Scratch::with(SMALL_PCS);
+    scratch.summary(Launch::Alone, &["run.checkpoint_every=1 h"]);
+    let sets = ["run.end_time=1e12", "run.report_every=1 ms"];
+    let mut job = Job::start(&scratch, Launch::Alone, &with_sets(&["resume", "out"], &sets));
+    job.runs_until("there is a refresh", || scratch.read("out/lps.csv").contains("running"));
+    job.rank(0).signal(libc::SIGKILL);
+    job.finish();
+    scratch.run(Launch::Alone, &["report", "out"]).failed(2, &["killed", "timewarp resume"]);
+}

@@ -204,6 +204,12 @@ impl Output {
         results: &Results,
         of_interval: impl FnOnce(&Interval) -> Results,
     ) -> Result<(), Error> {
+        if self.written.series.overflows_at(times.0) {
+            let most = series::MAX_SAMPLES;
+            return Err(Error::Run(format!(
+                "run.sample_every is too short: a run has at most {most} samples"
+            )));
+        }
         let mut series = std::mem::take(&mut self.written.series);
         let row = series.row(times, results, of_interval);
         let written = self.claim(series::FILE).and_then(|()| self.write_row(series::FILE, &row));

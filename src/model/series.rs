@@ -7,6 +7,9 @@ use crate::Time;
 
 pub(crate) const FILE: &str = "series.csv";
 
+/// More would fill a disk.
+pub(crate) const MAX_SAMPLES: f64 = 1e7;
+
 /// An interval's own results have this before their names.
 pub(crate) const INTERVAL: &str = "interval_";
 
@@ -56,6 +59,11 @@ pub(super) struct Series {
 }
 
 impl Series {
+    /// Whether the sample at `time` is one too many, which only a run without an end can come to.
+    pub(super) fn overflows_at(&self, time: Time) -> bool {
+        time > (MAX_SAMPLES + 0.5) * (time - self.time) && time > self.time && self.time > 0.0
+    }
+
     /// The row for `time`, which is so many `seconds`.
     pub(super) fn row(
         &mut self,
@@ -88,5 +96,17 @@ impl Series {
             found => format!("{:?}", found.map_or(f64::NAN, |(_, value)| value.as_f64())),
         };
         self.columns.iter().map(|column| (column.as_str(), text(column))).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_sample_after_the_last_one_allowed_overflows() {
+        let after = |number: f64| Series { time: 0.1 * number, ..Series::default() };
+        assert!(!after(MAX_SAMPLES - 1.0).overflows_at(0.1 * MAX_SAMPLES));
+        assert!(after(MAX_SAMPLES).overflows_at(0.1 * (MAX_SAMPLES + 1.0)));
     }
 }

@@ -123,7 +123,9 @@ impl Run {
                 EngineKind::Sequential => Some(1.0),
                 _ => destination.and_then(|_| self.estimate_speedup(outcome, wall_seconds)),
             });
-        output.watch_clock(summary.engine.committed - summary.engine.inherited, true);
+        if outcome.is_ok() {
+            output.watch_clock(summary.engine.committed - summary.engine.inherited, true);
+        }
         let mut unwritten = output.flush().err();
         summary.files = output.names();
         if let Some((time, failure)) = stopped {

@@ -6,6 +6,7 @@ use crate::{
     base::{Clock, LAST_TICK, MAX_DEPTH},
     engine::options::{Cancellation, EngineKind, Gvt, Options},
     input::suggest,
+    model::series::MAX_SAMPLES,
     placement::Mapping,
     stats::Detail,
 };
@@ -50,7 +51,6 @@ const GVTS: [(&str, Gvt); 2] = [("freeze", Gvt::Freeze), ("async", Gvt::Async)];
 const DETAILS: [(&str, Detail); 3] =
     [("standard", Detail::Standard), ("counters", Detail::Counters), ("full", Detail::Full)];
 
-const MAX_SAMPLES: f64 = 1e7;
 const MAX_THREADS: usize = 1024;
 
 /// The program alone takes several times this.

@@ -17,7 +17,7 @@ use crate::{Error, Output, Seconds, Time, input::spare, model::TRACE};
 const RUNS: &str = "runs";
 
 /// Marks the folder as taken while its run goes on, and shows that it can be written.
-const RUNNING: &str = "running";
+pub(super) const RUNNING: &str = "running";
 
 pub(crate) struct Folder {
     path: PathBuf,

@@ -7,6 +7,7 @@ use serde::de::DeserializeOwned;
 use super::{
     EngineSummary, Folder,
     files::{ABOUT, About, Details, Profile, REPORT, SUMMARY, Shape},
+    folder::RUNNING,
     reader,
     sheet::{Format, Sheet},
     summary::FORMAT,
@@ -141,6 +142,12 @@ impl<'a> Stored<'a> {
     /// Reads a file that has a row for each LP, and puts the rows in LP order.
     fn by_lp(&self, format: &Format, lps: usize) -> Result<Sheet<'static>, Error> {
         let sheet = self.sheet(format, lps)?;
+        let is_marked = sheet.columns.last().is_some_and(|name| name == RUNNING);
+        if is_marked && self.folder.join(RUNNING).exists() {
+            let cause = "it is from a later attempt than the summary, which was killed; \
+                         continue that with `timewarp resume`";
+            return Err(self.error(format, cause));
+        }
         if sheet.rows != lps || lps == 0 {
             let cause = format!("it has {} rows, but the run has {lps} LPs", sheet.rows);
             return Err(self.error(format, &cause));

@@ -61,7 +61,7 @@ impl<'a, M: Model> Kernel<'a, M> {
             if !passage.exits[slot] {
                 return Role::Inner;
             }
-            let presampled = model.presampled_lookahead(lp, &self.host.lps[slot].state);
+            let presampled = wiring::presampled(model, lp, &self.host.lps[slot].state);
             Role::Exit { lookahead: lookahead(lp), presampled }
         };
         let roles: Vec<Role> = lps.iter().enumerate().map(role).collect();
@@ -166,7 +166,7 @@ impl<'a, M: Model> Kernel<'a, M> {
                 }
             }
             if lp.sync.cover == Time::INFINITY {
-                let presampled = model.presampled_lookahead(key.lp, &lp.state);
+                let presampled = wiring::presampled(model, key.lp, &lp.state);
                 let fixed = wiring::lookahead(model, key.lp);
                 self.send_bound.revise(slot, fixed.max(presampled.unwrap_or(0.0)));
             }

@@ -16,7 +16,8 @@ fn rounded_down(promised: Time) -> Time {
 /// The earliest event at another LP that `event` may cause.
 #[inline(always)]
 pub(super) fn departure<M: Model>(model: &M, event: &Envelope<M::Event>) -> Time {
-    model.departure(event.key.lp, event.key.time(), &event.event).max(event.key.time())
+    let (lp, time) = (event.key.lp, event.key.time());
+    wiring::whole::<M>(model.departure(lp, time, &event.event)).max(time)
 }
 
 /// The channels of one worker's LPs.

@@ -20,7 +20,18 @@ pub(super) fn channels<M: Model>(model: &M, lp: LpId) -> Option<Vec<LpId>> {
 /// An LP's lookahead, of which a negative one or NaN promises nothing.
 #[inline(always)]
 pub(super) fn lookahead<M: Model>(model: &M, lp: LpId) -> Time {
-    model.lookahead(lp).max(0.0)
+    whole::<M>(model.lookahead(lp).max(0.0))
+}
+
+#[inline(always)]
+pub(super) fn presampled<M: Model>(model: &M, lp: LpId, state: &M::State) -> Option<Time> {
+    model.presampled_lookahead(lp, state).map(whole::<M>)
+}
+
+/// A promise in whole ticks, if the model has them, since a delay may be rounded down to those.
+#[inline(always)]
+pub(super) fn whole<M: Model>(promise: Time) -> Time {
+    if M::TICK_SECONDS.is_some() { promise.floor() } else { promise }
 }
 
 /// The ways through one worker, by slot.

@@ -252,9 +252,10 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
     }
 
     fn vote(&mut self) {
-        let mut earliest = (self.state.gvt, false);
+        let (mut earliest, mut has_events) = ((self.state.gvt, false), false);
         let ballot = self.attempt(|worker| {
             let (key, failure, ballot) = worker.protocol.vote(&worker.state);
+            has_events = key.time().is_finite();
             if worker.state.phase.executes() {
                 earliest = (key, failure.is_some());
                 worker.failure = failure.map(|error| (key, error));
@@ -273,6 +274,7 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
         let landmarks = Landmarks {
             stop: host.effects.stop().map(EventKey::successor),
             last_event_time: host.last_event_time.max(own),
+            has_events,
         };
         self.rounds.vote(outbox, (earliest, landmarks), (request, order), totals, ballot);
     }
@@ -294,9 +296,12 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
         let (gvt, before) = (self.state.gvt, self.state.phase);
         let host = self.protocol.parts().0;
         host.last_event_time = host.last_event_time.max(result.landmarks.last_event_time);
+        let is_spent = !(before.executes() || result.landmarks.has_events);
         let reached = match gvt.time() {
             _ if result.landmarks.stop == Some(gvt) => Reached::Stop,
-            time if host.is_sample_due(time) => Reached::Sample,
+            time if host.is_sample_due(time) && !(is_spent && host.end_time.is_infinite()) => {
+                Reached::Sample { at_end: time >= host.end_time }
+            }
             time if time >= host.end_time => Reached::End,
             _ => Reached::Nothing,
         };

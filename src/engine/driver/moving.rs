@@ -19,8 +19,8 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
         let taking_part = order.workers().unwrap_or(0).max(active);
         if host.worker == 0 && taking_part > active {
             let (gvt, colour) = (self.state.gvt, outbox.colour());
-            let exceptions = host.directory.exceptions();
-            let call = Call { order, gvt, colour, wave, active, exceptions };
+            let (exceptions, next_sample) = (host.directory.exceptions(), host.next_sample);
+            let call = Call { order, gvt, next_sample, colour, wave, active, exceptions };
             let call = Notice::Call(Box::new(call));
             (active..taking_part).for_each(|worker| outbox.send_notice(worker, &call));
         }
@@ -59,9 +59,9 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
         match self.roster.summons.take() {
             Some(Notice::Call(call)) => {
                 occurs("a worker that was called back", true);
-                let Call { order, gvt, colour, wave, active, exceptions } = *call;
+                let Call { order, gvt, next_sample, colour, wave, active, exceptions } = *call;
                 host.directory.catch_up(active, exceptions);
-                host.next_sample = self.plan.options.sample_after(gvt.time());
+                host.next_sample = next_sample;
                 outbox.adopt_colour(colour);
                 self.rounds.resize(active, wave);
                 (self.state.gvt, self.state.phase) = (gvt, Phase::Moving(order));

@@ -1,7 +1,7 @@
 //! What a worker does between two rounds. All active workers go through the same phases.
 
 use super::Vote;
-use crate::engine::{balance::Order, snapshot::Request};
+use crate::engine::{balance::Order, occurs, snapshot::Request};
 
 /// What all workers must be brought to GVT for.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -37,7 +37,10 @@ pub(in crate::engine) enum Phase {
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Reached {
     Nothing,
-    Sample,
+    /// A sample time, and perhaps the end as well.
+    Sample {
+        at_end: bool,
+    },
     End,
     /// The event after one that has asked to stop the run. No snapshot may be taken there, since a
     /// resumed run would go on.
@@ -54,7 +57,7 @@ impl Phase {
         matches!(self, Self::Closed { .. })
     }
 
-    /// The phase after a round. Anything goes before a move that has not begun.
+    /// The phase after a round. Anything but a sample goes before a move that has not begun.
     pub(super) fn next<B>(
         self,
         result: &Vote<B>,
@@ -67,14 +70,26 @@ impl Phase {
             false => Self::Quiescing(pause),
         };
         let due = result.request.due(finished);
+        let is_at_sample = matches!(reached, Reached::Sample { .. });
         match (self, due) {
             (Self::Closing { failed } | Self::Closed { failed }, _) => Self::Closed { failed },
             _ if result.ballot.is_none() || result.earliest.1 => Self::Closing { failed: true },
             _ if reached == Reached::Stop => Self::Closing { failed: false },
             (Self::Quiescing(pause @ Pause::Snapshot(_)), _) => towards(pause),
-            // Nothing has run beyond it. Only a stop goes first, as samples may follow without end.
-            _ if self.executes() && reached == Reached::Sample && due != Some(Request::Stop) => {
-                Self::Draining(Pause::Snapshot(Request::Sample))
+            // Nothing has run beyond it. Every round may end at one, so samples take turns with the
+            // rest: a stop or a move goes before, and any other request after.
+            _ if self.executes() && is_at_sample && due != Some(Request::Stop) => {
+                let order = result.order.filter(|_| reached == Reached::Sample { at_end: false });
+                occurs("a move at a sample", order.is_some());
+                Self::Draining(order.map_or(Pause::Snapshot(Request::Sample), Pause::Move))
+            }
+            (Self::Draining(Pause::Snapshot(Request::Sample)), _) if !is_at_sample => {
+                occurs("a sample that only cancelled events had called for", true);
+                Self::Running
+            }
+            (Self::Saving(Request::Sample), Some(request)) if !finished => {
+                occurs("a request that followed a sample", true);
+                Self::Saving(request)
             }
             (Self::Running | Self::Quiescing(_), Some(request)) if request.is_for_snapshot() => {
                 towards(Pause::Snapshot(request))

@@ -3,13 +3,14 @@
 use serde::{Deserialize, Serialize};
 
 use super::Outbox;
-use crate::{LpId, base::EventKey, engine::balance::Order};
+use crate::{LpId, Time, base::EventKey, engine::balance::Order};
 
 /// What an idle worker needs to join the round that ends a move.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Call {
     pub(super) order: Order,
     pub(super) gvt: EventKey,
+    pub(super) next_sample: Time,
     pub(super) colour: u8,
     pub(super) wave: u32,
     /// The workers that host LPs until that round ends, and the places of the LPs that have moved.

@@ -49,6 +49,9 @@ pub(super) struct Landmarks {
     pub(super) stop: Option<EventKey>,
     /// That of the last committed event. It is kept up only in rounds in which nothing runs.
     pub(super) last_event_time: Time,
+    /// Whether any event is pending. Unlike a finite GVT, which an antimessage on its way can cause,
+    /// this is exact in a round in which nothing runs.
+    pub(super) has_events: bool,
 }
 
 impl<B> Vote<B> {
@@ -66,6 +69,7 @@ impl<B: Combine> Combine for Vote<B> {
         let (own, theirs) = (&mut self.landmarks, other.landmarks);
         own.stop = own.stop.into_iter().chain(theirs.stop).min();
         own.last_event_time = own.last_event_time.max(theirs.last_event_time);
+        own.has_events |= theirs.has_events;
         self.executed += other.executed;
         self.undone += other.undone;
         match (&mut self.ballot, &other.ballot) {

@@ -127,8 +127,9 @@ fn traffic(run: &Outcome) -> Vec<[u64; 3]> {
 }
 
 /// The paths that no counter shows.
-const MODES: [&str; 17] = [
+const MODES: [&str; 18] = [
     "a sample",
+    "a move at a sample",
     "a stop with events to undo",
     "a move",
     "a move with a suspended LP",

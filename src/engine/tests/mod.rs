@@ -5,6 +5,7 @@ pub(super) mod equivalence;
 mod failures;
 mod moves;
 mod network;
+mod samples;
 mod snapshots;
 pub(super) mod tangle;
 pub(super) mod witness;

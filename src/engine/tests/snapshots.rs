@@ -154,6 +154,7 @@ fn a_run_continues_from_any_snapshot_on_any_workers() {
     let with = |kind: usize| relays.iter().filter(|legs| legs[kind] > 0).count() as u64;
     let counts = [0, 1, 2].map(with);
     assert!(counts.iter().all(|&count| count > seeds / 5), "{counts:?}");
+    assert!(super::NOTED.take()["a request that followed a sample"] > seeds / 25);
 }
 
 fn a_snapshot() -> (Tangle, Options, Vec<Vec<u8>>) {

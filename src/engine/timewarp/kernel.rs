@@ -243,7 +243,13 @@ impl<'a, M: Model> Kernel<'a, M> {
     /// The earliest event not yet executed here, and whether it has failed. Held sends need no
     /// look: their parents are pending, and earlier.
     pub(super) fn local_minimum(&mut self) -> (EventKey, bool) {
-        let pending = self.host.pending.peek().map_or(EventKey::LAST, |next| next.key);
+        // Execution buries annihilated events, but stops at a sample, for which they must not call.
+        let Host { pending, tombstones, next_sample, .. } = &mut self.host;
+        while pending.peek().is_some_and(|it| it.key.time() >= *next_sample && tombstones.bury(it))
+        {
+            pending.pop_until(Time::INFINITY);
+        }
+        let pending = pending.peek().map_or(EventKey::LAST, |next| next.key);
         let failed = self.suspended.values().map(|suspension| (suspension.key(), true));
         failed.fold((pending, false), Ord::min)
     }

@@ -304,7 +304,8 @@ impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
         if matches!(state.phase, Phase::Running | Phase::Draining(Pause::Snapshot(_))) {
             self.throttle.adapt(gvt.time(), &all.load);
         }
-        if state.phase == Phase::Running {
+        let is_sampling = state.phase == Phase::Draining(Pause::Snapshot(Request::Sample));
+        if state.phase == Phase::Running || is_sampling && gvt.time() < self.kernel.host.end_time {
             self.steer(all, state);
         }
         let kernel = &mut self.kernel;
@@ -314,7 +315,7 @@ impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
         }
         let pause = match state.phase {
             // Samples are part of the run's own pace.
-            Phase::Draining(Pause::Snapshot(Request::Sample)) => return Ok(()),
+            _ if is_sampling => return Ok(()),
             Phase::Draining(pause) => pause,
             Phase::Saving(_) => {
                 self.pilot.iter_mut().for_each(Pilot::overlook);

@@ -155,6 +155,10 @@ impl Figures {
             && self.engine.active_workers < self.workers.len()
     }
 
+    pub(super) fn has_fixed_window(&self) -> bool {
+        self.settings.get("window").is_some_and(|window| window != "auto")
+    }
+
     /// Whether LPs would move if the settings let them.
     pub(super) fn may_balance(&self) -> bool {
         let (balance, mapping) = (&self.settings["balance"], &self.settings["mapping"]);

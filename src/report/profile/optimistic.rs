@@ -40,12 +40,7 @@ fn laggard(run: &Figures) -> Option<Finding> {
     };
     let title = format!("{noun} {worker} lags and causes {} of the undone work", percent(share));
     let text = format!("Its events reach the others late, and begin those cascades. {why}");
-    let finding = Finding::note(title, text);
-    Some(if run.may_balance() {
-        finding.warn(run.commands.run_with("engine.balance=on"))
-    } else {
-        finding
-    })
+    Some(Finding::note(title, text))
 }
 
 fn culprit(run: &Figures) -> Option<Finding> {
@@ -59,7 +54,6 @@ fn culprit(run: &Figures) -> Option<Finding> {
 }
 
 fn window(run: &Figures) -> Option<Finding> {
-    let fixed = run.settings.get("window").is_some_and(|window| window != "auto");
     let (title, text) = if run.waste() >= MUCH_WASTE {
         ("The fixed window is probably too wide", "Much of what runs ahead of GVT is undone.")
     } else if run.time()?.waiting >= MUCH_WAITING && run.waste() < SOME_WASTE {
@@ -68,7 +62,8 @@ fn window(run: &Figures) -> Option<Finding> {
         return None;
     };
     let text = format!("{text} The automatic window weighs waiting against rollbacks.");
-    fixed.then(|| Finding::note(title, text).warn(run.commands.run_with("engine.window=auto")))
+    run.has_fixed_window()
+        .then(|| Finding::note(title, text).warn(run.commands.run_with("engine.window=auto")))
 }
 
 fn waiting(run: &Figures) -> Option<Finding> {
@@ -107,11 +102,9 @@ fn cancellation(run: &Figures) -> Option<Finding> {
         Some(Finding::note(title, text).good())
     } else {
         let title = format!("Lazy cancellation saved only {} of the antimessages", percent(saved));
-        let text =
-            "Holding them back lets wrong work spread, so sending them sooner may be faster.";
-        (mode == "lazy" && saved < 0.2 && run.waste() >= SOME_WASTE).then(|| {
-            Finding::note(title, text).warn(run.commands.run_with("engine.cancellation=adaptive"))
-        })
+        let text = "Events that ran again mostly sent something else.";
+        (mode == "lazy" && saved < 0.2 && run.waste() >= SOME_WASTE)
+            .then(|| Finding::note(title, text))
     }
 }
 
@@ -120,11 +113,7 @@ fn memory(run: &Figures) -> Option<Finding> {
     (share >= 0.1 && run.waste() >= SOME_WASTE).then(|| {
         let title = format!("{} of the rollbacks were cancelbacks", percent(share));
         let text = "They undo work to free memory, to take a checkpoint or to move LPs.";
-        let finding = Finding::note(title, text);
-        match run.settings["memory_limit"].is_number() {
-            true => finding.warn(run.commands.run_with("engine.memory_limit=auto")),
-            false => finding,
-        }
+        Finding::note(title, text)
     })
 }
 

@@ -31,7 +31,10 @@ fn balance(run: &Figures) -> Option<Finding> {
         let text = format!("It has {} of the events, so it holds the others back.", percent(share));
         let finding =
             Finding::note(format!("{noun} {worker} has {times:.1} times the mean load"), text);
+        // A run that is far slower than its load explains gains nothing from another placement.
+        let explained = 1.0 / share;
         match run.may_balance() {
+            _ if run.engine.estimated_speedup.is_some_and(|it| it < explained / 2.0) => finding,
             true => finding.warn(run.commands.run_with("engine.balance=on")),
             false => partition(run, finding),
         }

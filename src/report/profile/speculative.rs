@@ -39,7 +39,6 @@ fn limit(run: &Figures) -> Option<Finding> {
     let most = run.settings["max_gates"].as_u64()?;
     (committed >= 0.8 * most as f64).then(|| {
         let text = "Nearly every cycle commits as many as it may try.";
-        Finding::note("The limit on gates holds the run back", text)
-            .warn(run.commands.run_with(&format!("engine.max_gates={}", most.saturating_mul(2))))
+        Finding::note(format!("The run is at its limit of {most} gates"), text)
     })
 }

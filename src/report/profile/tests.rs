@@ -102,7 +102,9 @@ fn a_lagging_rank_is_named_with_its_share_and_the_remedies() {
     (run.engine.antimessages, run.resent) = (500_000, Some(0.9));
     run.workers.iter_mut().for_each(|worker| worker.originated = 2e5);
     (run.workers[3].load, run.workers[3].originated) = (3e6, 14e5);
-    run.settings["balance"] = "off".into();
+    (run.settings["balance"], run.engine.estimated_speedup) = ("off".into(), Some(0.5));
+    assert_says(&run, &["Note: Rank 3 has 2.0 times the mean load. \n"]);
+    run.engine.estimated_speedup = Some(1.5);
     assert_says(
         &run,
         &[
@@ -121,7 +123,9 @@ fn workers_that_mostly_wait_are_told_to_run_sequentially() {
     let mut run = healthy();
     run.workers.iter_mut().for_each(|worker| worker.seconds = [0.2, 0.0, 0.1, 0.7]);
     (run.settings["window"], run.engine.estimated_speedup) = (0.5.into(), Some(0.6));
-    assert_says(&run, &["0.6 times the sequential speed. --set engine.workers=best", "too narrow"]);
+    assert_says(&run, &["0.6 times the sequential speed. --set engine.window=auto", "too narrow"]);
+    run.settings["window"] = "auto".into();
+    assert_says(&run, &["speed. --set engine.workers=best"]);
 
     (run.engine.choice, run.engine.active_workers) = (Some("4 of 4 workers".to_owned()), 4);
     assert_says(&run, &["speed. timewarp s.toml --set engine.kind=sequential"]);
@@ -156,7 +160,7 @@ fn a_speculative_run_is_judged_by_its_gates() {
         of_kind(EngineKind::Speculative, gates)
     };
     assert!(verdict(&run(10.0, 9.5)).text.contains("A cycle commits 9.5 of the 10.0"));
-    assert_says(&run(10.0, 9.5), &["holds the run back"]);
+    assert_says(&run(10.0, 9.5), &["Note: The run is at its limit of 10 gates"]);
     assert_says(&run(10.0, 2.0), &["80% of the gates tried are thrown away", "max_gates=4"]);
 }
 

@@ -95,6 +95,7 @@ fn gain(run: &Figures, facts: &str) -> Finding {
     let text = format!("{facts} The speedup is an estimate; the speedup command measures it.");
     if speedup < NO_GAIN {
         let command = match engine.is_optimistic() && engine.choice.is_none() {
+            true if run.has_fixed_window() => run.commands.run_with("engine.window=auto"),
             true => run.commands.run_with("engine.workers=best"),
             false => run.commands.run_on(1, &["engine.kind=sequential"]),
         };

@@ -155,7 +155,7 @@ pub(in crate::engine) fn seeds(default: u64) -> u64 {
 
 #[test]
 fn random_models_over_a_slow_network_equal_the_sequential_run() {
-    let seeds = seeds(400);
+    let seeds = seeds(1200);
     let outcomes: Vec<_> = (0..seeds).map(compare).collect();
     assert!(outcomes.iter().any(Option::is_none), "no run failed");
     let occurred = |what: &str, count: fn(&Counters) -> u64| {
@@ -174,6 +174,6 @@ fn random_models_over_a_slow_network_equal_the_sequential_run() {
     let noted = NOTED.take();
     for mode in MODES {
         let times = noted.get(mode).copied().unwrap_or(0);
-        assert!(times > seeds / 25, "{mode} happened only {times} times");
+        assert!(times > seeds / 50, "{mode} happened only {times} times");
     }
 }

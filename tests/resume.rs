@@ -293,7 +293,14 @@ fn a_full_disk_keeps_the_last_checkpoint_and_prints_the_results() {
         let mut command = scratch.command(Launch::Alone, "sh");
         command.args(["-c", r#"ulimit -f "$0"; exec "$@""#, blocks, PROGRAM]);
         let keys = ["run.end_time=3000", "run.checkpoint_every=1 us"];
-        let full = finish(command.args(arguments(&["s.toml", "--out", "run"], &keys)));
+        // Only a run's last checkpoint is sure to hold events, however slow the disk is.
+        let words: &[&str] = if blocks == "40" {
+            &["s.toml", "--out", "run"]
+        } else {
+            start(&scratch, Launch::Alone, &["run.end_time=100", keys[1]]).succeeded();
+            &["resume", "run"]
+        };
+        let full = finish(command.args(arguments(words, &keys)));
         let full = full.failed(1, &["trace.csv", "File too large"]);
         assert!(full.stderr.lines().any(|line| line.starts_with("warning") && line.contains(lost)));
         let resumed = resume(&scratch, Launch::Alone, &["run.checkpoint_every=inf"]).json();

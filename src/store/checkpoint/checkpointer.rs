@@ -70,6 +70,8 @@ impl<'a> Checkpointer<'a> {
         if resumed.is_none() {
             checkpointer.writer = Some(checkpointer.open(None, &Written::default()));
             checkpointer.end(true);
+            // It holds no state, so a slow write must not delay the first one that does.
+            checkpointer.last.start = checkpointer.last.end;
         }
         checkpointer
     }

@@ -3,10 +3,15 @@
 
 mod common;
 
-use std::{fs, thread, time::Duration};
+use std::{
+    fs,
+    sync::{Mutex, MutexGuard, PoisonError},
+    thread,
+    time::Duration,
+};
 
 use common::{Launch, Scratch, job::Job};
-use libc::{SIGCONT, SIGKILL, SIGUSR1};
+use libc::{SIGKILL, SIGUSR1};
 use serde_json::Value;
 
 /// Nearly all of the load is in one corner.
@@ -16,6 +21,12 @@ const HOT_SPOT: &str = "[run]\nend_time = 12000\n\n[model]\nkind = \"pcs\"\ncity
 /// Four events in all, which no second worker can help.
 const TIGHT: &str = "[run]\nend_time = 1e12\n\n[engine]\nworkers = \"best\"\n\n[model]\nkind = \"phold\"\n\
                      lps = 4\nevents_per_lp = 1\nremote = 1\n";
+
+/// These runs steer by their own speed, which another test beside them would keep changing.
+fn take_turn() -> MutexGuard<'static, ()> {
+    static TURN: Mutex<()> = Mutex::new(());
+    TURN.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
 fn sequential(scratch: &Scratch, end_time: &Value) -> Value {
     let end_time = format!("run.end_time={end_time}");
@@ -34,6 +45,7 @@ fn last_move(scratch: &Scratch) -> String {
 
 #[test]
 fn a_hot_spot_is_spread_and_the_profile_says_how() {
+    let _turn = take_turn();
     let scratch = Scratch::with(HOT_SPOT);
     let digest = sequential(&scratch, &12000.into());
     for launch in Launch::alone_and(&[2]) {
@@ -65,6 +77,7 @@ fn a_hot_spot_is_spread_and_the_profile_says_how() {
 
 #[test]
 fn a_mapping_stays_as_given_unless_balance_is_on() {
+    let _turn = take_turn();
     let scratch = Scratch::with(HOT_SPOT);
     for (keys, moves) in [
         (&["engine.mapping=block"][..], false),
@@ -81,6 +94,7 @@ fn a_mapping_stays_as_given_unless_balance_is_on() {
 
 #[test]
 fn an_idle_rank_outlasts_the_network_timeout_and_passes_on_a_signal() {
+    let _turn = take_turn();
     for launch in Launch::alone_and(&[3]) {
         let scratch = Scratch::with(TIGHT);
         let (rank, threads) = if let Launch::Alone = launch {
@@ -114,31 +128,35 @@ fn an_idle_rank_outlasts_the_network_timeout_and_passes_on_a_signal() {
 #[cfg(feature = "mpi")]
 #[test]
 fn ranks_that_are_killed_in_the_middle_of_a_move_resume_to_the_sequential_results() {
-    // Commuters keep the load moving.
-    let scratch = Scratch::with(
-        "[run]\nend_time = 1e12\ncheckpoint_every = \"100 ms\"\n\n[model]\nkind = \"pcs\"\nwidth = 12\n\
-         portables_per_cell = 300\ncommuters = 1\ncommute_x = 0.1\ncommute_y = 0.1\n",
-    );
-    let mut job = Job::start_logging(&scratch, Launch::Ranks(3), &["s.toml", "--out", "run"]);
-    let is_moving = || last_move(&scratch).contains("is moving");
-    job.runs_until("it has a checkpoint", || scratch.path("run/checkpoints/000002.ckpt").exists());
-    loop {
-        job.runs_until("LPs are moving", is_moving);
+    let _turn = take_turn();
+    let scratch = Scratch::with(HOT_SPOT);
+    let first = ["--set", "run.end_time=100", "--set", "run.checkpoint_every=1 us"];
+    let start = ["s.toml", "--out", "run", "--set", "engine.threads=1"];
+    scratch.run(Launch::Alone, &[&start[..], &first].concat()).succeeded();
+
+    // Only an attempt's first move is sure to come, so a kill that misses it is tried anew.
+    let endless =
+        ["resume", "run", "--set", "run.end_time=1e12", "--set", "run.checkpoint_every=1 h"];
+    let kill_hits_a_move = || {
+        let mut job = Job::start_logging(&scratch, Launch::Ranks(3), &endless);
+        job.runs_until("LPs move", || last_move(&scratch).contains("Balance"));
         job.rank(1).freeze();
         thread::sleep(Duration::from_millis(200));
-        if is_moving() {
-            break;
+        let is_moving = last_move(&scratch).contains("is moving");
+        job.rank(1).signal(SIGKILL);
+        assert!(!matches!(job.finish().status, Some(0 | 124)));
+        for file in ["log", "pid0", "pid1", "pid2"] {
+            fs::remove_file(scratch.path(file)).unwrap();
         }
-        job.rank(1).signal(SIGCONT);
-    }
-    job.rank(1).signal(SIGKILL);
-    assert!(!matches!(job.finish().status, Some(0 | 124)));
+        is_moving
+    };
+    assert!((0..20).any(|_| kill_hits_a_move()), "every kill missed the move");
 
     let resume = ["resume", "run", "--json", "--quiet", "--set"];
     let stopped = scratch.run(Launch::Ranks(2), &[&resume[..], &["run.wall_limit=1 ms"]].concat());
     let stopped: Value = serde_json::from_str(&stopped.stdout).unwrap();
     assert!(stopped["engine"]["inherited"].as_u64() > Some(0));
-    let end_time = Value::from(stopped["stopped_at"].as_f64().unwrap().ceil() + 5000.0);
+    let end_time = Value::from(stopped["stopped_at"].as_f64().unwrap().ceil() + 1000.0);
     let keys = [&format!("run.end_time={end_time}"), "--set", "run.wall_limit=inf"];
     let finished = scratch.run(Launch::Ranks(2), &[&resume[..], &keys].concat()).json();
     assert_eq!(finished["digest"], sequential(&scratch, &end_time));

@@ -18,9 +18,9 @@ use serde_json::Value;
 const HOT_SPOT: &str = "[run]\nend_time = 12000\n\n[model]\nkind = \"pcs\"\ncity_sites = 256\n\
                         hotspot_peak = 100\nmovement = \"steady\"\n";
 
-/// Four events in all, which no second worker can help.
+/// Four events in all, which no second worker can help. Large states make trials dear, and so rare.
 const TIGHT: &str = "[run]\nend_time = 1e12\n\n[engine]\nworkers = \"best\"\n\n[model]\nkind = \"phold\"\n\
-                     lps = 4\nevents_per_lp = 1\nremote = 1\n";
+                     lps = 4\nevents_per_lp = 1\nremote = 1\nstate_bytes = 16000000\n";
 
 /// These runs steer by their own speed, which another test beside them would keep changing.
 fn take_turn() -> MutexGuard<'static, ()> {

@@ -49,7 +49,7 @@ pub(crate) fn refresh(
 ) -> Result<(), Error> {
     let (folder, json) = (folder.path(), serde_json::json!(summary));
     let profile = Profile::new(outcome, summary.engine.threads, description);
-    profile.lps.write_csv_marked(&folder.join(LPS.file), Some("running"))?;
+    profile.lps.write_csv_running(&folder.join(LPS.file))?;
     let report = Report::new(&json, &summary.engine, Some(&profile), folder);
     write_text(folder, REPORT, &report.page()).map(drop)
 }

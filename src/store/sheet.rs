@@ -16,6 +16,9 @@ pub(crate) struct Format {
 /// The one column of text. It is written second, and is not among a sheet's `columns`.
 pub(crate) const NAME: &str = "name";
 
+/// The last column of a table whose run has not ended.
+const RUNNING_COLUMN: &str = "running";
+
 /// Its cells are worked out when asked for, so a million LPs are not copied.
 pub(crate) struct Sheet<'a> {
     pub(crate) columns: Vec<String>,
@@ -60,8 +63,18 @@ impl<'a> Sheet<'a> {
         self.write_csv_marked(path, None)
     }
 
+    /// Writes it for a run that is still going on.
+    pub(crate) fn write_csv_running(&self, path: &Path) -> Result<(), Error> {
+        self.write_csv_marked(path, Some(RUNNING_COLUMN))
+    }
+
+    /// Whether it was read from what [`Sheet::write_csv_running`] wrote.
+    pub(super) fn is_running(&self) -> bool {
+        self.columns.last().is_some_and(|name| name == RUNNING_COLUMN)
+    }
+
     /// A `mark` is one more column, of ones.
-    pub(crate) fn write_csv_marked(&self, path: &Path, mark: Option<&str>) -> Result<(), Error> {
+    fn write_csv_marked(&self, path: &Path, mark: Option<&str>) -> Result<(), Error> {
         CsvWriter::write(path, |csv| {
             let mut header: Vec<&str> = self.columns.iter().map(String::as_str).collect();
             if self.names.is_some() {

@@ -142,8 +142,7 @@ impl<'a> Stored<'a> {
     /// Reads a file that has a row for each LP, and puts the rows in LP order.
     fn by_lp(&self, format: &Format, lps: usize) -> Result<Sheet<'static>, Error> {
         let sheet = self.sheet(format, lps)?;
-        let is_marked = sheet.columns.last().is_some_and(|name| name == RUNNING);
-        if is_marked && self.folder.join(RUNNING).exists() {
+        if sheet.is_running() && self.folder.join(RUNNING).exists() {
             let cause = "it is from a later attempt than the summary, which was killed; \
                          continue that with `timewarp resume`";
             return Err(self.error(format, cause));

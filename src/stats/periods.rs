@@ -30,7 +30,10 @@ pub(crate) struct Periods {
     span: u32,
     /// Period `i` starts at `i * width`. It is 0 while nothing has been counted.
     width: Time,
-    groups: HashMap<u32, [Counts; PERIODS]>,
+    /// Each group that has been counted, and its row in the columns.
+    rows: HashMap<u32, u32>,
+    /// One for each period, so that a reading runs along memory. Rows beyond a column's end are 0.
+    columns: [Vec<Counts>; PERIODS],
 }
 
 /// One group's events in one period.
@@ -44,28 +47,51 @@ impl Periods {
     /// Adds another worker's or attempt's. A narrower period goes to the one that has its middle.
     pub(crate) fn absorb(&mut self, other: &Self) {
         if other.width > self.width {
-            let wider = Self { groups: HashMap::new(), ..*other };
-            let narrower = std::mem::replace(self, wider);
-            self.absorb(&narrower);
+            self.span = other.span;
+            self.widen(other.width);
         }
-        for (&group, periods) in &other.groups {
-            let own = self.groups.entry(group).or_default();
-            for (index, counts) in periods.iter().enumerate() {
-                add(&mut own[place((index as f64 + 0.5) * other.width, self.width)], *counts);
+        let mut groups: Vec<_> = other.rows.iter().map(|(&group, &row)| (row, group)).collect();
+        groups.sort_unstable();
+        let rows: Vec<usize> = groups.into_iter().map(|(_, group)| self.row(group)).collect();
+        for (period, column) in other.columns.iter().enumerate() {
+            self.add_column((period as f64 + 0.5) * other.width, rows.iter().copied(), column);
+        }
+    }
+
+    fn widen(&mut self, width: Time) {
+        let narrower = std::mem::replace(&mut self.width, width);
+        for (period, column) in std::mem::take(&mut self.columns).iter().enumerate() {
+            self.add_column((period as f64 + 0.5) * narrower, 0..column.len(), column);
+        }
+    }
+
+    /// Adds `counts` to those `rows` of the period that has `time`.
+    fn add_column(&mut self, time: Time, rows: impl Iterator<Item = usize>, counts: &[Counts]) {
+        let column = &mut self.columns[((time / self.width) as usize).min(PERIODS - 1)];
+        for (row, &counts) in rows.zip(counts) {
+            if row >= column.len() {
+                column.resize(self.rows.len().max(row + 1), [0; 2]);
             }
+            add(&mut column[row], counts);
         }
+    }
+
+    fn row(&mut self, group: u32) -> usize {
+        let next = self.rows.len() as u32;
+        *self.rows.entry(group).or_insert(next) as usize
     }
 
     /// Those in which something was undone, by LP and time. The model has so many `lps`.
     pub(crate) fn with_rollbacks(&self, lps: u32) -> Vec<Period> {
         let mut found = Vec::new();
-        for (&group, periods) in &self.groups {
-            let first = group.saturating_mul(self.span);
-            let lps = [first, first.saturating_add(self.span).min(lps).saturating_sub(1)];
-            for (index, &counts) in periods.iter().enumerate().filter(|(_, it)| it[1] > 0) {
-                let times = [index, index + 1].map(|edge| edge as f64 * self.width);
-                found.push(Period { lps, times, counts });
-            }
+        for (index, column) in self.columns.iter().enumerate() {
+            let times = [index, index + 1].map(|edge| edge as f64 * self.width);
+            found.extend(self.rows.iter().filter_map(|(&group, &row)| {
+                let counts = *column.get(row as usize).filter(|counts| counts[1] > 0)?;
+                let first = group.saturating_mul(self.span);
+                let lps = [first, first.saturating_add(self.span).min(lps).saturating_sub(1)];
+                Some(Period { lps, times, counts })
+            }));
         }
         found.sort_by_key(|period| period.lps);
         found
@@ -81,10 +107,6 @@ impl Periods {
     }
 }
 
-fn place(time: Time, width: Time) -> usize {
-    ((time / width) as usize).min(PERIODS - 1)
-}
-
 fn add(sum: &mut Counts, counts: Counts) {
     *sum = [0, 1].map(|kind| sum[kind].saturating_add(counts[kind]));
 }
@@ -95,7 +117,9 @@ pub(crate) struct PeriodCounter {
     periods: Periods,
     /// The width at the end of the run, which may be infinite.
     last_width: Time,
-    /// The totals of this worker's groups at the last reading, and GVT and its executed events then.
+    /// The rows of this worker's groups, their totals at the last reading, and GVT and its executed
+    /// events then.
+    rows: Vec<usize>,
     read: Vec<Counts>,
     since: Time,
     executed: u64,
@@ -106,9 +130,9 @@ impl PeriodCounter {
     pub(crate) fn new(lps: u32, end_time: Time) -> Self {
         let last_width = end_time / PERIODS as f64;
         let width = if end_time.is_finite() { last_width * NARROWEST } else { NARROWEST };
-        let (span, groups) = (lps.div_ceil(MOST_GROUPS), HashMap::new());
-        let periods = Periods { span, width: width.max(f64::MIN_POSITIVE), groups };
-        Self { periods, last_width, read: Vec::new(), since: 0.0, executed: 0 }
+        let (span, width) = (lps.div_ceil(MOST_GROUPS), width.max(f64::MIN_POSITIVE));
+        let periods = Periods { span, width, ..Periods::default() };
+        Self { periods, last_width, rows: Vec::new(), read: Vec::new(), since: 0.0, executed: 0 }
     }
 
     /// Whether to [read](Self::read) the totals of `lps` LPs, which have `executed` so many events.
@@ -128,14 +152,13 @@ impl PeriodCounter {
         totals: impl Iterator<Item = (LpId, Counts)>,
     ) {
         if executed > self.executed || !gvt.is_finite() {
-            let period = place(self.since, self.periods.width);
-            let sums = self.by_group(totals);
-            self.read.resize(sums.len(), [0; 2]);
-            for ((group, sum), read) in sums.into_iter().zip(&mut self.read) {
-                let gained = [0, 1].map(|kind| sum[kind] - read[kind]);
-                add(&mut self.periods.groups.entry(group).or_default()[period], gained);
-                *read = sum;
+            let mut gains = std::mem::take(&mut self.read);
+            self.sum_up(totals);
+            gains.resize(self.read.len(), [0; 2]);
+            for (before, now) in gains.iter_mut().zip(&self.read) {
+                *before = [0, 1].map(|kind| now[kind] - before[kind]);
             }
+            self.periods.add_column(self.since, self.rows.iter().copied(), &gains);
         }
         self.executed = executed;
         if gvt.is_finite() {
@@ -144,13 +167,16 @@ impl PeriodCounter {
             while gvt >= width * PERIODS as f64 && width < self.last_width {
                 width *= 2.0;
             }
-            self.periods.absorb(&Periods { width, groups: HashMap::new(), ..self.periods });
+            if width > self.periods.width {
+                self.periods.widen(width);
+            }
         }
     }
 
     /// The worker has other LPs now, with these totals.
     pub(crate) fn restart(&mut self, totals: impl Iterator<Item = (LpId, Counts)>) {
-        self.read = self.by_group(totals).into_iter().map(|(_, sum)| sum).collect();
+        self.rows.clear();
+        self.sum_up(totals);
     }
 
     /// Books the rest, without beginning another period.
@@ -158,19 +184,25 @@ impl PeriodCounter {
         self.read(Time::INFINITY, self.executed, totals);
     }
 
-    pub(crate) fn finish(self) -> Periods {
-        self.periods
+    pub(crate) fn so_far(&self) -> &Periods {
+        &self.periods
     }
 
-    fn by_group(&self, totals: impl Iterator<Item = (LpId, Counts)>) -> Vec<(u32, Counts)> {
-        let mut sums: Vec<(u32, Counts)> = Vec::new();
-        for (lp, counts) in totals {
-            match (sums.last_mut(), lp.0 / self.periods.span) {
-                (Some((last, sum)), group) if *last == group => add(sum, counts),
-                (_, group) => sums.push((group, counts)),
+    /// Reads each group's totals, and finds its row if that is not yet known.
+    fn sum_up(&mut self, totals: impl Iterator<Item = (LpId, Counts)>) {
+        let (span, mut end) = (self.periods.span, 0);
+        self.read = Vec::with_capacity(self.rows.len());
+        for (LpId(lp), counts) in totals {
+            if let Some(sum) = self.read.last_mut().filter(|_| lp < end) {
+                add(sum, counts);
+                continue;
             }
+            if self.rows.len() == self.read.len() {
+                self.rows.push(self.periods.row(lp / span));
+            }
+            self.read.push(counts);
+            end = (lp / span + 1).saturating_mul(span);
         }
-        sums
     }
 }
 
@@ -190,7 +222,7 @@ mod tests {
             }
         }
         counter.flush(totals(until).into_iter());
-        counter.finish().with_rollbacks(2)
+        counter.so_far().with_rollbacks(2)
     }
 
     #[test]
@@ -202,5 +234,20 @@ mod tests {
             assert_eq!(found.iter().map(|period| period.counts[1]).sum::<u64>(), 100);
             assert!(found.iter().all(|it| it.times[0] > 30.0 && it.times[1] < 80.0), "{end_time}");
         }
+    }
+
+    #[test]
+    fn workers_that_share_a_group_add_up_in_it() {
+        let (lps, mut all) = (3 * MOST_GROUPS, Periods::default());
+        for hosted in [[4, 5, 9], [0, 3, 10]] {
+            let mut counter = PeriodCounter::new(lps, 24.0);
+            counter.read(7.5, 0, [].into_iter());
+            counter.read(8.5, 30, hosted.into_iter().map(|lp| (LpId(lp), [10, lp.into()])));
+            all.absorb(counter.so_far());
+        }
+        let found = all.with_rollbacks(lps);
+        assert!(found.iter().all(|period| period.times == [7.5, 8.0]));
+        let found = Vec::from_iter(found.iter().map(|period| (period.lps, period.counts)));
+        assert_eq!(found, [([3, 5], [30, 12]), ([9, 11], [20, 19])]);
     }
 }

@@ -205,7 +205,7 @@ impl<'a, M: Model, X: Default, Q: Queued<M::Event>> Host<'a, M, X, Q> {
 
     fn periods_so_far(&mut self) -> Periods {
         self.count_periods(|periods, totals| periods.flush(totals));
-        self.periods.clone().map(PeriodCounter::finish).unwrap_or_default()
+        self.periods.as_ref().map(PeriodCounter::so_far).cloned().unwrap_or_default()
     }
 
     /// The counts of a run that goes on. No state is looked at, since it may be a speculative one.

@@ -41,6 +41,29 @@ impl Counters {
         self.rolled_back as f64 / self.processed.max(1) as f64
     }
 
+    /// `field` gives each by its place in [`Counters::fields`].
+    #[inline(always)]
+    pub(super) fn from_fields(field: impl Fn(usize) -> u64) -> Self {
+        Self {
+            inherited: field(0),
+            processed: field(1),
+            rolled_back: field(2),
+            primary_rollbacks: field(3),
+            secondary_rollbacks: field(4),
+            cancelbacks: field(5),
+            max_rollback_depth: field(6),
+            antimessages_sent: field(7),
+            antimessages_received: field(8),
+            lazy_hits: field(9),
+            jumps: field(10),
+            replayed: field(11),
+            suspensions: field(12),
+            migrations: field(13),
+            caused: field(14),
+            originated: field(15),
+        }
+    }
+
     #[inline(always)]
     pub(super) fn fields(&mut self) -> [&mut u64; Self::FIELDS] {
         [
@@ -61,5 +84,16 @@ impl Counters {
             &mut self.caused,
             &mut self.originated,
         ]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn both_lists_of_the_fields_have_one_order() {
+        let mut numbered = Counters::from_fields(|place| place as u64);
+        assert!(numbered.fields().into_iter().map(|it| *it).eq(0..Counters::FIELDS as u64));
     }
 }

@@ -88,17 +88,14 @@ impl Outcome {
     /// Inlined, so that only the counters that the caller uses are read.
     #[inline(always)]
     pub(crate) fn counters(&self, lp: usize) -> Counters {
-        let mut counters = Counters::default();
-        for (field, column) in counters.fields().into_iter().zip(&self.counters) {
-            *field = column.get(lp);
-        }
-        counters
+        Counters::from_fields(|place| self.counters[place].get(lp))
     }
 
     /// One of an LP's [`CARRIED`] counters, summed over all attempts.
     #[inline]
     pub(crate) fn total(&self, lp: usize, counter: usize) -> u64 {
-        carried(&self.counters(lp))[counter].saturating_add(self.earlier.counters[counter].get(lp))
+        let place = carried(&Counters::from_fields(|place| place as u64))[counter];
+        self.counters[place as usize].get(lp).saturating_add(self.earlier.counters[counter].get(lp))
     }
 
     /// Makes this the outcome of a resumed run.

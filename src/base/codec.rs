@@ -53,6 +53,14 @@ pub(crate) fn decode<T: DeserializeOwned>(bytes: &mut &[u8]) -> Result<T, Error>
     decode_within::<T, MAX_MESSAGE_BYTES>(bytes)
 }
 
+/// Takes so many plain bytes from the front.
+#[inline(always)]
+pub(crate) fn take<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {
+    let (first, rest) = bytes.split_first_chunk()?;
+    *bytes = rest;
+    Some(*first)
+}
+
 /// Decodes a value of any size that another rank of this job has sent.
 pub(crate) fn decode_bulk<T: DeserializeOwned>(mut bytes: &[u8]) -> Result<T, Error> {
     decode_within::<T, MAX_BULK_BYTES>(&mut bytes)

@@ -4,7 +4,7 @@ use std::{cmp::Ordering, fmt, num::NonZeroU32};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Time, mix};
+use super::{Time, codec::take, mix};
 
 /// The number of a logical process, from 0.
 #[derive(
@@ -95,6 +95,26 @@ impl EventKey {
     /// The next key in the order: no event lies between the two.
     pub(crate) fn successor(self) -> Self {
         Self { lp: LpId(self.lp.0 + 1), ..self }
+    }
+
+    /// Appends it to `bytes`, as the codec would.
+    #[inline(always)]
+    pub(crate) fn write(&self, bytes: &mut Vec<u8>) {
+        bytes.extend_from_slice(&self.time.to_le_bytes());
+        bytes.extend_from_slice(&self.tier.get().to_le_bytes());
+        bytes.extend_from_slice(&self.id.to_le_bytes());
+        bytes.extend_from_slice(&self.lp.0.to_le_bytes());
+    }
+
+    /// Takes one from the front of `bytes`.
+    #[inline(always)]
+    pub(crate) fn read(bytes: &mut &[u8]) -> Option<Self> {
+        Some(Self {
+            time: u64::from_le_bytes(take(bytes)?),
+            tier: NonZeroU32::new(u32::from_le_bytes(take(bytes)?))?,
+            id: u64::from_le_bytes(take(bytes)?),
+            lp: LpId(u32::from_le_bytes(take(bytes)?)),
+        })
     }
 
     /// Whether decoded bytes are a key that [`EventKey::new`] could have made.

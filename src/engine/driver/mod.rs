@@ -4,6 +4,7 @@
 //! A worker never blocks. It is stepped, so the virtual cluster can run many on one thread.
 
 mod commits;
+mod message;
 mod moving;
 mod outbox;
 mod phase;
@@ -30,11 +31,12 @@ use super::{
 };
 use crate::{
     Error, Model, Time,
-    base::{EventKey, codec},
+    base::EventKey,
     net::Transport,
     stats::{Effort, WorkerResult},
 };
-use outbox::{Message, Packet};
+use message::Message;
+use outbox::Packet;
 use phase::Reached;
 use roster::Roster;
 use rounds::{Landmarks, Rounds, Vote};
@@ -177,7 +179,7 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
     fn unpack(&mut self, mut batch: &[u8]) -> Result<bool, Error> {
         let (failed, mut worked) = (self.state.phase == Phase::Closing { failed: true }, false);
         while !batch.is_empty() {
-            match codec::decode::<Message<M, P::Control>>(&mut batch)? {
+            match Message::<M, P::Control>::decode(&mut batch)? {
                 Message::Record { worker, record } => self.state.commits.add(worker, record)?,
                 // Their rollbacks would send more, which nobody would stay to receive.
                 _ if failed => {}

@@ -1,8 +1,8 @@
 //! Messages between workers: batched for each destination, and counted for GVT.
 
-use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use serde::{Serialize, de::DeserializeOwned};
 
-use super::roster::Notice;
+use super::{message::Message, roster::Notice};
 use crate::{
     Error, LpId, Model,
     base::{Envelope, EventKey, codec},
@@ -23,22 +23,6 @@ const LAST_PARCEL: u8 = PARCEL + COLOURS - 1;
 
 /// At most three colours are in transit at once: see `rounds`.
 const COLOURS: u8 = 4;
-
-/// `C` is the protocol's own kind of message.
-#[derive(Serialize, Deserialize)]
-#[serde(bound(serialize = "C: Serialize", deserialize = "C: DeserializeOwned"))]
-pub(super) enum Message<M: Model, C> {
-    Event {
-        from: LpId,
-        event: Envelope<M::Event>,
-    },
-    Control(C),
-    /// On its way to worker 0 and the commit hook.
-    Record {
-        worker: u32,
-        record: Recorded<M::Record>,
-    },
-}
 
 pub(super) enum Packet<'p, V> {
     /// Encoded messages.
@@ -123,8 +107,8 @@ impl<'a> Outbox<'a> {
         self.send(0, EventKey::LAST, &Message::<M, ()>::Record { worker, record });
     }
 
-    #[inline]
-    fn send(&mut self, to: u32, key: EventKey, message: &impl Serialize) {
+    #[inline(always)]
+    fn send<M: Model>(&mut self, to: u32, key: EventKey, message: &Message<M, impl Serialize>) {
         self.earliest = self.earliest.min(key);
         let batch = &mut self.batches[to as usize];
         if batch.is_empty() {
@@ -133,7 +117,7 @@ impl<'a> Outbox<'a> {
                 self.begun.push(to);
             }
         }
-        codec::encode(message, batch);
+        message.encode(batch);
         if batch.len() >= BATCH_BYTES {
             self.dispatch(to);
         }

@@ -16,7 +16,9 @@ pub(in crate::engine) enum Activity {
 pub(in crate::engine) struct Totals {
     pub(in crate::engine) executed: u64,
     pub(in crate::engine) undone: u64,
+    /// The time on stragglers and antimessages, and the part of it that went on other workers'.
     pub(in crate::engine) rollback_nanos: u64,
+    pub(in crate::engine) arrival_nanos: u64,
     pub(in crate::engine) history_bytes: u64,
 }
 
@@ -71,14 +73,10 @@ impl Stopwatch {
     }
 
     pub(super) fn tick(&self, totals: Totals, gvt: Time) -> Tick {
-        // Rollbacks happen within all activities, so each gives up its share of their time.
-        let total = self.elapsed();
-        let kept = 1.0 - (totals.rollback_nanos as f64 / total.max(1) as f64).min(1.0);
-        let [executing, sending, receiving, waiting] = match totals.rollback_nanos {
-            0 => self.nanos,
-            _ => self.nanos.map(|nanos| (nanos as f64 * kept) as u64),
-        };
-        let communicating = sending + receiving;
+        // Rollbacks happen while receiving, or else while executing.
+        let (total, [executing, sending, receiving, waiting]) = (self.elapsed(), self.nanos);
+        let executing = executing.saturating_sub(totals.rollback_nanos - totals.arrival_nanos);
+        let communicating = sending + receiving.saturating_sub(totals.arrival_nanos);
         Tick {
             gvt,
             processed: totals.executed,
@@ -89,5 +87,19 @@ impl Stopwatch {
             communicating_nanos: communicating,
             waiting_nanos: waiting,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_time_of_a_rollback_is_taken_from_the_activity_that_had_it() {
+        let stopwatch = Stopwatch { nanos: [600, 50, 250, 100], ..Stopwatch::start(0) };
+        let totals = Totals { rollback_nanos: 220, arrival_nanos: 200, ..Totals::default() };
+        let tick = stopwatch.tick(totals, 0.0);
+        assert_eq!((tick.executing_nanos, tick.rolling_back_nanos), (580, 220));
+        assert_eq!((tick.communicating_nanos, tick.waiting_nanos), (100, 100));
     }
 }

@@ -138,7 +138,7 @@ proptest! {
         match outbox.receive::<Vote<()>>(&mut buffer) {
             Ok(Some(Packet::Batch(mut batch))) => {
                 let mut left = batch.len();
-                while codec::decode::<Message<Tangle, EventKey>>(&mut batch).is_ok() {
+                while Message::<Tangle, EventKey>::decode(&mut batch).is_ok() {
                     prop_assert!(std::mem::replace(&mut left, batch.len()) > batch.len());
                 }
             }

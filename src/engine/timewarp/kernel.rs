@@ -109,8 +109,10 @@ pub(super) struct Kernel<'a, M: Model> {
     pub(super) sent: u64,
     pub(super) full_records: u64,
     cascades: u64,
-    /// The time spent on stragglers and antimessages, estimated from a sample.
+    /// The time spent on stragglers and antimessages, estimated from a sample, and the part of it
+    /// that went on arrivals.
     pub(super) rollback_nanos: u64,
+    pub(super) arrival_nanos: u64,
 }
 
 impl<'a, M: Model> Kernel<'a, M> {
@@ -140,6 +142,7 @@ impl<'a, M: Model> Kernel<'a, M> {
             full_records: 0,
             cascades: 0,
             rollback_nanos: 0,
+            arrival_nanos: 0,
         }
     }
 
@@ -179,6 +182,7 @@ impl<'a, M: Model> Kernel<'a, M> {
         let mut arrivals = std::mem::take(&mut self.arrivals);
         // Stable, so an antimessage stays between its event and the replacement.
         arrivals.sort_by_key(|message| (message.key().lp, *message.key()));
+        let before = self.rollback_nanos;
         self.timed(|kernel| {
             let mut rest = arrivals.drain(..);
             while let Some(first) = rest.as_slice().first().map(|message| message.key().lp) {
@@ -190,6 +194,7 @@ impl<'a, M: Model> Kernel<'a, M> {
             }
             kernel.handle_local();
         });
+        self.arrival_nanos += self.rollback_nanos - before;
         self.arrivals = arrivals;
     }
 

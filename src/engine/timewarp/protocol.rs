@@ -143,9 +143,9 @@ impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
     }
 
     fn totals(&self) -> Totals {
-        let Kernel { executed, undone, rollback_nanos, .. } = self.kernel;
+        let Kernel { executed, undone, rollback_nanos, arrival_nanos, .. } = self.kernel;
         let history_bytes = self.kernel.history_bytes() as u64;
-        Totals { executed, undone, rollback_nanos, history_bytes }
+        Totals { executed, undone, rollback_nanos, arrival_nanos, history_bytes }
     }
 
     fn wire(&mut self, _: &Plan) {

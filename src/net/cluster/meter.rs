@@ -30,6 +30,6 @@ impl Meter {
             let lost = (now - wall).saturating_sub(self.compared.1.saturating_sub(used));
             (spent, self.last) = (spent.saturating_sub(lost), Instant::now());
         }
-        spent.as_nanos() as f64
+        spent.as_secs_f64() * 1e9
     }
 }

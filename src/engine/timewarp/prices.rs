@@ -49,6 +49,9 @@ const DEAR_BYTES: usize = 1024;
 /// About the part of an event's time that goes on logging it.
 const LOGGING: f64 = 0.15;
 
+/// Reviewing an LP costs more than copying a cheap state, so only one such copy in this many does.
+const COPIES_PER_REVIEW: u64 = 7;
+
 /// Weighing takes at most one part in so many of the time.
 const WEIGHING_SHARE: u64 = 200;
 
@@ -148,7 +151,8 @@ impl Prices {
         link: &dyn Transport,
     ) -> Extras {
         self.copies += 1;
-        if lp.sync.until_copy == 0 {
+        let is_overdue = || lp.sync.interval == 0 || self.copies.is_multiple_of(COPIES_PER_REVIEW);
+        if lp.sync.until_copy == 0 && (self.are_states_dear() || is_overdue()) {
             return self.copy_and_review((slot, lp), history, recorder.counters_of(slot), link);
         }
         lp.sync.until_copy = lp.sync.interval;

@@ -76,10 +76,14 @@ impl Quota {
         matches!(self.stage, Stage::Starting)
     }
 
-    /// Ends the search: the user's window decides.
+    /// Takes the place of the search where the user's window decides. The start is over once two
+    /// figures in a row are alike.
     pub(super) fn fix(&mut self, events: f64) {
-        (self.centre, self.stage) =
-            (events.clamp(*QUOTAS.start(), *QUOTAS.end()), Stage::Comparing(None));
+        let before = self.centre;
+        self.centre = events.clamp(*QUOTAS.start(), *QUOTAS.end());
+        if (0.5..=2.0).contains(&(self.centre / before)) {
+            self.stage = Stage::Comparing(None);
+        }
     }
 
     /// Chooses the next trial's quota, around a centre of at most `most`.

@@ -25,6 +25,9 @@ const POLL_NANOS: f64 = 25e3;
 const ROUND_NANOS: f64 = 100e6;
 const LONGEST_PATIENCE: f64 = 1e6;
 
+/// Under a fixed window, a round has so many flushes at first.
+const FIRST_FLUSHES: f64 = 12.0;
+
 /// What it costs to break off executing and look at the network.
 const LOOK_NANOS: f64 = 150.0;
 
@@ -173,7 +176,13 @@ impl Throttle {
         let history_mib = f64::from(sum.history_bytes) / rounds / self.workers / 1_048_576.0;
         let waste = undoing + executing * SLOWDOWN_PER_MIB * history_mib;
         if self.window.is_some() {
+            let was_starting = self.quota.is_starting();
             self.quota.fix(kept / rounds / self.workers);
+            // A run's first round is nearly empty. The interval must not start from that.
+            if was_starting {
+                self.flush_events = self.flush_events.max(self.quota.events() / FIRST_FLUSHES);
+                return;
+            }
         } else {
             let [rate, waiting, idle, waste] =
                 [kept, waiting, waiting.max(sum.idle.into()), waste].map(|it| it / wall);
@@ -197,6 +206,17 @@ impl Throttle {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn under_a_fixed_window_an_empty_first_round_does_not_set_the_flush_interval() {
+        let mut throttle = Throttle::new(Some(2.0), 2);
+        for (front, executed) in [(0.0, 1.0), (1.0, 48e3)] {
+            let (wall, executing) = (100.0 * executed, 70.0 * executed);
+            throttle.adapt(front, &Load { front, executed, wall, executing, ..Load::default() });
+            assert!(throttle.flush_events() >= 16.0);
+        }
+        assert!(throttle.flush_events() >= 1e3);
+    }
 
     #[test]
     fn rounds_that_get_nowhere_become_rarer_unless_they_free_memory() {

@@ -70,7 +70,7 @@ impl Evening {
             self.epoch = Some(Span::default());
             return None;
         }
-        let (epoch, pause) = (self.epoch.as_mut()?, self.pause.unwrap_or(round.pause(0.125)));
+        let (epoch, pause) = (self.epoch.as_mut()?, self.pause.unwrap_or(round.pause(0.5)));
         epoch.add(span);
         let length = EPOCH_NANOS.max(EPOCH_PAUSES * pause) * self.patience.sqrt();
         if epoch.nanos < length || epoch.rounds < EPOCH_ROUNDS {

@@ -9,9 +9,11 @@ use std::collections::VecDeque;
 use super::{Decision, Order, Round, Span};
 use crate::stats::moves::{Choice, Reason};
 
-/// A rate is measured over at least this long and this many rounds.
+/// A rate is measured over at least this long, this many rounds, and this part of a change's pause.
+/// So the dearer a trial is, the more evidence it takes, and a large model's slow start is not enough.
 const SAMPLE_NANOS: f64 = 8e6;
 const SAMPLE_ROUNDS: u32 = 8;
+const SAMPLE_PAUSES: f64 = 0.5;
 
 /// The present rate is that of so many samples. No trial begins before there are that many, nor
 /// while they are rising.
@@ -36,7 +38,8 @@ const MOST_PATIENCE: f64 = 16.0;
 /// A number that is guessed to give less than this part of the present rate waits longer.
 const UNLIKELY: f64 = 0.85;
 
-/// A rate that changes by this factor shows that the model or the machine has changed.
+/// A rate that changes by this factor shows that the model or the machine has changed. Only a
+/// number that has lost by less than the square of the change is then tried sooner.
 const CHANGE: f64 = 1.4;
 
 /// A number of workers that may be tried.
@@ -44,6 +47,8 @@ struct Candidate {
     workers: usize,
     /// When it last lost, and the time that a trial of it loses.
     lost: Option<(f64, f64)>,
+    /// The factor by which it lost.
+    margin: f64,
     patience: f64,
 }
 
@@ -87,7 +92,7 @@ impl Sizing {
             false => (1..=workers).filter(|count| workers.is_multiple_of(*count)).collect(),
         };
         counts.dedup();
-        let candidate = |workers| Candidate { workers, lost: None, patience: 1.0 };
+        let candidate = |workers| Candidate { workers, lost: None, margin: 1.0, patience: 1.0 };
         Self {
             candidates: counts.into_iter().map(candidate).collect(),
             active: workers,
@@ -117,7 +122,8 @@ impl Sizing {
         }
         let pause = self.pause.unwrap_or(round.pause(round.active as f64));
         self.sample.add(span);
-        if self.sample.nanos < SAMPLE_NANOS || self.sample.rounds < SAMPLE_ROUNDS || !may_decide {
+        let length = SAMPLE_NANOS.max(SAMPLE_PAUSES * pause);
+        if self.sample.nanos < length || self.sample.rounds < SAMPLE_ROUNDS || !may_decide {
             return None;
         }
         let sample = std::mem::take(&mut self.sample);
@@ -133,8 +139,11 @@ impl Sizing {
             return None;
         }
         if (rate / *self.settled_rate.get_or_insert(rate)).ln().abs() > CHANGE.ln() {
-            self.settled_rate = Some(rate);
-            self.candidates.iter_mut().for_each(|it| it.patience = it.patience.min(1.0));
+            let before = self.settled_rate.replace(rate).unwrap_or(rate);
+            let change = (rate / before).max(before / rate);
+            for candidate in self.candidates.iter_mut().filter(|it| it.margin < change * change) {
+                candidate.patience = candidate.patience.min(1.0);
+            }
         }
 
         let (at, last) = (self.index(self.active), self.candidates.len() - 1);
@@ -172,18 +181,20 @@ impl Sizing {
         let loss = 2.0 * pause + (now - trial.began) * (1.0 - margin.recip());
         // A rival may only have had a bad moment, so it soon gets another chance.
         let patience = self.candidates[self.index(loser)].patience * (2.0 * margin).min(4.0);
-        self.set_back(loser, now, loss, if has_won { LEAST_PATIENCE } else { patience });
+        self.set_back(loser, now, loss, if has_won { LEAST_PATIENCE } else { patience }).margin =
+            margin;
         (self.beaten, self.settled_rate) =
             (Some((loser, margin)), Some(rate.max(trial.rival_rate)));
         self.recent.extend(has_won.then_some(trial.measured));
         (!has_won).then_some(Decision { order: Order::Resize(rival), reason: Reason::Undo, rate })
     }
 
-    fn set_back(&mut self, workers: usize, now: f64, loss: f64, patience: f64) {
+    fn set_back(&mut self, workers: usize, now: f64, loss: f64, patience: f64) -> &mut Candidate {
         let index = self.index(workers);
         let loser = &mut self.candidates[index];
         loser.lost = Some((now, loss));
         loser.patience = patience.min(MOST_PATIENCE);
+        loser
     }
 
     fn index(&self, workers: usize) -> usize {
@@ -264,5 +275,38 @@ mod tests {
         assert_eq!(first_order(sizing, true), None);
         let choice = sizing.choice().to_string();
         assert_eq!(choice, "4 of 4 workers, since fewer would lack the memory");
+    }
+
+    /// The times at which 2 workers are tried in a run of 100 s. `rate` is by workers and time.
+    fn trials_of_two(pause: f64, rate: impl Fn(usize, f64) -> f64) -> Vec<f64> {
+        let (mut sizing, mut now, mut trials) = (Sizing::new(2, true), 0.0, Vec::new());
+        while now < 100e9 {
+            now += 1e6;
+            let (active, executed) = (sizing.active, 1e6 * rate(sizing.active, now));
+            let span = Span { rounds: 1, nanos: 1e6, executed, undone: 0.0, advance: 1.0 };
+            let share_nanos = pause / 2.0;
+            let round =
+                Round { now, active, share_nanos, sequential_nanos: 50.0, ..Round::default() };
+            if let Some(Decision { order, .. }) = sizing.observe(&span, &round, 100e9 - now, true) {
+                now += pause;
+                sizing.conclude(order, 3 - active, now, pause);
+                trials.extend((active == 1).then_some(now));
+            }
+        }
+        trials
+    }
+
+    #[test]
+    fn a_bursty_neighbour_does_not_bring_back_a_number_that_lost_by_far() {
+        let bursts = |now: f64| if now % 600e6 < 300e6 { 0.02 } else { 0.01 };
+        let trials = trials_of_two(1e6, |workers, now| [bursts(now), 0.0004][workers - 1]);
+        assert!((2..15).contains(&trials.len()), "{}", trials.len());
+    }
+
+    #[test]
+    fn a_slow_start_does_not_call_for_a_dear_trial() {
+        let two = |now: f64| if now < 100e6 { 0.01 } else { 0.03 };
+        let trials = trials_of_two(100e6, |workers, now| [0.02, two(now)][workers - 1]);
+        assert!(trials.iter().all(|&time| time > 20e9), "{trials:?}");
     }
 }

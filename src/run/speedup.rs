@@ -1,5 +1,6 @@
 //! What a parallel run has gained, without running it again: the sequential engine is timed on the
-//! start of the same scenario.
+//! start of the same scenario. That is brief, and the machine's speed may vary, so the workers' own
+//! time in events has a say too.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -23,8 +24,11 @@ const SECONDS: [f64; 2] = [0.012, 0.2];
 /// It holds the whole model, so it is left out if that takes longer to start than this.
 const LONGEST_START: f64 = 0.05;
 
-/// Without a probe: the part of a worker's time in events that the sequential engine would spend too.
-const SEQUENTIAL_PART: f64 = 0.8;
+/// About the part of a worker's time in events that the sequential engine would spend too.
+const SEQUENTIAL_PART: f64 = 0.75;
+
+/// The part is far less where states are dear, so it may raise the probe's figure by this at most.
+const MOST_RAISE: f64 = 1.15;
 
 impl Run {
     /// The sequential engine's time for the events of `outcome`, over their `wall_seconds`.
@@ -32,12 +36,19 @@ impl Run {
         let events = (outcome.committed() - outcome.totals.inherited) as f64;
         let Effort { starting, executing } = outcome.effort;
         let budget = (SHARE * wall_seconds).clamp(SECONDS[0], SECONDS[1]);
+        let by_workers = starting + SEQUENTIAL_PART * executing;
         let seconds = match &self.machine {
             Machine::Virtual(_, conditions) if conditions.costs == Costs::Fixed => {
                 events * Costs::SEQUENTIAL_EVENT_SECONDS
             }
-            _ if starting > budget.min(LONGEST_START) => starting + SEQUENTIAL_PART * executing,
-            _ => self.probe(events, budget)?,
+            _ if starting > budget.min(LONGEST_START) => by_workers,
+            _ => {
+                let probed = self.probe(events, budget)?;
+                log::debug!(
+                    "sequentially {probed:.4} s by the probe, {by_workers:.4} by the workers"
+                );
+                probed * (by_workers / probed).sqrt().min(MOST_RAISE)
+            }
         };
         Some(seconds / wall_seconds).filter(|speedup| events > 0.0 && speedup.is_finite())
     }

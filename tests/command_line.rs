@@ -17,6 +17,9 @@ fn run_help_and_flags_before_a_command_are_accepted() {
     }
     let help = run(&scratch, Launch::Alone, "help sweep").succeeded().stdout;
     assert_eq!(help, run(&scratch, Launch::Alone, "sweep --help").succeeded().stdout);
+    for launch in Launch::alone_and(&[2]) {
+        assert!(!run(&scratch, launch, "help sweep").succeeded().stdout.contains('\x1b'));
+    }
     let line = "--quiet --set run.end_time=99 --json check s.toml";
     assert_eq!(run(&scratch, Launch::Alone, line).json()["status"], "passed");
 

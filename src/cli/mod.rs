@@ -41,6 +41,8 @@ use abort::abort;
 #[derive(Parser)]
 #[command(version, args_conflicts_with_subcommands = true, arg_required_else_help = true)]
 #[command(subcommand_negates_reqs = true, disable_help_subcommand = true)]
+// A launcher gives a rank a terminal even when the job's output goes to a file.
+#[command(color = clap::ColorChoice::Never)]
 struct CommandLine {
     #[command(subcommand)]
     command: Option<Command>,

@@ -7,9 +7,12 @@
 use super::{Decision, Order, Round, Span};
 use crate::stats::moves::Reason;
 
-/// The busiest worker's excess over the mean that is worth a move. By chance alone, the busiest of
-/// more workers has more, so the second figure is added for each doubling of them.
+/// The busiest worker's excess over the mean that is worth a move. The busiest of more workers always
+/// has more, so the second figure is added for each doubling of them.
 const EXCESS: [f64; 2] = [0.03, 0.012];
+
+/// How much more than independent ones a model's events are taken to scatter, since they come in clumps.
+const CHANCE: f64 = 3.0;
 
 /// An epoch lasts at least this long, this many rounds, and this many times a move's pause. Patience
 /// lengthens it by its square root.
@@ -78,9 +81,14 @@ impl Evening {
         }
         // Events may be executed in one epoch and undone in the next, so that much is in doubt at
         // both of its ends.
-        let doubt = (2.0 * epoch.undone / epoch.executed.max(1.0)).min(0.5);
-        let excess = round.unevenness - 1.0 - doubt;
-        let is_uneven = excess > EXCESS[0] + EXCESS[1] * (round.active as f64).log2();
+        let doubt = 2.0 * epoch.undone / epoch.executed.max(1.0);
+        let (excess, active) = (round.unevenness - 1.0 - doubt, round.active as f64);
+        let beyond = excess - EXCESS[0] - EXCESS[1] * active.log2();
+        let (is_uneven, events) = (beyond > 0.0, epoch.executed.max(1.0) / active);
+        // Few events may be uneven by chance, so the epoch goes on until that is ruled out.
+        if is_uneven && beyond < CHANCE * (active.log2() / events).sqrt() {
+            return None;
+        }
         let (rate, nanos) = (epoch.rate(), epoch.nanos);
         log::trace!("an epoch of {nanos:.0} ns: an excess of {excess:.3}, at {rate:.5} a ns");
         let decision = self.judge(Finding { excess, is_uneven, rate }, nanos / pause, left / pause);
@@ -133,5 +141,38 @@ impl Evening {
             Order::Resize(_) => self.patience = self.patience.sqrt(),
             _ => {}
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Whether 64 workers move LPs within 50 ms. `excess` is by each one's events in the epoch.
+    fn moves(undone_share: f64, excess: impl Fn(f64) -> f64) -> bool {
+        let (mut evening, mut events, executed) = (Evening::default(), 0.0, 64.0 * 400.0);
+        let undone = undone_share * executed;
+        let span = Span { rounds: 1, nanos: 1e5, executed, undone, advance: 1.0 };
+        (0..500).any(|_| {
+            let begins_epoch = evening.wants_epoch();
+            events = if begins_epoch { 0.0 } else { events + 400.0 };
+            let unevenness = 1.0 + excess(events);
+            let round = Round {
+                active: 64,
+                unevenness,
+                begins_epoch,
+                round_nanos: 2e4,
+                ..Round::default()
+            };
+            evening.observe(&span, &round, 1e9).is_some()
+        })
+    }
+
+    #[test]
+    fn a_lasting_excess_moves_lps_but_neither_chance_nor_rollbacks_do() {
+        assert!(moves(0.0, |_| 0.16));
+        assert!(!moves(0.0, |events| 10.0 / events.sqrt()));
+        assert!(!moves(0.6, |_| 0.8));
+        assert!(moves(0.6, |_| 2.0));
     }
 }

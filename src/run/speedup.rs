@@ -34,9 +34,9 @@ impl Run {
     /// The sequential engine's time for the events of `outcome`, over their `wall_seconds`.
     pub(super) fn estimate_speedup(&self, outcome: &Outcome, wall_seconds: f64) -> Option<f64> {
         let events = (outcome.committed() - outcome.totals.inherited) as f64;
-        let Effort { starting, executing } = outcome.effort;
+        let Effort { starting, executing, alone } = outcome.effort;
         let budget = (SHARE * wall_seconds).clamp(SECONDS[0], SECONDS[1]);
-        let by_workers = starting + SEQUENTIAL_PART * executing;
+        let by_workers = starting + alone + SEQUENTIAL_PART * (executing - alone).max(0.0);
         let seconds = match &self.machine {
             Machine::Virtual(_, conditions) if conditions.costs == Costs::Fixed => {
                 events * Costs::SEQUENTIAL_EVENT_SECONDS

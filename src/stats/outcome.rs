@@ -167,6 +167,7 @@ impl Merger {
         outcome.last_event_time = outcome.last_event_time.max(result.last_event_time);
         outcome.effort.starting += result.effort.starting;
         outcome.effort.executing += result.effort.executing;
+        outcome.effort.alone += result.effort.alone;
         outcome.attribution.push(result.attribution);
         outcome.table.merge(result.table, &result.lps);
         outcome.active_workers += usize::from(!result.lps.is_empty());

@@ -50,6 +50,8 @@ pub(crate) struct Attribution {
 pub(crate) struct Effort {
     pub(crate) starting: f64,
     pub(crate) executing: f64,
+    /// The part of `executing` that was on the sequential loop.
+    pub(crate) alone: f64,
 }
 
 /// What one worker hands to rank 0 at the end, or of the run so far. The vectors and the table go by slot.

@@ -29,12 +29,7 @@ use super::{
     occurs,
     snapshot::{self, Cursor, Request, Saver},
 };
-use crate::{
-    Error, Model, Time,
-    base::EventKey,
-    net::Transport,
-    stats::{Effort, WorkerResult},
-};
+use crate::{Error, Model, Time, base::EventKey, net::Transport};
 use message::Message;
 use outbox::Packet;
 use phase::Reached;
@@ -400,18 +395,18 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Stepped for Worker<'a, M, P> {
         let Self { protocol, state, error, failure, starting_nanos, .. } = *self;
         let tick = state.stopwatch.tick(protocol.totals(), reached);
         let kept = 1.0 - tick.rolled_back as f64 / tick.processed.max(1) as f64;
-        let effort = Effort {
-            starting: starting_nanos as f64 / 1e9,
-            executing: kept * tick.executing_nanos as f64 / 1e9,
-        };
+        let (starting, executing) =
+            (starting_nanos as f64 / 1e9, tick.executing_nanos as f64 / 1e9);
         let failure = failure.filter(|(key, _)| failed && *key == state.gvt);
         match error.or(failure.map(|(_, error)| error)) {
             Some(error) => Ending::Failed(error),
             None if failed => Ending::Halted,
-            None => {
-                guard::shield(|| Ok(WorkerResult { effort, ..protocol.finish(reached, &state) }))
-                    .into()
-            }
+            None => guard::shield(|| {
+                let mut result = protocol.finish(reached, &state);
+                (result.effort.starting, result.effort.executing) = (starting, kept * executing);
+                Ok(result)
+            })
+            .into(),
         }
     }
 }

@@ -20,6 +20,8 @@ const ROUND_NANOS: f64 = 1e6;
 pub(super) struct Alone {
     /// The events of a round.
     stride: f64,
+    /// The time that it has run for.
+    pub(super) nanos: f64,
     /// An event that has failed. It has done so for good.
     pub(super) failure: Option<(EventKey, Error)>,
 }
@@ -44,6 +46,7 @@ impl Alone {
         kernel.executed += executed;
         kernel.outbox.link.note(Work::Sequential(executed));
         let nanos = (kernel.outbox.link.clock() - start).max(1) as f64;
+        self.nanos += nanos;
         self.stride =
             executed as f64 * (ROUND_NANOS / nanos).min(if cfg!(test) { 2.0 } else { 16.0 });
         executed

@@ -393,6 +393,7 @@ impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
         let mut result = self.kernel.host.finish(reached);
         result.extras.count("state_copies", self.kernel.prices.copies);
         result.extras.count("full_records", self.kernel.full_records);
+        result.effort.alone = self.alone.nanos / 1e9;
         (result.moves, result.choice) = self.pilot.map(Pilot::finish).unwrap_or_default();
         result
     }

@@ -1,7 +1,7 @@
 //! When to even out the workers' loads.
 //!
 //! The workers measure their useful time over short epochs. LPs move once the uneven epochs in a row
-//! have lost as much time as a move takes, and move back if the next epoch is slower. After a false
+//! have lost as much time as a move takes, and move back if the next epochs are slower. After a false
 //! alarm, or a move that did not help, it takes more. So noise and incurable imbalance cost ever less.
 
 use super::{Decision, Order, Round, Span};
@@ -31,6 +31,9 @@ const PAYBACK: f64 = 4.0;
 /// little is undone sooner.
 const HARM: f64 = 0.92;
 
+/// That takes so many epochs in a row, since the caches are cold in the first.
+const SLOWER_EPOCHS: u32 = 2;
+
 /// What an epoch has found.
 #[derive(Clone, Copy)]
 struct Finding {
@@ -47,6 +50,8 @@ pub(super) struct Evening {
     lost: f64,
     /// The epoch before a move that has yet to be judged.
     before_move: Option<Finding>,
+    /// The epochs since then that have been slower.
+    slower: u32,
     patience: f64,
     /// That of the last move.
     pause: Option<f64>,
@@ -54,7 +59,15 @@ pub(super) struct Evening {
 
 impl Default for Evening {
     fn default() -> Self {
-        Self { epoch: None, uneven: None, lost: 0.0, before_move: None, patience: 1.0, pause: None }
+        Self {
+            epoch: None,
+            uneven: None,
+            lost: 0.0,
+            before_move: None,
+            slower: 0,
+            patience: 1.0,
+            pause: None,
+        }
     }
 }
 
@@ -101,6 +114,11 @@ impl Evening {
     fn judge(&mut self, now: Finding, length: f64, left: f64) -> Option<(Order, Reason)> {
         if let Some(before) = self.before_move.take() {
             if now.rate < HARM.max(1.0 - before.excess / 4.0) * before.rate {
+                self.slower += 1;
+                if self.slower < SLOWER_EPOCHS {
+                    self.before_move = Some(before);
+                    return None;
+                }
                 self.stretch(8.0);
                 return Some((Order::Undo, Reason::Undo));
             }
@@ -131,7 +149,7 @@ impl Evening {
 
     /// Hears of any order that has been carried out.
     pub(super) fn conclude(&mut self, order: Order, has_moved: bool, pause: f64) {
-        (self.epoch, self.uneven) = (None, None);
+        (self.epoch, self.uneven, self.slower) = (None, None, 0);
         self.before_move.take_if(|_| !(order == Order::Balance && has_moved));
         match order {
             Order::Balance => {
@@ -174,5 +192,16 @@ mod tests {
         assert!(!moves(0.0, |events| 10.0 / events.sqrt()));
         assert!(!moves(0.6, |_| 0.8));
         assert!(moves(0.6, |_| 2.0));
+    }
+
+    #[test]
+    fn a_move_is_undone_after_two_slower_epochs_but_not_after_one() {
+        let orders = |rates: [f64; 2]| {
+            let finding = |rate| Finding { excess: 0.5, is_uneven: false, rate };
+            let mut evening = Evening { before_move: Some(finding(1.0)), ..Evening::default() };
+            rates.map(|rate| evening.judge(finding(rate), 2.0, 1e3).map(|(order, _)| order))
+        };
+        assert_eq!(orders([0.8, 1.3]), [None, None]);
+        assert_eq!(orders([0.8, 0.8]), [None, Some(Order::Undo)]);
     }
 }

@@ -46,6 +46,9 @@ fn a_prediction_at_fixed_costs_repeats_and_is_labelled_everywhere() {
         assert_eq!(speedup(&scratch, launch, &format!("{line} --json")).json(), found);
     }
 
+    let often = format!("{line} --json --set run.checkpoint_every=1us");
+    assert_eq!(speedup(&scratch, Launch::Alone, &often).json(), found);
+
     let (last, rows) = (&found["points"][3], scratch.csv("out/speedup.csv"));
     assert_eq!((&found["virtual"], &last["set"]), (&json!(true), &json!({ "model.channels": 8 })));
     assert_eq!((rows.len(), &*rows[3]["virtual"], &*rows[3]["workers"]), (4, "true", "16"));

@@ -161,7 +161,11 @@ impl Run {
         let source = self.source.as_ref().filter(|_| model.events().is_some())?;
         let schedule = Schedule {
             end_time: self.end_time(),
-            every: settings.checkpoint_every,
+            every: match self.machine {
+                // A checkpoint takes virtual time, so the prediction would depend on this machine's clock.
+                Machine::Virtual(..) => f64::INFINITY,
+                _ => settings.checkpoint_every,
+            },
             wall_limit: settings.wall_limit,
             began: self.began,
         };

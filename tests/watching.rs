@@ -67,8 +67,9 @@ fn a_running_run_shows_its_profile_so_far_and_ends_as_any_other() {
 #[test]
 fn the_totals_and_the_periods_cover_every_attempt() {
     let scratch = Scratch::with(SMALL_PCS);
+    // With a longer period, an attempt that ends just after a checkpoint would take no last one.
     let first =
-        scratch.summary(Launch::Alone, &[&TURBULENT[..], &["run.checkpoint_every=20 ms"]].concat());
+        scratch.summary(Launch::Alone, &[&TURBULENT[..], &["run.checkpoint_every=1 us"]].concat());
     let (mut sums, mut summary) = (HashMap::<&str, Vec<u64>>::new(), first);
     for (attempt, launch) in (1..=3).zip(Launch::alone_and(&[2]).into_iter().cycle()) {
         let lps = scratch.csv("out/lps.csv");

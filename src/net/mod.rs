@@ -11,6 +11,7 @@ mod threads;
 
 use std::{thread, time::Duration};
 
+use crate::sys::Work;
 pub(crate) use fatal::{Fatal, FatalHook};
 pub(crate) use job::{Job, Solo, join, ranks_on_this_host};
 pub(crate) use launcher::launched_rank;
@@ -44,22 +45,6 @@ pub(crate) trait Transport {
 
     /// Hears what the worker has just done, for a clock that does not run by itself.
     fn note(&self, _: Work) {}
-}
-
-/// A worker's computing, with its number of events.
-#[derive(Clone, Copy)]
-pub(crate) enum Work {
-    Events(u64),
-    /// Logging one event's sends as well.
-    FullRecord,
-    Rollback(u64),
-    /// An attempt to jump forward over so many.
-    Jump(u64),
-    /// Events on the sequential loop.
-    Sequential(u64),
-    /// For a move: looking through so many pending events, and handling so many LPs, events or links.
-    Searching(u64),
-    Moving(u64),
 }
 
 /// The bytes that a sender may have on their way before it counts as congested.

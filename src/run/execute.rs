@@ -108,7 +108,7 @@ impl Run {
             (_, Some(cluster)) => cluster.seconds(),
             (Machine::Virtual(_, conditions), _) => match conditions.costs {
                 Costs::Measured => own_seconds,
-                Costs::Fixed => events * Costs::SEQUENTIAL_EVENT_SECONDS,
+                Costs::Fixed => events * crate::sys::Costs::FIXED.event / 1e9,
             },
             _ => start.elapsed().as_secs_f64(),
         };

@@ -39,7 +39,7 @@ impl Run {
         let by_workers = starting + alone + SEQUENTIAL_PART * (executing - alone).max(0.0);
         let seconds = match &self.machine {
             Machine::Virtual(_, conditions) if conditions.costs == Costs::Fixed => {
-                events * Costs::SEQUENTIAL_EVENT_SECONDS
+                events * crate::sys::Costs::FIXED.event / 1e9
             }
             _ if starting > budget.min(LONGEST_START) => by_workers,
             _ => {

@@ -1,12 +1,14 @@
-//! The machine: its memory, caches and cores, and how to wait on it.
+//! The machine: its memory, caches and cores, what work costs on it, and how to wait on it.
 
 pub(crate) mod cache;
+mod costs;
 mod host;
 pub(crate) mod memory;
 mod wait;
 
 use std::{thread, time::Duration};
 
+pub(crate) use costs::{Costs, Work};
 pub(crate) use host::{core_numbers, cores, host_name};
 pub(crate) use wait::Backoff;
 

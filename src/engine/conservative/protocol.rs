@@ -18,8 +18,8 @@ use crate::{
         driver::{Activity, Outbox, Pause, Phase, Protocol, Totals, WorkerState},
         host::Host,
     },
-    net::Work,
     stats::WorkerResult,
+    sys::Work,
 };
 
 pub(in crate::engine) struct ChandyMisra<'a, M: Model> {

@@ -8,6 +8,7 @@ use crate::{
     base::{EventKey, codec},
     model::Recorded,
     net::Transport,
+    sys::Work,
 };
 
 pub(in crate::engine) struct CommitQueue<M: Model> {
@@ -54,12 +55,14 @@ impl<M: Model> CommitQueue<M> {
         complete: &EventKey,
         model: &M,
         output: &mut Output,
+        link: &dyn Transport,
     ) -> Result<(), Error> {
         for queue in self.queues.iter_mut().filter(|queue| !queue.is_empty()) {
             self.ripe.extend(queue.drain(..queue.partition_point(|r| r.key < *complete)));
         }
         // Stable, so one event's records keep their order.
         self.ripe.sort_by_key(|record| record.key);
+        link.note(Work::Commits(self.ripe.len() as u64));
         output.commit(model, self.ripe.drain(..))
     }
 }

@@ -29,7 +29,7 @@ use super::{
     occurs,
     snapshot::{self, Cursor, Request, Saver},
 };
-use crate::{Error, Model, Time, base::EventKey, net::Transport};
+use crate::{Error, Model, Time, base::EventKey, net::Transport, sys::Work};
 use message::Message;
 use outbox::Packet;
 use phase::Reached;
@@ -279,6 +279,7 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
     fn end_round(&mut self, result: &Vote<P::Ballot>) {
         self.state.in_round = false;
         self.protocol.parts().0.recorder.round();
+        self.protocol.parts().1.link.note(Work::Round);
         // What a round releases is sent before the next begins, and is in by the end of the third.
         let older = std::mem::replace(&mut self.previous_gvt, self.state.gvt);
         let complete = if result.is_settled() { self.state.gvt } else { older };
@@ -335,8 +336,8 @@ impl<'a, M: Model + 'a, P: Protocol<'a, M>> Worker<'a, M, P> {
     /// Commits the records from before `complete`, which have all arrived.
     fn commit(&mut self, complete: &EventKey) -> Result<(), Error> {
         let Some(sink) = &mut self.sink else { return Ok(()) };
-        let model = self.protocol.parts().0.runtime.model;
-        self.state.commits.commit(complete, model, sink.output)
+        let (host, outbox) = self.protocol.parts();
+        self.state.commits.commit(complete, host.runtime.model, sink.output, &*outbox.link)
     }
 
     /// Notes the progress: this worker's for the profile, and all workers' for the sink.

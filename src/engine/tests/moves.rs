@@ -12,10 +12,11 @@ use crate::{
         snapshot::{Request, SnapshotStore},
     },
     net::{
-        Transport, Work,
+        Transport,
         cluster::{Cluster, Conditions, Costs},
     },
     stats::moves::Reason,
+    sys::Work,
 };
 
 const LPS: u32 = 256;
@@ -70,7 +71,7 @@ fn four_blocks(end_time: Time, latency: f64) -> Setup {
 fn timed(setup: &Setup, model: &impl Model) -> (Outcome, f64) {
     let cluster = Cluster::new(setup.workers, &setup.conditions);
     let outcome = setup.run_on(&cluster, model, None, None).unwrap();
-    let sequential = outcome.committed() as f64 * Costs::SEQUENTIAL_EVENT_SECONDS;
+    let sequential = outcome.committed() as f64 * crate::sys::Costs::FIXED.event / 1e9;
     (outcome, sequential / cluster.seconds())
 }
 

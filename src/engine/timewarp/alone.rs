@@ -10,7 +10,7 @@ use crate::{
         sequential::{self, Observer},
     },
     model::Recorded,
-    net::Work,
+    sys::Work,
 };
 
 /// About the time from one round to the next. The rounds commit, take snapshots and bring orders.

@@ -6,7 +6,7 @@ use crate::{
     base::{Envelope, EventKey},
     engine::Memory,
     model::Recorded,
-    sys::memory::release_freed,
+    sys::{Work, memory::release_freed},
 };
 
 /// How often the process's real size is read.
@@ -81,7 +81,12 @@ impl Budget {
         now: u64,
     ) -> Result<(), Error> {
         kernel.weigh(now);
-        kernel.history.collect_fossils(gvt, &mut kernel.host.lps, &kernel.host.directory);
+        kernel.history.collect_fossils(
+            gvt,
+            &mut kernel.host.lps,
+            &kernel.host.directory,
+            &*kernel.outbox.link,
+        );
         let rings = kernel.history.executions.held_bytes() + kernel.history.copies.held_bytes();
         let over_limit = now >= self.next_survey && self.survey(now, rings);
         let full = |kernel: &Kernel<M>| {
@@ -158,6 +163,7 @@ impl<M: Model> Kernel<'_, M> {
     }
 
     pub(super) fn compact(&mut self, gvt: &EventKey) {
+        self.outbox.link.note(Work::Sifting(self.history.executions.len() as u64));
         self.history.compact(gvt, &mut self.host.lps, &self.host.directory);
         self.records.drop_void(&self.host.effects.records);
     }

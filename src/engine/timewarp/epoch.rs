@@ -7,11 +7,11 @@ use hashbrown::HashMap;
 use super::{ballot::Survey, kernel::Kernel, load::Load};
 use crate::{
     LpId, Model,
-    net::Work,
     placement::{
         border::{End, Region},
         flows,
     },
+    sys::Work,
 };
 
 /// Where events take longer than this, the first of each batch is timed, since they may differ much.
@@ -87,7 +87,7 @@ impl Epoch {
         let own = surveys[worker as usize];
         gifts.sort_by_key(|((_, to), _)| !own.neighbours.contains(to));
         let (links, most) = (links(kernel), kernel.host.directory.spare_exceptions() / flows.len());
-        kernel.outbox.link.note(Work::Moving((links.len() + lps * gifts.len()) as u64));
+        kernel.outbox.link.note(Work::Items((links.len() + lps * gifts.len()) as u64));
         let mut region = Region::new(worker, self.loads(kernel), &links);
         for (&(_, to), &load) in gifts {
             let givers = flows.keys().filter(|(_, taker)| *taker == to).count() as f64;

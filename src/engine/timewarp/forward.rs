@@ -5,8 +5,7 @@ use crate::{
     LpId, Model, Time,
     base::{Digest, Envelope, quick_hash},
     engine::host::BURST,
-    net::Work,
-    sys::cache,
+    sys::{Work, cache},
 };
 
 impl<M: Model> Kernel<'_, M> {

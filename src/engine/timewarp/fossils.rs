@@ -16,8 +16,9 @@ use crate::{
     Model, Time,
     base::{Envelope, EventKey},
     engine::occurs,
+    net::Transport,
     placement::Directory,
-    sys::cache,
+    sys::{Work, cache},
 };
 
 /// With more generations than this, a few events far ahead may be holding up the rest.
@@ -113,6 +114,7 @@ impl<M: Model> History<M> {
         gvt: &EventKey,
         lps: &mut [Lp<M::State>],
         directory: &Directory,
+        link: &dyn Transport,
     ) {
         let longest = self.executions.len();
         while let Some(&Generation { end, end_copy, latest }) = self.generations.closed.front()
@@ -136,6 +138,12 @@ impl<M: Model> History<M> {
             }
             self.drop_before(end, end_copy);
         }
+        let dropped = (longest - self.executions.len()) as u64;
+        link.note(if self.bases.is_empty() {
+            Work::Fossils(dropped)
+        } else {
+            Work::Sifting(dropped)
+        });
         let Generations { closed, survivors, length, roomy_rounds, .. } = &mut self.generations;
         *survivors = self.executions.len().min(*survivors);
         // A ring goes through all of its room, and so pushes that through the cache.
@@ -147,6 +155,7 @@ impl<M: Model> History<M> {
         }
         // Waiting for the log to double keeps the cost per execution constant.
         if closed.len() > USUAL_GENERATIONS && self.executions.len() > 2 * *survivors {
+            link.note(Work::Sifting(self.executions.len() as u64));
             self.compact(gvt, lps, directory);
         }
     }

@@ -6,7 +6,7 @@ use crate::{
     Model,
     base::{Digest, Envelope, quick_hash},
     engine::occurs,
-    net::Work,
+    sys::Work,
 };
 
 impl<M: Model> Kernel<'_, M> {
@@ -36,6 +36,8 @@ impl<M: Model> Kernel<'_, M> {
         effects.clear();
         let unchanged = self.host.runtime.handle(&mut state, &straggler, effects).is_ok()
             && quick_hash(&state) == before;
+        self.outbox.link.note(Work::Replays(1));
+        self.outbox.link.note(Work::Hash(self.prices.state_bytes));
         lp.sync.jump_odds.note(unchanged);
         if !unchanged {
             self.host.recorder.counters(slot).replayed += 1;

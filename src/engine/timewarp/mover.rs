@@ -20,8 +20,8 @@ use crate::{
         occurs,
         snapshot::{Arrival, Departure},
     },
-    net::Work,
     stats::{Counters, moves::Flow},
+    sys::Work,
 };
 
 /// During a move, an LP may be held as bytes, decoded and in its new place at once.
@@ -117,7 +117,7 @@ impl<M: Model> Mover<M> {
         kernel.outbox.link.note(Work::Searching(kernel.host.pending.len() as u64));
         let send = |to, block: &[u8]| kernel.outbox.send_parcel(to, block);
         let departure = self.departure.insert(Departure::new(&mut kernel.host, hosts, send));
-        kernel.outbox.link.note(Work::Moving((departure.events() + kernel.host.lps.len()) as u64));
+        kernel.outbox.link.note(Work::Items((departure.events() + kernel.host.lps.len()) as u64));
     }
 
     /// Takes a block of another worker's LPs, which may come before this one has sent its own.
@@ -146,7 +146,7 @@ impl<M: Model> Mover<M> {
             self.newcomers.extend((to == host.worker).then(|| (lp, host.directory.worker(lp))));
             host.directory.assign(lp, to);
         }
-        kernel.outbox.link.note(Work::Moving((arrival.len() + host.lps.len()) as u64));
+        kernel.outbox.link.note(Work::Items((arrival.len() + host.lps.len()) as u64));
         departure.complete(host, arrival);
         kernel.forget_history();
     }

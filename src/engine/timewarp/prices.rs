@@ -16,6 +16,7 @@ use crate::{
     engine::memory::heap_bytes,
     net::Transport,
     stats::{Counters, Recorder},
+    sys::Work,
 };
 
 /// Bytes copied and hashed in a nanosecond, at best.
@@ -72,6 +73,7 @@ pub(super) struct Prices {
     by_lp: Vec<StatePrice>,
     /// What a state and an event typically own on the heap.
     pub(super) state_heap: usize,
+    pub(super) state_bytes: usize,
     pub(super) event_heap: usize,
     /// The sends for each event up to the last weighing.
     fan_out: f64,
@@ -89,6 +91,7 @@ impl Prices {
             typical: StatePrice::of_size(size_of::<S>()),
             by_lp: Vec::new(),
             state_heap: 0,
+            state_bytes: size_of::<S>(),
             event_heap: 0,
             fan_out: 1.0,
             weighed: (0, 0),
@@ -156,6 +159,7 @@ impl Prices {
             return self.copy_and_review((slot, lp), history, recorder.counters_of(slot), link);
         }
         lp.sync.until_copy = lp.sync.interval;
+        link.note(Work::Copy(self.state_bytes));
         history.add_copy(|| (lp.state.clone(), lp.digest))
     }
 
@@ -170,6 +174,7 @@ impl Prices {
     ) -> Extras {
         let start = self.are_states_dear().then(|| link.clock());
         let extras = history.add_copy(|| (lp.state.clone(), lp.digest));
+        link.note(Work::Copy(self.state_bytes));
         if let Some(start) = start {
             // Freeing the copy will take up to as long again.
             let nanos = 1.5 * (link.clock() - start) as f32;
@@ -224,8 +229,12 @@ impl Prices {
         state: &impl Serialize,
         link: &dyn Transport,
     ) -> u64 {
-        let Some(price) = self.by_lp.get_mut(slot) else { return quick_hash(state) };
+        let Some(price) = self.by_lp.get_mut(slot) else {
+            link.note(Work::Hash(self.state_bytes));
+            return quick_hash(state);
+        };
         let (start, hash) = (link.clock(), quick_hash(state));
+        link.note(Work::Hash(self.state_bytes));
         blend(&mut price.hash, ((link.clock() - start) as f32).max(self.typical.hash / 16.0));
         hash
     }
@@ -274,7 +283,7 @@ impl<M: Model> Kernel<'_, M> {
         };
         prices.state_heap = of_states(&heap_bytes);
         let bytes = size_of::<M::State>() + prices.state_heap;
-        prices.typical = StatePrice::of_size(bytes);
+        (prices.typical, prices.state_bytes) = (StatePrice::of_size(bytes), bytes);
         if prices.by_lp.is_empty() {
             if prices.state_heap > 0 && bytes <= DEAR_BYTES {
                 let measured = of_states(&|state| time_copy(state, link)) as f32;

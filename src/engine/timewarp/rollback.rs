@@ -10,8 +10,8 @@ use crate::{
     base::{Digest, Envelope, EventKey, quick_hash},
     engine::{host::Runtime, occurs},
     model::Effects,
-    net::Work,
     stats::Cause,
+    sys::Work,
 };
 
 impl<M: Model> Kernel<'_, M> {
@@ -122,7 +122,11 @@ impl<M: Model> Kernel<'_, M> {
                 scratch.withdrawn.extend(history.sends_of(link).map(|sent| (event.key, sent)));
                 continue;
             }
-            let state = state.get_or_insert_with(|| self.host.lps[slot].state.clone());
+            let state = state.get_or_insert_with(|| {
+                self.outbox.link.note(Work::Copy(self.prices.state_bytes));
+                self.host.lps[slot].state.clone()
+            });
+            self.outbox.link.note(Work::Replays(1));
             for send in replay(&self.host.runtime, state, event, &mut scratch.effects) {
                 scratch.withdrawn.push((event.key, (send.key, quick_hash(&send.event))));
             }
@@ -152,6 +156,8 @@ impl<M: Model> Kernel<'_, M> {
             replayed += 1;
         });
         self.host.recorder.counters(slot).replayed += u64::from(replayed);
+        self.outbox.link.note(Work::Copy(self.prices.state_bytes));
+        self.outbox.link.note(Work::Replays(replayed.into()));
         ((state, digest), replayed)
     }
 }

@@ -1,12 +1,6 @@
-//! What a virtual cluster is like, and what work costs on it.
+//! What a virtual cluster is like.
 
 use serde::{Deserialize, Serialize};
-
-use crate::net::Work;
-
-/// A look at the network that finds nothing, and each byte of a packet at each end.
-pub(super) const POLL_NANOS: f64 = 100.0;
-pub(super) const BYTE_NANOS: f64 = 0.5;
 
 /// What a virtual worker is charged for its computing.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -14,28 +8,8 @@ pub(super) const BYTE_NANOS: f64 = 0.5;
 pub(crate) enum Costs {
     /// The processor time that it takes here.
     Measured,
-    /// The same for every model and machine: about those of the PCS model on one recent core.
+    /// What the fixed table of costs says, on every machine.
     Fixed,
-}
-
-impl Costs {
-    /// What `Fixed` takes an event of the sequential engine to cost.
-    pub(crate) const SEQUENTIAL_EVENT_SECONDS: f64 = 62e-9;
-}
-
-impl Work {
-    pub(super) fn fixed_nanos(self) -> f64 {
-        let (once, each, events) = match self {
-            Self::Events(events) => (0.0, 70.0, events),
-            Self::FullRecord => (20.0, 0.0, 0),
-            Self::Rollback(events) => (300.0, 200.0, events),
-            Self::Jump(events) => (200.0, 20.0, events),
-            Self::Sequential(events) => (0.0, Costs::SEQUENTIAL_EVENT_SECONDS * 1e9, events),
-            Self::Searching(events) => (0.0, 10.0, events),
-            Self::Moving(items) => (0.0, 40.0, items),
-        };
-        once + each * events as f64
-    }
 }
 
 /// Times are in seconds.

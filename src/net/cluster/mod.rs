@@ -18,9 +18,11 @@ use hashbrown::HashMap;
 
 pub(crate) use conditions::{Conditions, Costs};
 
-use super::{Transport, Work};
-use crate::model::Rng;
-use conditions::{BYTE_NANOS, POLL_NANOS};
+use super::Transport;
+use crate::{
+    model::Rng,
+    sys::{self, Work},
+};
 use meter::Meter;
 
 /// A waiting worker looks at its timers after this long, or after a quarter of its wait so far.
@@ -77,7 +79,7 @@ impl State {
     }
 
     fn packet_nanos(&self, packet: &[u8]) -> f64 {
-        self.conditions.overhead * 1e9 + BYTE_NANOS * packet.len() as f64
+        self.conditions.overhead * 1e9 + sys::Costs::FIXED.of(Work::Packet(packet.len()))
     }
 }
 
@@ -201,7 +203,10 @@ impl Transport for VirtualLink {
         let node = &mut state.nodes[self.worker];
         let due = node.inbox.first_entry().filter(|first| first.key().0 <= node.clock);
         let arrived = due.map(|due| *packet = due.remove()).is_some();
-        state.charge(self.worker, if arrived { state.packet_nanos(packet) } else { POLL_NANOS });
+        state.charge(
+            self.worker,
+            if arrived { state.packet_nanos(packet) } else { sys::Costs::FIXED.of(Work::Look) },
+        );
         state.skip_own_work();
         arrived
     }
@@ -219,7 +224,7 @@ impl Transport for VirtualLink {
     fn note(&self, work: Work) {
         let state = &mut *self.cluster.0.borrow_mut();
         if state.meter.is_none() {
-            state.charge(self.worker, work.fixed_nanos());
+            state.charge(self.worker, sys::Costs::FIXED.of(work));
         }
     }
 }

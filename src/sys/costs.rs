@@ -1,0 +1,74 @@
+//! What each kind of work costs, in nanoseconds.
+//!
+//! This is the one such table. A virtual cluster at fixed costs charges by it, and a worker decides
+//! by it, once it has put in what it can measure.
+
+/// A worker's computing.
+#[derive(Clone, Copy)]
+pub(crate) enum Work {
+    /// So many events: on the sequential loop, on a parallel worker, and again to restore a state
+    /// or learn their sends.
+    Sequential(u64),
+    Events(u64),
+    Replays(u64),
+    /// Logging one event's sends as well.
+    FullRecord,
+    /// Copying a state of so many bytes and later freeing the copy, and hashing one.
+    Copy(usize),
+    Hash(usize),
+    /// Undoing so many events, and an attempt to jump over so many, without the work on states.
+    Rollback(u64),
+    Jump(u64),
+    /// Dropping so many executions unread, and going through so many to keep a part of them.
+    Fossils(u64),
+    Sifting(u64),
+    /// Passing so many records to the commit hook.
+    Commits(u64),
+    /// Breaking off to look at the network, and handing it or taking from it so many bytes.
+    Look,
+    Packet(usize),
+    /// One worker's part in a round, without its packets.
+    Round,
+    /// Looking through so many pending events, and handling so many LPs, events or links for a
+    /// sample, a checkpoint or a move.
+    Searching(u64),
+    Items(u64),
+}
+
+/// The entries that depend on the model.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Costs {
+    /// An event on the sequential loop.
+    pub(crate) event: f64,
+}
+
+impl Costs {
+    /// About those of the PCS model on one recent core.
+    pub(crate) const FIXED: Self = Self { event: 62.0 };
+
+    /// What a parallel worker spends on an event besides, and what a replay spares, which needs no queue.
+    const LOGGING: f64 = 11.0;
+    const QUEUEING: f64 = 12.0;
+
+    pub(crate) fn of(&self, work: Work) -> f64 {
+        let (once, each, count) = match work {
+            Work::Sequential(events) => (0.0, self.event, events),
+            Work::Events(events) => (0.0, self.event + Self::LOGGING, events),
+            Work::Replays(events) => (0.0, self.event - Self::QUEUEING, events),
+            Work::FullRecord => (25.0, 0.0, 0),
+            Work::Copy(bytes) => (25.0, 1.0 / 16.0, bytes as u64),
+            Work::Hash(bytes) => (20.0, 1.0 / 4.0, bytes as u64),
+            Work::Rollback(events) => (300.0, 150.0, events),
+            Work::Jump(events) => (200.0, 30.0, events),
+            Work::Fossils(executions) => (0.0, 1.0, executions),
+            Work::Sifting(executions) => (0.0, 15.0, executions),
+            Work::Commits(records) => (0.0, 50.0, records),
+            Work::Look => (150.0, 0.0, 0),
+            Work::Packet(bytes) => (0.0, 0.5, bytes as u64),
+            Work::Round => (1000.0, 0.0, 0),
+            Work::Searching(events) => (0.0, 10.0, events),
+            Work::Items(items) => (0.0, 50.0, items),
+        };
+        once + each * count as f64
+    }
+}

@@ -75,6 +75,11 @@ impl EventKey {
         Self { time: time.abs().to_bits(), tier, id, lp }
     }
 
+    /// At or before every event of this time.
+    pub(crate) fn first_at(time: Time) -> Self {
+        Self::new(time, 0, i8::MIN, 0, LpId(0))
+    }
+
     /// The parent of an LP's first events, through which the seed reaches every id.
     pub(crate) fn origin(seed: u64, lp: LpId) -> Self {
         Self::new(0.0, 0, 0, mix(mix(seed) ^ mix(u64::from(lp.0) + 1).rotate_left(32)), lp)

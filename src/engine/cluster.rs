@@ -1,12 +1,9 @@
 //! Running all workers on one thread, as the ranks of a virtual cluster.
 
-use std::time::Duration;
+use std::task::Poll;
 
-use super::{Ending, Plan, Sink, driver::Step, host::with_runtime, parallel_worker};
-use crate::{
-    Error, Model,
-    net::{Fatal, cluster::Cluster},
-};
+use super::{Ending, Plan, Sink, Task, host::with_runtime};
+use crate::{Error, Model, net::cluster::Cluster};
 
 /// Runs every worker of `plan` to its end. The cluster then knows how long that took.
 pub(crate) fn run<M: Model>(
@@ -16,29 +13,22 @@ pub(crate) fn run<M: Model>(
     mut sink: Sink,
 ) -> Result<Vec<Ending>, Error> {
     with_runtime(model, plan, |runtime| {
+        let mut links: Vec<_> = (0..plan.placement.workers()).map(|it| cluster.link(it)).collect();
         let mut sink = Some(sink.lend());
-        let start = |number| {
-            let link = cluster.link(number);
-            let worker =
-                cluster.spend(number, || parallel_worker(runtime, plan, link, sink.take()));
-            cluster.resume(number, false);
-            worker
-        };
-        let mut workers: Vec<_> = (0..plan.placement.workers()).map(start).collect();
-        while let Some(turn) = cluster.next_turn() {
-            let step = cluster.spend(turn, || workers[turn].step())?;
-            if step == Step::Done {
-                continue;
-            }
-            let waited = Duration::from_nanos(cluster.resume(turn, step != Step::Worked));
-            if step == Step::Waiting && waited > plan.patience {
-                return Err(Fatal::Silence(plan.patience).into());
-            }
-            if cluster.is_late(turn) {
-                return Err(Error::Run("the virtual run has passed its deadline".to_owned()));
-            }
-        }
-        let workers = workers.into_iter().enumerate();
-        Ok(workers.map(|(number, worker)| cluster.spend(number, || worker.finish())).collect())
+        let tasks = links.iter_mut().map(|link| Task::new(runtime, plan, &mut **link, sink.take()));
+        take_turns(cluster, tasks.collect())
     })
+}
+
+pub(super) fn take_turns(cluster: &Cluster, mut tasks: Vec<Task>) -> Result<Vec<Ending>, Error> {
+    let mut endings: Vec<_> = tasks.iter().map(|_| Ending::Halted).collect();
+    (0..tasks.len()).for_each(|worker| _ = cluster.resume(worker, false));
+    while let Some(turn) = cluster.next_turn() {
+        if let Poll::Ready(ending) = cluster.spend(turn, || tasks[turn].step()) {
+            endings[turn] = ending?;
+        } else if cluster.is_late(turn) {
+            return Err(Error::Run("the virtual run has passed its deadline".to_owned()));
+        }
+    }
+    Ok(endings)
 }

@@ -23,6 +23,9 @@ const ADDRESS_SHARE: f64 = 0.35;
 /// What an engine keeps for each LP that it hosts, besides the state.
 const BYTES_PER_HOSTED_LP: f64 = 184.0;
 
+/// A process with less than this part of its limit free needs the help of any idle ranks.
+const CRAMPED: f64 = 0.25;
+
 /// The log numbers its copies with 30 bits, and no copy counts for less than 16 bytes.
 const HISTORY_CAP: usize = (u32::MAX as usize).saturating_mul(4);
 
@@ -77,8 +80,9 @@ impl Memory {
         self.limit
     }
 
-    pub(super) fn threads(&self) -> usize {
-        self.threads
+    /// Whether this process is near its limit, while some of the run's `workers` are in others.
+    pub(super) fn is_cramped(&self, workers: usize) -> bool {
+        self.threads < workers && self.headroom() < CRAMPED * self.share()
     }
 
     /// One worker's part of the limit.

@@ -3,11 +3,12 @@
 mod balance;
 pub(crate) mod cluster;
 pub(crate) mod conservative;
-mod driver;
 pub(crate) mod guard;
 pub(crate) mod host;
 mod memory;
 pub(crate) mod options;
+mod pacer;
+mod post;
 pub(crate) mod rendezvous;
 pub(crate) mod sequential;
 pub(crate) mod snapshot;
@@ -17,9 +18,12 @@ mod tests;
 mod threads;
 mod timewarp;
 pub(crate) mod watchdog;
+mod worker;
 
 use std::{
+    pin::Pin,
     sync::atomic::AtomicBool,
+    task::{Context, Poll, Waker},
     time::{Duration, Instant},
 };
 
@@ -30,16 +34,16 @@ pub(crate) use threads::run;
 
 use crate::{
     Error, Model, Output, Time,
-    net::{FatalHook, Transport},
+    net::{Fatal, FatalHook, Transport},
     placement::Placement,
     stats::{Merger, WorkerResult},
 };
 use conservative::ChandyMisra;
-use driver::{Stepped, Worker};
 use host::Runtime;
 use options::{EngineKind, Options};
 use snapshot::{Snapshot, SnapshotStore};
 use timewarp::TimeWarp;
+use worker::{Parallel, Sequential, Worker};
 
 /// What every worker of a run is told.
 #[derive(Clone, Copy)]
@@ -53,8 +57,6 @@ pub(crate) struct Plan<'a> {
     pub(crate) on_fatal: Option<FatalHook>,
     /// Once it is set on any rank, the run takes a snapshot and stops.
     pub(crate) stop: &'a AtomicBool,
-    /// The run is sequential and only timed, so a stop ends it at once, with an error.
-    pub(crate) is_probe: bool,
     /// The wall limit, at which the sink's store asks for that.
     pub(crate) deadline: Option<Instant>,
     /// What to start from, instead of the model's `init`.
@@ -72,7 +74,6 @@ impl<'a> Plan<'a> {
             patience,
             on_fatal: None,
             stop,
-            is_probe: false,
             deadline: None,
             snapshot: None,
         }
@@ -153,16 +154,30 @@ impl From<Result<WorkerResult, Error>> for Ending {
     }
 }
 
-/// A worker of the parallel engine that `plan` asks for. Worker 0 has the sink.
-fn parallel_worker<'a, M: Model>(
-    runtime: Runtime<'a, M>,
-    plan: &'a Plan<'a>,
-    link: Box<dyn Transport + 'a>,
-    sink: Option<Sink<'a>>,
-) -> Box<dyn Stepped + 'a> {
-    match plan.options.kind {
-        EngineKind::Conservative => Worker::<M, ChandyMisra<M>>::start(runtime, plan, link, sink),
-        _ => Worker::<M, TimeWarp<M>>::start(runtime, plan, link, sink),
+/// One worker's whole run. It is pending whenever the worker rests.
+struct Task<'a>(Pin<Box<dyn Future<Output = Result<Ending, Fatal>> + 'a>>);
+
+impl<'a> Task<'a> {
+    /// Of the engine that `plan` asks for, or the sequential one for a lone worker. Worker 0 has the sink.
+    fn new<M: Model>(
+        runtime: Runtime<'a, M>,
+        plan: &'a Plan<'a>,
+        link: &'a mut dyn Transport,
+        sink: Option<Sink<'a>>,
+    ) -> Self {
+        Self(match plan.options.kind {
+            _ if plan.placement.workers() == 1 => {
+                Box::pin(Worker::<M, ()>::new(runtime, plan, link, sink).run::<Sequential>())
+            }
+            EngineKind::Conservative => {
+                Box::pin(Worker::new(runtime, plan, link, sink).run::<Parallel<ChandyMisra>>())
+            }
+            _ => Box::pin(Worker::new(runtime, plan, link, sink).run::<Parallel<TimeWarp<M>>>()),
+        })
+    }
+
+    fn step(&mut self) -> Poll<Result<Ending, Fatal>> {
+        self.0.as_mut().poll(&mut Context::from_waker(Waker::noop()))
     }
 }
 

@@ -2,22 +2,15 @@
 
 use std::{
     sync::atomic::{AtomicBool, Ordering::Relaxed},
+    task::Poll,
     thread,
 };
 
-use super::{
-    Ending, Plan, Sink,
-    driver::{Step, Stepped},
-    guard,
-    host::Runtime,
-    parallel_worker, sequential,
-    status::WorkerStatus,
-    watchdog,
-};
+use super::{Ending, Plan, Sink, Task, guard, host::Runtime, status::WorkerStatus, watchdog};
 use crate::{
     Error, Model,
     net::{Fatal, Transport},
-    sys::{self, Backoff},
+    sys,
 };
 
 /// Runs a worker for each link, the first on the calling thread. A run with one worker in all is
@@ -29,15 +22,12 @@ pub(crate) fn run<M: Model>(
     sink: Option<Sink>,
 ) -> Vec<Ending> {
     let team = &Team { plan, halted: AtomicBool::new(false) };
-    let work = |(link, status): (Box<dyn Transport + Send + '_>, &WorkerStatus),
+    let work = |(mut link, status): (Box<dyn Transport + Send + '_>, &WorkerStatus),
                 mut sink: Option<Sink>| {
         let runtime = Runtime::new(model, plan.options, plan.memory, status);
-        let ending = guard::shield(|| match sink.as_mut().map(Sink::lend) {
-            Some(sink) if plan.placement.workers() == 1 => {
-                Ok(guard::shield(|| sequential::simulate(runtime, plan, sink)).into())
-            }
-            sink => Ok(team.drive(parallel_worker(runtime, plan, link, sink))),
-        });
+        let sink = sink.as_mut().map(Sink::lend);
+        // The link outlasts a failure, since closing it may wait for a host that is down.
+        let ending = guard::shield(|| Ok(team.drive(Task::new(runtime, plan, &mut *link, sink))));
         ending.unwrap_or_else(|panic| team.give_up(Fatal::Failed(panic)))
     };
     let endings = watchdog::watch(links.len(), plan, sink.is_some(), |statuses| {
@@ -69,20 +59,12 @@ struct Team<'a> {
 
 impl Team<'_> {
     /// Steps a worker to its end.
-    fn drive(&self, mut worker: Box<dyn Stepped + '_>) -> Ending {
-        let (mut backoff, patience) = (Backoff::default(), self.plan.patience);
+    fn drive(&self, mut task: Task) -> Ending {
         loop {
-            match worker.step() {
-                Ok(Step::Worked) => backoff.reset(),
-                Ok(Step::Waiting | Step::Standby) if self.halted.load(Relaxed) => {
-                    return Ending::Halted;
-                }
-                Ok(Step::Standby) => _ = backoff.wait_with(|limit| worker.sleep(limit)),
-                Ok(Step::Waiting) if backoff.wait_with(|limit| worker.sleep(limit)) <= patience => {
-                }
-                Ok(Step::Waiting) => return self.give_up(Fatal::Silence(patience)),
-                Ok(Step::Done) => return worker.finish(),
-                Err(error) => return self.give_up(Fatal::Failed(error)),
+            match task.step() {
+                Poll::Ready(ending) => return ending.unwrap_or_else(|fatal| self.give_up(fatal)),
+                Poll::Pending if self.halted.load(Relaxed) => return Ending::Halted,
+                Poll::Pending => {}
             }
         }
     }

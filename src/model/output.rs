@@ -33,8 +33,6 @@ pub struct Output {
     /// Why the model may not write a file, if it may not.
     objection: Objection,
     discard: io::Sink,
-    /// The commit hook is not called.
-    is_muted: bool,
     /// The run writes a series, so the model may not use that file's name.
     pub(crate) is_sampling: bool,
     memo: Memo,
@@ -62,11 +60,6 @@ impl Output {
         Self::continuing(folder, Written::default(), |_| None)
     }
 
-    /// For a run that repeats a part of another, whose effects must not happen twice.
-    pub(crate) fn muted() -> Self {
-        Self { is_muted: true, ..Self::new(None) }
-    }
-
     /// Each file is truncated to its `written` length when it is first used or flushed.
     pub(crate) fn continuing(
         folder: Option<&Path>,
@@ -80,7 +73,6 @@ impl Output {
             written,
             objection,
             discard: io::sink(),
-            is_muted: false,
             is_sampling: false,
             memo: Memo::default(),
             distortions: Distortions::default(),
@@ -229,9 +221,6 @@ impl Output {
         key: EventKey,
         write: impl FnOnce(&mut Self) -> io::Result<()>,
     ) -> Result<(), Error> {
-        if self.is_muted {
-            return Ok(());
-        }
         self.key = key;
         write(self).map_err(|cause| {
             let (lp, time) = (key.lp, key.time());

@@ -17,7 +17,7 @@ pub(crate) use job::{Job, Solo, join, ranks_on_this_host};
 pub(crate) use launcher::launched_rank;
 #[cfg(feature = "mpi")]
 pub(crate) use mpi::abort_if_running;
-pub(crate) use reduce::{AllReduce, Combine, Share};
+pub(crate) use reduce::{Combine, Exchange, exchanges};
 
 /// One worker's link to all the others. Only `sleep` waits for a packet that has not been sent.
 /// Packets from one worker to another arrive whole and in order.
@@ -41,6 +41,12 @@ pub(crate) trait Transport {
     /// Gives up the core for about `limit`, or until a packet arrives if that can be told.
     fn sleep(&mut self, limit: Duration) {
         thread::sleep(limit);
+    }
+
+    /// If workers take turns on one thread, this one's is over, and it `waits` for a packet or not.
+    /// Returns how long it has been waiting, or None if it has a thread of its own.
+    fn end_turn(&mut self, _waits: bool) -> Option<Duration> {
+        None
     }
 
     /// Hears what the worker has just done, for a clock that does not run by itself.

@@ -121,7 +121,8 @@ impl Run {
         summary.engine.estimated_speedup =
             outcome.as_ref().ok().and_then(|outcome| match summary.engine.kind {
                 EngineKind::Sequential => Some(1.0),
-                _ => destination.and_then(|_| self.estimate_speedup(outcome, wall_seconds)),
+                _ => Some(outcome.sequential_seconds / wall_seconds)
+                    .filter(|speedup| summary.engine.processed > 0 && speedup.is_normal()),
             });
         if outcome.is_ok() {
             output.watch_clock(summary.engine.committed - summary.engine.inherited, true);

@@ -8,7 +8,6 @@ mod provenance;
 mod registry;
 pub(crate) mod rendezvous;
 mod resume;
-mod speedup;
 
 use std::{collections::BTreeMap, env, fs, sync::atomic::AtomicBool};
 

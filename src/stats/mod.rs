@@ -14,9 +14,10 @@ pub(crate) mod traffic;
 pub(crate) use blame::{Blame, Cause};
 pub(crate) use counters::Counters;
 pub(crate) use earlier::{CARRIED, Earlier};
+pub(crate) use extras::Extras;
 pub(crate) use outcome::Merger;
 pub use outcome::Outcome;
-pub(crate) use recorder::{Effort, PairCount, Recorder, WorkerResult};
+pub(crate) use recorder::{PairCount, Recorder, WorkerResult};
 pub(crate) use timeline::Tick;
 
 /// How much the profile records.

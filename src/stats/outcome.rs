@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{
-    Counters, Effort, WorkerResult,
+    Counters, WorkerResult,
     earlier::{CARRIED, Earlier, carried},
     extras::Extras,
     moves::{Choice, Moves},
@@ -36,7 +36,8 @@ pub struct Outcome {
     pub(crate) attribution: Vec<Attribution>,
     /// Of this attempt and the earlier ones.
     pub(crate) periods: Periods,
-    pub(crate) effort: Effort,
+    /// By the workers' own times, about what the sequential engine would take over this attempt.
+    pub(crate) sequential_seconds: f64,
     pub(crate) stop: Option<EventKey>,
     pub(crate) last_event_time: Time,
     earlier: Arc<Earlier>,
@@ -140,7 +141,7 @@ impl Merger {
             choice: None,
             attribution: Vec::new(),
             periods: Periods::default(),
-            effort: Effort::default(),
+            sequential_seconds: 0.0,
             stop: None,
             last_event_time: 0.0,
             earlier: Arc::default(),
@@ -165,9 +166,7 @@ impl Merger {
         outcome.periods.absorb(&result.periods);
         outcome.stop = outcome.stop.or(result.stop);
         outcome.last_event_time = outcome.last_event_time.max(result.last_event_time);
-        outcome.effort.starting += result.effort.starting;
-        outcome.effort.executing += result.effort.executing;
-        outcome.effort.alone += result.effort.alone;
+        outcome.sequential_seconds += result.sequential_seconds;
         outcome.attribution.push(result.attribution);
         outcome.table.merge(result.table, &result.lps);
         outcome.active_workers += usize::from(!result.lps.is_empty());

@@ -45,15 +45,6 @@ pub(crate) struct Attribution {
     pub(crate) timeline: Vec<Moment>,
 }
 
-/// The seconds that parallel workers have spent on starting their LPs, and on events that were kept.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Effort {
-    pub(crate) starting: f64,
-    pub(crate) executing: f64,
-    /// The part of `executing` that was on the sequential loop.
-    pub(crate) alone: f64,
-}
-
 /// What one worker hands to rank 0 at the end, or of the run so far. The vectors and the table go by slot.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct WorkerResult {
@@ -63,7 +54,8 @@ pub(crate) struct WorkerResult {
     pub(crate) table: Table,
     pub(crate) attribution: Attribution,
     pub(crate) periods: Periods,
-    pub(crate) effort: Effort,
+    /// About what the sequential engine would take over the events that were kept here.
+    pub(crate) sequential_seconds: f64,
     /// The event that has stopped the run, if it ran here.
     pub(crate) stop: Option<EventKey>,
     pub(crate) last_event_time: Time,
@@ -222,7 +214,7 @@ impl Recorder {
                 timeline: self.timeline.finish(),
             },
             periods: Periods::default(),
-            effort: Effort::default(),
+            sequential_seconds: 0.0,
             stop: None,
             last_event_time: 0.0,
             remote_events: self.remote_events,

@@ -13,9 +13,9 @@ pub(crate) enum Work {
     Replays(u64),
     /// Logging one event's sends as well.
     FullRecord,
-    /// Copying a state of so many bytes and later freeing the copy, and hashing one.
-    Copy(usize),
-    Hash(usize),
+    /// Making so many copies of a state of so many bytes and later freeing them, and comparing two.
+    Copies(u64, usize),
+    Comparison(usize),
     /// Undoing so many events, and an attempt to jump over so many, without the work on states.
     Rollback(u64),
     Jump(u64),
@@ -40,24 +40,42 @@ pub(crate) enum Work {
 pub(crate) struct Costs {
     /// An event on the sequential loop.
     pub(crate) event: f64,
+    /// A copy of a state, where that takes longer than its size explains.
+    pub(crate) copy: f64,
 }
 
 impl Costs {
     /// About those of the PCS model on one recent core.
-    pub(crate) const FIXED: Self = Self { event: 62.0 };
+    pub(crate) const FIXED: Self = Self { event: 62.0, copy: 0.0 };
 
     /// What a parallel worker spends on an event besides, and what a replay spares, which needs no queue.
     const LOGGING: f64 = 11.0;
     const QUEUEING: f64 = 12.0;
 
+    /// What so many events cost a parallel worker more than the sequential loop, without copies.
+    pub(crate) fn logging(&self, events: u64) -> f64 {
+        Self::LOGGING * events as f64
+    }
+
+    /// Learns from the time that so many events would have taken on the sequential loop. It follows
+    /// a low quantile, so that interruptions do not count, but sooner if events have become slow.
+    #[inline]
+    pub(crate) fn time_events(&mut self, events: u64, nanos: f64) {
+        let rise = 1.02 + (nanos / 10e6).clamp(0.0, 1.0);
+        self.event = (nanos / events as f64).min(self.event * rise).max(self.event * 0.9).max(1.0);
+    }
+
+    #[inline]
     pub(crate) fn of(&self, work: Work) -> f64 {
         let (once, each, count) = match work {
             Work::Sequential(events) => (0.0, self.event, events),
             Work::Events(events) => (0.0, self.event + Self::LOGGING, events),
-            Work::Replays(events) => (0.0, self.event - Self::QUEUEING, events),
+            Work::Replays(events) => {
+                (0.0, (self.event - Self::QUEUEING).max(Self::QUEUEING), events)
+            }
             Work::FullRecord => (25.0, 0.0, 0),
-            Work::Copy(bytes) => (25.0, 1.0 / 16.0, bytes as u64),
-            Work::Hash(bytes) => (20.0, 1.0 / 4.0, bytes as u64),
+            Work::Copies(copies, bytes) => (0.0, self.copy.max(25.0 + bytes as f64 / 16.0), copies),
+            Work::Comparison(bytes) => (40.0, 0.5, bytes as u64),
             Work::Rollback(events) => (300.0, 150.0, events),
             Work::Jump(events) => (200.0, 30.0, events),
             Work::Fossils(executions) => (0.0, 1.0, executions),

@@ -4,7 +4,10 @@
 //! have lost as much time as a move takes, and move back if the next epochs are slower. After a false
 //! alarm, or a move that did not help, it takes more. So noise and incurable imbalance cost ever less.
 
-use super::{Decision, Order, Round, Span};
+use super::{
+    Order, Round,
+    pilot::{Decision, Span},
+};
 use crate::stats::moves::Reason;
 
 /// The busiest worker's excess over the mean that is worth a move. The busiest of more workers always

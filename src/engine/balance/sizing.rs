@@ -6,7 +6,10 @@
 
 use std::collections::VecDeque;
 
-use super::{Decision, Order, Round, Span};
+use super::{
+    Order, Round,
+    pilot::{Decision, Span},
+};
 use crate::stats::moves::{Choice, Reason};
 
 /// A rate is measured over at least this long, this many rounds, and this part of a change's pause.

@@ -18,8 +18,6 @@ pub(super) enum Motion {
 /// One worker's report, or the reduction of them all.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(in crate::engine) struct Ballot {
-    /// The latest executed event.
-    pub(super) latest: EventKey,
     /// No event that is yet to arrive at any worker comes before this.
     pub(super) arrivals: EventKey,
     /// The same for each cycle of workers, which the workers downstream of it do not hold back.
@@ -28,8 +26,7 @@ pub(in crate::engine) struct Ballot {
 }
 
 impl Combine for Ballot {
-    fn combine(&mut self, other: &Self) {
-        self.latest = self.latest.max(other.latest);
+    fn combine(&mut self, other: Self) {
         self.arrivals = self.arrivals.min(other.arrivals);
         for (own, other) in self.cycle_arrivals.iter_mut().zip(&other.cycle_arrivals) {
             *own = (*own).min(*other);

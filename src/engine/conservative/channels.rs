@@ -7,14 +7,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{
-    send_bound::{SendBound, first_at},
-    wiring::Wiring,
-};
+use super::{send_bound::SendBound, wiring::Wiring};
 use crate::{
     LpId, Model, Time,
     base::{Envelope, EventKey},
-    engine::driver::Outbox,
+    engine::post::Outbox,
 };
 
 /// No later event from `worker` comes before `key`. Without events in front it is a null message,
@@ -36,8 +33,7 @@ struct OutChannel {
     told: EventKey,
 }
 
-pub(super) struct Channels<'a> {
-    pub(super) outbox: Outbox<'a>,
+pub(super) struct Channels {
     inputs: Vec<InChannel>,
     outputs: Vec<OutChannel>,
     /// For each worker, whether events have gone to it since the last bound.
@@ -48,11 +44,10 @@ pub(super) struct Channels<'a> {
     pub(super) nulls_sent: u64,
 }
 
-impl<'a> Channels<'a> {
-    pub(super) fn new(outbox: Outbox<'a>, end_time: Time) -> Self {
+impl Channels {
+    pub(super) fn new(workers: usize, end_time: Time) -> Self {
         Self {
-            used: vec![false; outbox.link.workers()],
-            outbox,
+            used: vec![false; workers],
             inputs: Vec::new(),
             outputs: Vec::new(),
             end_time,
@@ -64,14 +59,20 @@ impl<'a> Channels<'a> {
     pub(super) fn connect(&mut self, wiring: &Wiring) {
         let input = |&(worker, advance)| InChannel { worker, advance, clock: EventKey::FIRST };
         self.inputs = wiring.inputs.iter().map(input).collect();
-        let output = |&worker| OutChannel { worker, told: first_at(0.0) };
+        let output = |&worker| OutChannel { worker, told: EventKey::first_at(0.0) };
         self.outputs = wiring.outputs.iter().map(output).collect();
     }
 
     #[inline]
-    pub(super) fn send<M: Model>(&mut self, to: u32, from: LpId, event: Envelope<M::Event>) {
+    pub(super) fn send<M: Model>(
+        &mut self,
+        outbox: &mut Outbox,
+        to: u32,
+        from: LpId,
+        event: Envelope<M::Event>,
+    ) {
         self.used[to as usize] = true;
-        self.outbox.send_event::<M>(to, from, event);
+        outbox.send_event::<M>(to, from, event);
     }
 
     /// Takes in another worker's bound.
@@ -112,8 +113,13 @@ impl<'a> Channels<'a> {
 
     /// Sends `bound` after each output's events, and by itself if it ends the simulation or if
     /// `nulls` are due. Returns whether a null message went.
-    pub(super) fn tell<M: Model>(&mut self, bound: EventKey, nulls: bool) -> bool {
-        let (worker, before) = (self.outbox.link.worker() as u32, self.nulls_sent);
+    pub(super) fn tell<M: Model>(
+        &mut self,
+        outbox: &mut Outbox,
+        bound: EventKey,
+        nulls: bool,
+    ) -> bool {
+        let (worker, before) = (outbox.link.worker() as u32, self.nulls_sent);
         let ends = bound.time() >= self.end_time;
         for output in &mut self.outputs {
             let used = std::mem::take(&mut self.used[output.worker as usize]);
@@ -121,10 +127,10 @@ impl<'a> Channels<'a> {
                 self.nulls_sent += u64::from(!used && !ends);
                 output.told = output.told.max(bound);
                 let message = Bound { worker, key: output.told };
-                self.outbox.send_control::<M>(output.worker, EventKey::LAST, message);
+                outbox.send_control::<M>(output.worker, EventKey::LAST, message);
             }
         }
-        self.outbox.flush();
+        outbox.flush();
         self.nulls_sent > before
     }
 }

@@ -14,7 +14,6 @@ mod channels;
 mod graph;
 mod kernel;
 mod nulls;
-mod pace;
 mod promise;
 mod protocol;
 mod refusal;

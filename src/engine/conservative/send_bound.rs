@@ -17,17 +17,12 @@ use crate::{
 const ROUNDINGS: f64 = 64.0;
 const EXIT_MARGIN: f64 = 1.0 - ROUNDINGS * ROUNDING;
 
-/// At or before every event of this time.
-pub(super) fn first_at(time: Time) -> EventKey {
-    EventKey::new(time, 0, i8::MIN, 0, LpId(0))
-}
-
 /// The earliest that a descendant of `parent` can be, if its time is at least `time`. It is later
 /// than the parent even without lookahead, so workers whose next events tie do not wait for each
 /// other.
 fn descendant(parent: &EventKey, time: Time) -> EventKey {
     let depth = (parent.depth() + 1).min(MAX_DEPTH + 1);
-    first_at(time).max(EventKey::new(parent.time(), depth, i8::MIN, 0, LpId(0)))
+    EventKey::first_at(time).max(EventKey::new(parent.time(), depth, i8::MIN, 0, LpId(0)))
 }
 
 /// What an LP does for the bound.
@@ -113,7 +108,7 @@ impl SendBound {
     /// The bound on what can be caused by events yet to come over a channel with this clock, which
     /// take at least `advance` to cross the worker.
     pub(super) fn of_channel(&self, clock: &EventKey, advance: Time) -> EventKey {
-        first_at(self.onward(clock.time(), advance)).max(*clock)
+        EventKey::first_at(self.onward(clock.time(), advance)).max(*clock)
     }
 
     fn onward(&self, time: Time, advance: Time) -> Time {

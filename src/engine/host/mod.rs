@@ -15,7 +15,7 @@ use crate::{
     placement::Directory,
     queue::{PendingSet, Timed},
     stats::{
-        Recorder, WorkerResult,
+        Counters, Recorder, WorkerResult,
         periods::{PeriodCounter, Periods},
     },
     sys::cache,
@@ -71,6 +71,9 @@ pub(crate) struct Host<'a, M: Model, X = (), Q = Envelope<<M as Model>::Event>> 
     /// What handlers have produced, and the engine has not yet taken.
     pub(crate) effects: Effects<M>,
     pub(super) recorder: Recorder,
+    /// What a state and an event typically own on the heap, where an engine weighs them.
+    pub(super) state_heap: usize,
+    pub(super) event_heap: usize,
     /// Only where events can be undone.
     pub(super) periods: Option<PeriodCounter>,
 }
@@ -92,6 +95,8 @@ impl<'a, M: Model, X: Default, Q: Queued<M::Event>> Host<'a, M, X, Q> {
             tombstones: Tombstones::default(),
             effects: Effects::default(),
             recorder: Recorder::new(lps, plan.placement.workers(), detail, end_time),
+            state_heap: 0,
+            event_heap: 0,
             periods: None,
         }
     }
@@ -119,6 +124,21 @@ impl<'a, M: Model, X: Default, Q: Queued<M::Event>> Host<'a, M, X, Q> {
         }
         self.effects.records.sort_by_key(|record| record.key);
         Ok(())
+    }
+
+    pub(super) fn next_key(&mut self) -> EventKey {
+        self.pending.peek().map_or(EventKey::LAST, |next| next.borrow().key)
+    }
+
+    /// The key just after the earliest event here that has asked to stop the run.
+    pub(super) fn stop(&self) -> Option<EventKey> {
+        self.effects.stop().map(EventKey::successor)
+    }
+
+    /// An estimate of what the LPs and the pending events take.
+    pub(super) fn bytes(&self) -> usize {
+        let lp = size_of::<Lp<M::State, X>>() + size_of::<Counters>() + self.state_heap;
+        self.lps.len() * lp + self.pending.len() * (size_of::<Q>() + self.event_heap)
     }
 
     /// The first time that may not run for now.

@@ -176,15 +176,16 @@ impl<'a, 's, S: System> Kernel<'a, 's, S> {
         while let Some(gate) = self.next_gate_after_samples()? {
             let next = key(self.wiring.members(gate)[0].0, self.now);
             let progress = Progress { gvt: self.now, ..self.totals };
-            let stride =
-                checkup.make(&next, progress, self.plan, self.status, &mut self.recorder)?;
+            checkup.make(&next, progress, self.plan, self.status, &mut self.recorder)?;
             (self.sink.progress)(progress);
-            for _ in 0..stride {
-                if self.next_gate_after_samples()?.is_none() {
-                    break;
+            checkup.batch(|most| {
+                let mut done = 0;
+                while done < most && self.next_gate_after_samples()?.is_some() {
+                    advance(self)?;
+                    done += 1;
                 }
-                advance(self)?;
-            }
+                Ok::<_, Error>(done)
+            })?;
         }
         if self.board.agenda().next().is_some() {
             return Ok(());

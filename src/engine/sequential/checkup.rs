@@ -1,33 +1,29 @@
-//! What a run on one thread does between events: watch its memory, and note its progress.
+//! What a loop that is no worker does between batches: watch its memory, and note its progress.
 
-use std::{
-    sync::atomic::Ordering::Relaxed,
-    time::{Duration, Instant},
-};
+use std::time::Instant;
 
 use crate::{
     Error,
     base::EventKey,
-    engine::{Plan, Progress, status::WorkerStatus},
+    engine::{
+        Plan, Progress,
+        pacer::{CHECKUP_NANOS, Pacer},
+        status::WorkerStatus,
+    },
     stats::{Recorder, Tick},
 };
 
-/// About the time from one checkup to the next.
-const PERIOD: Duration = Duration::from_millis(2);
-
 pub(in crate::engine) struct Checkup {
     began: Instant,
-    last: Instant,
-    stride: u64,
+    pacer: Pacer,
 }
 
 impl Checkup {
     pub(in crate::engine) fn new() -> Self {
-        let began = Instant::now();
-        Self { began, last: began, stride: 0 }
+        Self { began: Instant::now(), pacer: Pacer::new(CHECKUP_NANOS) }
     }
 
-    /// Call before the event `next`. Returns how many events may run before the next call.
+    /// Call before the event `next`.
     pub(in crate::engine) fn make(
         &mut self,
         next: &EventKey,
@@ -35,16 +31,19 @@ impl Checkup {
         plan: &Plan,
         status: &WorkerStatus,
         recorder: &mut Recorder,
-    ) -> Result<u64, Error> {
-        let stride = if self.last.elapsed() < PERIOD { 2 * self.stride } else { self.stride / 2 };
+    ) -> Result<(), Error> {
         status.advance(next);
-        if plan.is_probe && plan.stop.load(Relaxed) {
-            return Err(Error::Stopped("the probe has run for long enough".to_owned()));
-        }
-        plan.memory.check(next)?;
-        (self.last, self.stride) = (Instant::now(), stride.max(1));
-        let executing_nanos = (self.last - self.began).as_nanos() as u64;
+        let executing_nanos = self.began.elapsed().as_nanos() as u64;
         recorder.tick(&Tick { gvt, processed, rolled_back, executing_nanos, ..Tick::default() });
-        Ok(self.stride)
+        if self.pacer.take_survey(executing_nanos) { plan.memory.check(next) } else { Ok(()) }
+    }
+
+    /// Executes a batch, and returns its events. `execute` takes up to so many, and returns how many.
+    pub(in crate::engine) fn batch<E>(
+        &mut self,
+        mut execute: impl FnMut(u64) -> Result<u64, E>,
+    ) -> Result<u64, E> {
+        let now = || self.began.elapsed().as_nanos() as u64;
+        Ok(self.pacer.batch(now(), u64::MAX, |most| Ok((execute(most)?, now())))?.0)
     }
 }

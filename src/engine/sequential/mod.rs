@@ -1,16 +1,11 @@
 //! The reference engine: one pending set, and every event commits as it runs.
 //!
-//! This one loop serves a plain run, the analyzers, the checker and a Time Warp worker that is
-//! alone, each as its [`Observer`].
+//! This one loop serves a worker that is alone, the analyzers and the checker, each as its [`Observer`].
 
 mod checkup;
 pub(crate) mod observed;
-mod plain;
-
-use std::ops::ControlFlow;
 
 pub(super) use checkup::Checkup;
-pub(super) use plain::simulate;
 
 use super::{
     Plan, Progress,
@@ -18,7 +13,7 @@ use super::{
 };
 use crate::{
     Error, LpId, Model, Time,
-    base::{Envelope, EventKey},
+    base::Envelope,
     model::{Effects, Recorded},
     sys::cache,
 };
@@ -43,15 +38,8 @@ pub(crate) trait Observer<M: Model, X = ()> {
         Ok(())
     }
 
-    /// Is called between events, every few milliseconds. A break ends the run there.
-    fn pause(&mut self, _: &mut Host<M, X, Self::Queued>, _: Progress) -> ControlFlow<()> {
-        ControlFlow::Continue(())
-    }
-
-    /// Is called at each sample time, which is the host's `next_sample`.
-    fn sample(&mut self, _: &Host<M, X, Self::Queued>) -> Result<(), Self::Stop> {
-        Ok(())
-    }
+    /// Is called between batches of events.
+    fn pause(&mut self, _: Progress) {}
 
     /// Sees the event that is about to run, and its LP's state.
     #[inline(always)]
@@ -84,39 +72,27 @@ pub(crate) trait Observer<M: Model, X = ()> {
     ) -> Result<(), Self::Stop>;
 }
 
-/// Starts the host of a one-worker plan, and runs it. Returns the time that it has reached.
+/// Starts the host of a one-worker plan, and runs it to its end without samples or checkpoints.
 pub(crate) fn run<M: Model, O: Observer<M>>(
     host: &mut Host<M, (), O::Queued>,
     plan: &Plan,
     observer: &mut O,
-) -> Result<Time, O::Stop> {
+) -> Result<(), O::Stop> {
     let remote = |_, _, _| unreachable!("there is one worker");
     host.start(plan, |lp, state, effects| observer.started(lp, state, effects), remote)?;
     observer.commit(host.runtime.model, host.effects.records.drain(..))?;
-    // So many events are `left` until the next checkup.
-    let (mut checkup, mut processed, mut left) = (Checkup::new(), 0, 0);
-    loop {
-        let next = host.pending.peek().map_or(EventKey::LAST, |next| envelope(next).key);
-        let mut progress = Progress { gvt: next.time(), processed, rolled_back: 0 };
-        if let Some(stop) = host.effects.stop() {
-            return Ok(stop.time());
-        } else if host.is_sample_due(next.time()) {
-            observer.sample(host)?;
-            progress.gvt = host.next_sample;
-            host.next_sample = plan.options.sample_after(progress.gvt);
-        } else if next.time() >= host.end_time {
-            return Ok(host.end_time);
-        } else if left == 0 {
-            left = checkup.make(&next, progress, plan, host.runtime.status, &mut host.recorder)?;
-        } else {
-            let executed = execute(host, observer, left)?;
-            (processed, left) = (processed + executed, left - executed);
-            continue;
-        }
-        if observer.pause(host, progress).is_break() {
-            return Ok(progress.gvt);
-        }
+    let (mut checkup, mut processed) = (Checkup::new(), 0);
+    host.next_sample = Time::INFINITY;
+    while let next = host.next_key()
+        && next.time() < host.end_time
+        && host.stop().is_none()
+    {
+        let progress = Progress { gvt: next.time(), processed, rolled_back: 0 };
+        checkup.make(&next, progress, plan, host.runtime.status, &mut host.recorder)?;
+        observer.pause(progress);
+        processed += checkup.batch(|most| execute(host, observer, most))?;
     }
+    Ok(())
 }
 
 #[inline(always)]

@@ -1,6 +1,6 @@
 //! A sequential run for the analyzers, which see each event with its parent and its cost.
 
-use std::{borrow::Borrow, cmp::Ordering, ops::ControlFlow, time::Instant};
+use std::{borrow::Borrow, cmp::Ordering, time::Instant};
 
 use super::Observer;
 use crate::{
@@ -93,7 +93,7 @@ impl<M: Model> Observable for M {
         let timer = timed.then(|| (Instant::now(), clock_cost()));
         let observer = &mut Tracker { analyzer, progress, timer, parent: None };
         with_runtime(self, plan, |runtime| {
-            super::run(&mut Host::new(runtime, plan, 0), plan, observer).map(drop)
+            super::run(&mut Host::new(runtime, plan, 0), plan, observer)
         })
     }
 }
@@ -118,10 +118,9 @@ impl<M: Model> Observer<M> for Tracker<'_, '_> {
     type Queued = Tagged<M::Event>;
     type Stop = Error;
 
-    fn pause(&mut self, _: &mut Host<M, (), Self::Queued>, progress: Progress) -> ControlFlow<()> {
+    fn pause(&mut self, progress: Progress) {
         (self.progress)(progress);
         self.restart_timer();
-        ControlFlow::Continue(())
     }
 
     #[inline]

@@ -2,9 +2,8 @@
 
 use serde::Serialize;
 
-use super::Request;
 use crate::{
-    Error, LpId, Model, Time,
+    Error, LpId, Model,
     base::codec,
     engine::host::{Annihilated, Host},
 };
@@ -67,15 +66,8 @@ pub(super) fn append(block: &mut Vec<u8>, lp: LpId, kind: u8, body: &impl Serial
     codec::encode(body, block);
 }
 
-/// How far one worker has come in writing its part: first the states, then the events, and last its
-/// counts.
-#[derive(Default)]
+/// How far one worker has come in writing its part: first the states, then the events.
 pub(in crate::engine) struct Cursor {
-    /// Of the whole model.
-    pub(super) lps: u32,
-    has_entries: bool,
-    /// For a sample at this time, it writes the LPs' rows instead.
-    sample: Option<Time>,
     slot: usize,
     place: usize,
     dead: Annihilated,
@@ -83,43 +75,27 @@ pub(in crate::engine) struct Cursor {
 
 impl Cursor {
     /// The start of a host's part, once every message for it has arrived.
-    pub(in crate::engine) fn new<M: Model, X>(host: &Host<M, X>, request: Request) -> Self {
-        let (lps, has_entries) = (host.directory.start().lps(), request.is_for_snapshot());
-        let sample = (request == Request::Sample).then_some(host.next_sample);
-        Self { lps, has_entries, sample, dead: host.tombstones.annihilated(), ..Self::default() }
+    pub(in crate::engine) fn new<M: Model, X>(host: &Host<M, X>) -> Self {
+        Self { slot: 0, place: 0, dead: host.tombstones.annihilated() }
     }
 
-    /// Appends a block's worth of entries, or else the counts. Returns whether it was those.
-    pub(in crate::engine) fn fill<M: Model, X: Default>(
-        &mut self,
-        block: &mut Vec<u8>,
-        host: &mut Host<M, X>,
-    ) -> bool {
-        if !self.has_entries {
-            match self.sample {
-                Some(time) => codec::encode(&(host.rows(time), host.recorder.lps()), block),
-                None => codec::encode(&host.counts_so_far(), block),
-            }
-            return true;
+    /// It is empty once there are no more entries.
+    pub(in crate::engine) fn next_block<M: Model, X>(&mut self, host: &Host<M, X>) -> Vec<u8> {
+        let mut block = Vec::new();
+        while block.len() < BLOCK_BYTES
+            && let Some(&id) = host.recorder.lps().get(self.slot)
+        {
+            let (lp, counters) = (&host.lps[self.slot], host.recorder.counters_of(self.slot));
+            let committed = counters.inherited + lp.processed - counters.rolled_back;
+            append(&mut block, id, STATE, &(lp.digest, committed, &lp.state));
+            self.slot += 1;
         }
-        while block.len() < BLOCK_BYTES {
-            if let Some(&id) = host.recorder.lps().get(self.slot) {
-                let (lp, counters) = (&host.lps[self.slot], host.recorder.counters(self.slot));
-                let committed = counters.inherited + lp.processed - counters.rolled_back;
-                append(block, id, STATE, &(lp.digest, committed, &lp.state));
-                self.slot += 1;
-            } else if self.place < host.pending.places() {
-                if let Some(event) =
-                    host.pending.at(self.place).filter(|event| !self.dead.remove(event))
-                {
-                    append(block, event.key.lp, EVENT, event);
-                }
-                self.place += 1;
-            } else {
-                self.has_entries = false;
-                break;
+        while block.len() < BLOCK_BYTES && self.place < host.pending.places() {
+            if let Some(event) = host.pending.at(self.place).filter(|it| !self.dead.remove(it)) {
+                append(&mut block, event.key.lp, EVENT, event);
             }
+            self.place += 1;
         }
-        false
+        block
     }
 }

@@ -1,33 +1,26 @@
 //! A snapshot: every LP's state and every pending event, when all events before one key have run and
 //! none after it. It does not depend on the engine or the placement, so any of them can continue.
 //!
-//! The driver's phases bring the workers to such a point, where each steps its [`Saver`]. A host
+//! Every leg of a run ends at such a point. A host
 //! starts from a [`Snapshot`] if its plan has one. A move sends such entries between workers.
 
 mod entries;
 mod restore;
-mod saver;
 mod transfer;
-
-use std::sync::atomic::Ordering::Relaxed;
 
 use serde::{Deserialize, Serialize};
 
 pub(super) use entries::Cursor;
 pub(crate) use entries::entries;
 pub(crate) use restore::Snapshot;
-pub(super) use saver::{Saver, TAG};
 pub(super) use transfer::{Arrival, Departure};
 
-use super::{Plan, Sink};
 use crate::{Outcome, Output, Time};
 
 /// Whether to take a snapshot. The greatest of all workers' requests counts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) enum Request {
     None,
-    /// Only each LP's row, at the host's next sample time. It is never voted for.
-    Sample,
     /// Only if the run has finished, so that it can be extended.
     AtEnd,
     /// Only the profile so far, for which nothing need be undone. It may include `AtEnd`.
@@ -40,19 +33,10 @@ pub(crate) enum Request {
 }
 
 impl Request {
-    /// What is to be done about it at once, if anything.
-    pub(super) fn due(self, finished: bool) -> Option<Self> {
-        match (self, finished) {
-            (Self::None, _) | (Self::AtEnd, false) | (Self::Profile { at_end: false }, true) => {
-                None
-            }
-            (Self::Profile { .. }, true) => Some(Self::AtEnd),
-            _ => Some(self),
-        }
-    }
-
-    pub(super) fn is_for_snapshot(self) -> bool {
-        !matches!(self, Self::Sample | Self::Profile { .. })
+    /// Whether it calls for a snapshot now.
+    pub(super) fn saves(self, has_finished: bool) -> bool {
+        self >= Self::Now
+            || has_finished && matches!(self, Self::AtEnd | Self::Profile { at_end: true })
     }
 }
 
@@ -72,12 +56,4 @@ pub(crate) trait SnapshotStore {
 
     /// A snapshot that is not `whole` is worthless.
     fn end(&mut self, whole: bool);
-}
-
-/// One worker's request. Only worker 0 has a sink.
-pub(super) fn request(plan: &Plan, sink: Option<&mut Sink>) -> Request {
-    if plan.stop.load(Relaxed) {
-        return Request::Stop;
-    }
-    sink.and_then(|sink| sink.store.as_mut()).map_or(Request::None, |store| store.request())
 }

@@ -103,7 +103,7 @@ impl<E: Serialize> Departure<E> {
     ) {
         drop(self.events);
         if lps.is_empty() && self.hosts.iter().all(|&to| to == host.worker) {
-            return host.lps.iter_mut().for_each(|lp| lp.sync = X::default());
+            return;
         }
         lps.iter_mut().for_each(|(.., counters)| counters.migrations += 1);
         let before = host.recorder.lps().to_vec();

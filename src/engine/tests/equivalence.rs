@@ -2,13 +2,15 @@
 
 use std::{env, mem};
 
-use super::{NOTED, Setup, erratic, tangle::Tangle};
+use super::{Coverage, Setup, erratic, tangle::Tangle};
 use crate::{
     Outcome, Rng,
     base::fingerprint,
-    engine::options::{Cancellation, Gvt, Options},
+    engine::{
+        occurs,
+        options::{Cancellation, Gvt, Options},
+    },
     net::cluster::Conditions,
-    stats::Counters,
 };
 
 pub(in crate::engine) fn pick<T: Copy>(rng: &mut Rng, choices: &[T]) -> T {
@@ -40,8 +42,15 @@ pub(in crate::engine) fn random_setup(rng: &mut Rng, options: &Options, lps: u32
     }
 }
 
+/// Half of these are slow enough for trials of the number of workers, and for impatience.
+pub(super) fn random_clocked_setup(rng: &mut Rng, options: &Options, lps: u32) -> Setup {
+    let mut setup = random_setup(rng, options, lps).slowed(pick(rng, &[1.0, 1.0, 300.0, 3e4]));
+    setup.options.best_workers = setup.options.restless.is_none() && rng.chance(0.8);
+    setup
+}
+
 /// Lets some models stop or keep a histogram, and returns options that sample in some runs.
-pub(super) fn with_extras(model: &mut Tangle, seed: u64) -> Options {
+pub(super) fn with_extras<const TICKS: bool>(model: &mut Tangle<TICKS>, seed: u64) -> Options {
     let rng = &mut Rng::new(!seed);
     model.stop_odds = pick(rng, &[None, None, None, Some(100), Some(600)]);
     model.has_histogram = rng.chance(0.2);
@@ -52,9 +61,9 @@ pub(super) fn with_extras(model: &mut Tangle, seed: u64) -> Options {
 }
 
 /// Runs one seed's model both ways, and returns the parallel outcome unless the model was to fail.
-fn compare(seed: u64) -> Option<Outcome> {
+fn compare<const TICKS: bool>(seed: u64) -> Option<Outcome> {
     let rng = &mut Rng::new(seed);
-    let mut model = Tangle::new(rng);
+    let mut model = Tangle::<TICKS>::random(rng);
     let end_time = pick(rng, &[4.0, 15.0, f64::INFINITY]);
     let options = Options { seed, end_time, ..with_extras(&mut model, seed) };
     let lps = crate::Model::lps(&model);
@@ -70,7 +79,7 @@ fn compare(seed: u64) -> Option<Outcome> {
         assert!(expected.is_err());
     }
 
-    let (setup, seen) = (random_setup(rng, &options, lps), model.witness.take());
+    let (setup, seen) = (random_clocked_setup(rng, &options, lps), model.witness.take());
     let actual = setup.run(&model);
     let context = format!("seed {seed}: {setup:?}");
     assert_eq!(actual.as_ref().err(), expected.as_ref().err(), "{context}");
@@ -126,28 +135,6 @@ fn traffic(run: &Outcome) -> Vec<[u64; 3]> {
     pairs
 }
 
-/// The paths that no counter shows.
-const MODES: [&str; 18] = [
-    "a sample",
-    "a move at a sample",
-    "a stop with events to undo",
-    "a move",
-    "a move with a suspended LP",
-    "a move with held sends",
-    "events on the sequential loop",
-    "a worker that was called back",
-    "a charge that was passed on",
-    "a lean rollback",
-    "a rollback over lean and full records",
-    "a restore from a base",
-    "a dropped generation",
-    "a compaction that kept something",
-    "several arrivals for one LP",
-    "a round that ended unsettled",
-    "a redo while frozen",
-    "a jump that was too dear",
-];
-
 /// `TIMEWARP_SEEDS` sets the number of cases.
 pub(in crate::engine) fn seeds(default: u64) -> u64 {
     env::var("TIMEWARP_SEEDS").map_or(default, |seeds| seeds.parse().unwrap())
@@ -155,25 +142,60 @@ pub(in crate::engine) fn seeds(default: u64) -> u64 {
 
 #[test]
 fn random_models_over_a_slow_network_equal_the_sequential_run() {
-    let seeds = seeds(1200);
-    let outcomes: Vec<_> = (0..seeds).map(compare).collect();
-    assert!(outcomes.iter().any(Option::is_none), "no run failed");
-    let occurred = |what: &str, count: fn(&Counters) -> u64| {
-        let runs = outcomes.iter().flatten().filter(|outcome| count(&outcome.totals) > 0).count();
-        assert!(runs as u64 > seeds / 25, "only {runs} runs had {what}");
-    };
-    occurred("stragglers", |lp| lp.primary_rollbacks);
-    occurred("secondary rollbacks", |lp| lp.secondary_rollbacks);
-    occurred("antimessages", |lp| lp.antimessages_sent);
-    occurred("lazy hits", |lp| lp.lazy_hits);
-    occurred("jumps", |lp| lp.jumps);
-    occurred("replays", |lp| lp.replayed);
-    occurred("cancelbacks", |lp| lp.cancelbacks);
-    occurred("suspensions", |lp| lp.suspensions);
-    occurred("migrations", |lp| lp.migrations);
-    let noted = NOTED.take();
-    for mode in MODES {
-        let times = noted.get(mode).copied().unwrap_or(0);
-        assert!(times > seeds / 50, "{mode} happened only {times} times");
+    let (seeds, mut coverage) = (seeds(1200), Coverage::default());
+    for seed in 0..seeds {
+        let has_ticks = seed % 4 == 0;
+        let outcome = if has_ticks { compare::<true>(seed) } else { compare::<false>(seed) };
+        occurs("a failure", outcome.is_none());
+        if let Some(Outcome { totals, choice, .. }) = outcome {
+            occurs("stragglers", totals.primary_rollbacks > 0);
+            occurs("stragglers among ticks", has_ticks && totals.primary_rollbacks > 0);
+            occurs("secondary rollbacks", totals.secondary_rollbacks > 0);
+            occurs("antimessages", totals.antimessages_sent > 0);
+            occurs("lazy hits", totals.lazy_hits > 0);
+            occurs("jumps", totals.jumps > 0);
+            occurs("replays", totals.replayed > 0);
+            occurs("cancelbacks", totals.cancelbacks > 0);
+            occurs("suspensions", totals.suspensions > 0);
+            occurs("migrations", totals.migrations > 0);
+            occurs(
+                "a trial of another number of workers",
+                choice.is_some_and(|it| it.beaten.is_some()),
+            );
+        }
+        coverage.end_seed();
     }
+    let common = [
+        "a failure",
+        "stragglers",
+        "stragglers among ticks",
+        "secondary rollbacks",
+        "antimessages",
+        "lazy hits",
+        "jumps",
+        "replays",
+        "cancelbacks",
+        "suspensions",
+        "migrations",
+        "a trial of another number of workers",
+        "a sample",
+        "a move at a sample",
+        "a stop with events to undo",
+        "a move",
+        "a cut with a suspended LP",
+        "a cut with held sends",
+        "events on the sequential loop",
+        "a worker that was called back",
+        "a charge that was passed on",
+        "a lean rollback",
+        "a rollback over lean and full records",
+        "a restore from a base",
+        "a dropped generation",
+        "a compaction that kept something",
+        "several arrivals for one LP",
+        "a round that ended unsettled",
+        "a redo while frozen",
+        "a jump that was too dear",
+    ];
+    coverage.assert(seeds, &[(10, &common)]);
 }

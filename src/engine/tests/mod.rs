@@ -1,6 +1,7 @@
 //! Every engine against the sequential one, on the virtual cluster.
 
 mod cancel;
+mod clock;
 pub(super) mod equivalence;
 mod failures;
 mod moves;
@@ -10,7 +11,12 @@ mod snapshots;
 pub(super) mod tangle;
 pub(super) mod witness;
 
-use std::{cell::RefCell, collections::BTreeMap, time::Duration};
+use std::{
+    cell::RefCell,
+    collections::BTreeMap,
+    sync::atomic::{AtomicBool, Ordering::Relaxed},
+    time::Duration,
+};
 
 use super::{
     Ending, Memory, Plan, Sink, cluster,
@@ -19,16 +25,36 @@ use super::{
 };
 use crate::{
     Error, Model, Outcome, Output,
-    net::{
-        Job, Solo,
-        cluster::{Cluster, Conditions},
-    },
+    net::cluster::{Cluster, Conditions},
     placement::Placement,
 };
 
 thread_local! {
     /// How often this thread's workers have taken each path that is marked with `occurs`.
     pub(super) static NOTED: RefCell<BTreeMap<&'static str, u64>> = RefCell::default();
+}
+
+/// In how many of a test's seeds each situation has occurred.
+#[derive(Default)]
+struct Coverage(BTreeMap<&'static str, u64>);
+
+impl Coverage {
+    /// Counts what the workers have noted since the last seed.
+    fn end_seed(&mut self) {
+        for (path, times) in NOTED.take() {
+            *self.0.entry(path).or_default() += u64::from(times > 0);
+        }
+    }
+
+    /// Asserts that each situation has occurred in more than one seed in so many.
+    fn assert(&self, seeds: u64, floors: &[(u64, &[&str])]) {
+        for &(one_in, paths) in floors {
+            for path in paths {
+                let count = self.0.get(path).copied().unwrap_or(0);
+                assert!(count > seeds / one_in, "too few seeds had {path}: {:#?}", self.0);
+            }
+        }
+    }
 }
 
 /// Where and how a model runs.
@@ -43,6 +69,8 @@ pub(super) struct Setup {
     pub(super) resumption: witness::Resumption,
     history_cap: usize,
     patience: Duration,
+    /// A signal comes with this report of progress.
+    signal_at: Option<u32>,
 }
 
 /// With a deadline, so that a run that goes round in circles fails.
@@ -62,7 +90,17 @@ impl Setup {
             resumption: witness::Resumption::default(),
             history_cap: 1 << 30,
             patience: Duration::from_secs(1),
+            signal_at: None,
         }
+    }
+
+    /// The same on hosts and a network that take so many times as long over everything. A small
+    /// model then lasts long enough for what goes by the clock.
+    fn slowed(mut self, factor: f64) -> Self {
+        let Conditions { latency, slowdowns, deadline, .. } = &mut self.conditions;
+        slowdowns.resize(self.workers, 1.0);
+        slowdowns.iter_mut().chain([latency, deadline]).for_each(|it| *it *= factor);
+        Self { patience: self.patience.mul_f64(factor), ..self }
     }
 
     pub(super) fn run<M: Model>(&self, model: &M) -> Result<Outcome, Error> {
@@ -93,19 +131,18 @@ impl Setup {
         saved.into_iter().flatten().try_for_each(|block| snapshot.add(block, &placement))?;
         (snapshot.time, snapshot.last_event_time) =
             (self.resumption.time, self.resumption.last_event_time);
-        let snapshot = saved.map(|_| &snapshot);
+        let (snapshot, stop) = (saved.map(|_| &snapshot), &AtomicBool::new(false));
         let plan = Plan {
+            stop,
             snapshot,
             patience: self.patience,
             ..Plan::new(&self.options, &placement, memory)
         };
         let output = &mut Output::continuing(None, self.resumption.written.clone(), |_| None);
-        let progress = &mut |_| {};
+        let mut reports = 0..;
+        let progress = &mut |_| _ = stop.fetch_or(reports.next() == self.signal_at, Relaxed);
         let sink = Sink { output, progress, store: store.map(|store| store as _) };
-        let endings = match self.workers {
-            1 => super::run(model, &plan, Solo.connect(1, 1)?, Some(sink)),
-            _ => cluster::run(model, &plan, network, sink)?,
-        };
+        let endings = cluster::run(model, &plan, network, sink)?;
         Ok(Ending::collect(endings.into_iter(), model.lps())?.finish(|table| model.results(table)))
     }
 }

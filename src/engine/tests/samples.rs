@@ -48,5 +48,5 @@ fn a_cancelled_event_calls_for_no_sample() {
         random_setup(&mut Rng::new(seed), &options, 2).run(&model).unwrap();
         assert_eq!(model.samples.into_inner(), 0, "seed {seed}");
     }
-    assert!(NOTED.take().contains_key("a sample that only cancelled events had called for"));
+    assert!(NOTED.take()["a sample that only cancelled events had called for"] > 0);
 }

@@ -5,14 +5,15 @@ use std::mem;
 use proptest::prelude::*;
 
 use super::{
-    Setup,
-    equivalence::{assert_sums, pick, random_setup, seeds, with_extras},
+    Coverage, Setup,
+    equivalence::{assert_sums, pick, random_clocked_setup, seeds, with_extras},
     tangle::Tangle,
     witness::Resumption,
 };
 use crate::{
     Error, Model, Outcome, Output, Rng, Time,
     engine::{
+        occurs,
         options::Options,
         snapshot::{Request, SnapshotStore},
     },
@@ -83,9 +84,8 @@ impl SnapshotStore for Collector<'_> {
     }
 }
 
-/// Goes from snapshot to snapshot, each leg on another set-up. Returns how many legs undid events,
-/// how many moved LPs, and how many gave a profile without a snapshot.
-fn relay(seed: u64) -> [u64; 3] {
+/// Goes from snapshot to snapshot, each leg on another set-up.
+fn relay(seed: u64) {
     let rng = &mut Rng::new(seed);
     let mut model = Tangle::new(rng);
     let end_time = pick(rng, &[6.0, 15.0, f64::INFINITY]);
@@ -95,7 +95,7 @@ fn relay(seed: u64) -> [u64; 3] {
     let seen = model.witness.take();
     model.reachable = rng.chance(0.7).then(|| records.iter().copied().collect());
 
-    let (mut saved, mut legs): (Option<Saved>, _) = (None, [0; 3]);
+    let mut saved = None::<Saved>;
     // A run that ends at 3 takes samples after its last event, and one without an end does not.
     let first_end =
         if options.sample_every.is_finite() && end_time.is_infinite() { end_time } else { 3.0 };
@@ -105,19 +105,21 @@ fn relay(seed: u64) -> [u64; 3] {
             ..options.clone()
         };
         let mut setup = match rng.chance(0.25) {
-            true => Setup::round_robin(&options, lps, 1),
-            false => random_setup(rng, &options, lps),
+            true => Setup::round_robin(&options, lps, 1).slowed(pick(rng, &[1.0, 300.0])),
+            false => random_clocked_setup(rng, &options, lps),
         };
+        setup.signal_at = rng.chance(0.4).then(|| rng.below(40));
         setup.resumption = saved.as_ref().map(|it| it.resumption.clone()).unwrap_or_default();
         setup.resumption.rewind(&model.witness);
         let context = format!("seed {seed}, leg {leg}: {setup:?}");
-        let chance = pick(rng, &[0.02, 0.02, 0.3, 0.3, 1.0]);
+        let chance = pick(rng, &[0.0, 0.02, 0.02, 0.3, 0.3, 1.0]);
         let mut store = Collector::new(&model, rng.bits(), chance);
         let blocks = saved.as_ref().map(|saved| &saved.blocks[..]);
         let actual = setup.run_from(&model, blocks, Some(&mut store)).expect(&context);
-        legs[0] += u64::from(actual.totals.rolled_back > 0);
-        legs[1] += u64::from(actual.totals.migrations > 0);
-        legs[2] += u64::from(store.profiles.len() > store.snapshots.len());
+        occurs("undone events", actual.totals.rolled_back > 0);
+        occurs("migrations", actual.totals.migrations > 0);
+        occurs("a profile without a snapshot", store.profiles.len() > store.snapshots.len());
+        occurs("a signal", chance == 0.0 && store.snapshots.iter().any(|it| it.stopping));
         assert!(store.profiles.is_sorted(), "{context}");
         let totals = [actual.totals.processed, actual.totals.rolled_back];
         assert!(actual.stop.is_some() || store.profiles.last() == Some(&totals), "{context}");
@@ -144,17 +146,24 @@ fn relay(seed: u64) -> [u64; 3] {
         committed.truncate(next.records);
         saved = Some(next);
     }
-    legs
 }
 
 #[test]
 fn a_run_continues_from_any_snapshot_on_any_workers() {
-    let seeds = seeds(120);
-    let relays: Vec<_> = (0..seeds).map(relay).collect();
-    let with = |kind: usize| relays.iter().filter(|legs| legs[kind] > 0).count() as u64;
-    let counts = [0, 1, 2].map(with);
-    assert!(counts.iter().all(|&count| count > seeds / 5), "{counts:?}");
-    assert!(super::NOTED.take()["a request that followed a sample"] > seeds / 25);
+    let (seeds, mut coverage) = (seeds(200), Coverage::default());
+    for seed in 0..seeds {
+        relay(seed);
+        coverage.end_seed();
+    }
+    let usual = ["undone events", "migrations", "a profile without a snapshot"];
+    let common = [
+        "a signal",
+        "a stop that an idle worker passed on",
+        "a checkpoint at a sample",
+        "a checkpoint after levelling",
+        "workers that did not draw level in time",
+    ];
+    coverage.assert(seeds, &[(3, &usual), (10, &common)]);
 }
 
 fn a_snapshot() -> (Tangle, Options, Vec<Vec<u8>>) {

@@ -11,8 +11,9 @@ use crate::{
     model::{Histogram, Interval},
 };
 
+/// Its clock may count in `TICKS`.
 #[derive(Debug)]
-pub(in crate::engine) struct Tangle {
+pub(in crate::engine) struct Tangle<const TICKS: bool = false> {
     lps: u32,
     /// Delays are whole numbers below this, so that times tie; with 0 they are real.
     ticks: u32,
@@ -54,6 +55,12 @@ pub(in crate::engine) struct Thread {
 
 impl Tangle {
     pub(in crate::engine) fn new(rng: &mut Rng) -> Self {
+        Self::random(rng)
+    }
+}
+
+impl<const TICKS: bool> Tangle<TICKS> {
+    pub(super) fn random(rng: &mut Rng) -> Self {
         let mut pick = |choices: &[f64]| choices[rng.below(choices.len() as u32) as usize];
         Self {
             lps: pick(&[1.0, 2.0, 3.0, 7.0, 16.0, 40.0]) as u32,
@@ -83,11 +90,12 @@ impl Tangle {
     }
 }
 
-impl Model for Tangle {
+impl<const TICKS: bool> Model for Tangle<TICKS> {
     type State = Knot;
     type Event = Thread;
     type Record = u64;
     const MAY_STOP_RUN: bool = true;
+    const TICK_SECONDS: Option<f64> = if TICKS { Some(1e-3) } else { None };
 
     fn lps(&self) -> u32 {
         self.lps

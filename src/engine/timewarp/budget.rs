@@ -1,6 +1,9 @@
 //! Memory as a budget: how much history a worker may keep, and what it does when that is spent.
 
-use super::{history::History, kernel::Kernel};
+use super::{
+    history::History,
+    kernel::{Kernel, Worker},
+};
 use crate::{
     Error, Model,
     base::{Envelope, EventKey},
@@ -9,18 +12,12 @@ use crate::{
     sys::{Work, memory::release_freed},
 };
 
-/// How often the process's real size is read.
-const SURVEY_NANOS: u64 = 5_000_000;
-
 /// The part of the free memory that history may claim. The rest covers what its estimate misses.
 const CLAIM: f64 = 0.5;
 
 /// Surveys in a row that must find the process too large, with next to no history, to end the run.
 /// Other threads may need that long to give up theirs.
 const PATIENCE: u32 = 8;
-
-/// A process with less than this part of its limit free needs the help of any idle ranks.
-const CRAMPED: f64 = 0.25;
 
 /// A generation is freed only as a whole, so this bounds the fossils that wait.
 const GENERATION_BYTES: usize = 16 << 20;
@@ -32,33 +29,19 @@ pub(super) struct Budget {
     peak: usize,
     /// It has had no room since this was last taken.
     pub(super) was_spent: bool,
-    /// The part of the limit that was free at the last survey.
-    free: f64,
-    next_survey: u64,
+    /// As [`Memory::is_cramped`], at the last survey.
+    pub(super) is_cramped: bool,
     strikes: u32,
 }
 
 impl Budget {
     pub(super) fn new(memory: Memory) -> Self {
-        Self {
-            memory,
-            allowed: 1,
-            peak: 0,
-            was_spent: false,
-            free: 1.0,
-            next_survey: 0,
-            strikes: 0,
-        }
-    }
-
-    /// Whether this process is near its limit, while some of the run's `workers` are in others.
-    pub(super) fn is_cramped(&self, workers: usize) -> bool {
-        self.free < CRAMPED && self.memory.threads() < workers
+        Self { memory, allowed: 1, peak: 0, was_spent: false, is_cramped: false, strikes: 0 }
     }
 
     /// How many more events fit. An empty history always has room for one.
-    pub(super) fn room<M: Model>(&mut self, kernel: &Kernel<M>) -> u64 {
-        let (outside, rings) = (kernel.bytes_outside_rings(), kernel.bytes_for_rings());
+    pub(super) fn room<M: Model>(&mut self, kernel: &Kernel<M>, worker: &Worker<M>) -> u64 {
+        let (outside, rings) = (kernel.bytes_outside_rings(worker), kernel.bytes_for_rings());
         self.peak = self.peak.max(outside);
         let History { executions, copies, .. } = &kernel.history;
         let free = self.allowed.saturating_sub(outside + rings);
@@ -66,7 +49,7 @@ impl Budget {
             self.was_spent = true;
             return u64::from(executions.is_empty());
         }
-        let event = size_of::<M::State>() + kernel.prices.state_heap + kernel.bytes_per_event();
+        let event = size_of::<M::State>() + worker.host.state_heap + kernel.bytes_per_event(worker);
         let until_doubling = executions.spare().min(copies.spare());
         free.div_ceil(event + 128).min(if rings > free { until_doubling } else { usize::MAX })
             as u64
@@ -77,34 +60,37 @@ impl Budget {
     pub(super) fn reclaim<M: Model>(
         &mut self,
         kernel: &mut Kernel<M>,
-        gvt: &EventKey,
-        now: u64,
+        worker: &mut Worker<M>,
+        surveys: bool,
     ) -> Result<(), Error> {
-        kernel.weigh(now);
+        let gvt = &{ worker.gvt };
+        kernel.weigh(worker);
         kernel.history.collect_fossils(
             gvt,
-            &mut kernel.host.lps,
-            &kernel.host.directory,
-            &*kernel.outbox.link,
+            &mut worker.host.lps,
+            &worker.host.directory,
+            &*worker.outbox.link,
         );
         let rings = kernel.history.executions.held_bytes() + kernel.history.copies.held_bytes();
-        let over_limit = now >= self.next_survey && self.survey(now, rings);
-        let full = |kernel: &Kernel<M>| {
-            kernel.bytes_outside_rings() + kernel.bytes_for_rings() > self.allowed / 4 * 3
+        let over_limit = surveys && self.survey(rings, worker.outbox.link.workers());
+        let full = |kernel: &Kernel<M>, worker: &Worker<M>| {
+            kernel.bytes_outside_rings(worker) + kernel.bytes_for_rings() > self.allowed / 4 * 3
         };
-        if over_limit || full(kernel) {
-            kernel.compact(gvt);
-            let holds_gvt = kernel.host.recorder.lps().binary_search(&gvt.lp).is_ok();
-            while (holds_gvt || over_limit) && full(kernel) && !kernel.history.executions.is_empty()
+        if over_limit || full(kernel, worker) {
+            kernel.compact(worker, gvt);
+            let holds_gvt = worker.host.recorder.lps().binary_search(&gvt.lp).is_ok();
+            while (holds_gvt || over_limit)
+                && full(kernel, worker)
+                && !kernel.history.executions.is_empty()
             {
-                kernel.cancel_back(gvt, 0.5);
-                kernel.compact(gvt);
+                kernel.cancel_back(worker, gvt, 0.5);
+                kernel.compact(worker, gvt);
             }
         }
         if over_limit {
-            kernel.history.shrink(&mut kernel.host.lps);
+            kernel.history.shrink(&mut worker.host.lps);
             release_freed();
-            self.peak = kernel.bytes_outside_rings();
+            self.peak = kernel.bytes_outside_rings(worker);
             if self.strikes >= PATIENCE {
                 return self.memory.check(gvt);
             }
@@ -114,10 +100,9 @@ impl Budget {
 
     /// Sets the allowance from the process's real size, and returns whether that is over the limit.
     /// The `rings` hold so many bytes of it.
-    fn survey(&mut self, now: u64, rings: usize) -> bool {
-        self.next_survey = now + SURVEY_NANOS;
+    fn survey(&mut self, rings: usize, workers: usize) -> bool {
         let headroom = self.memory.headroom();
-        self.free = headroom / self.memory.share();
+        self.is_cramped = self.memory.is_cramped(workers);
         let claim = if headroom > 0.0 { CLAIM * headroom } else { 2.0 * headroom };
         // Nearer the limit than this, history does not grow, so it never creeps up to it.
         let reserve = 0.05 * self.memory.share();
@@ -129,18 +114,46 @@ impl Budget {
     }
 }
 
-impl<M: Model> Kernel<'_, M> {
-    /// What an execution holds outside the log. Its sends are in pending sets, where only
-    /// speculation has put them.
-    fn bytes_per_event(&self) -> usize {
-        let send = size_of::<Envelope<M::Event>>() + self.prices.event_heap;
-        let fan_out = self.prices.fan_out(self.executed, self.sent, self.history.executions.len());
-        self.prices.event_heap + (fan_out * send as f64) as usize
+/// The sends for each event.
+#[derive(Default)]
+pub(super) struct FanOut {
+    pub(super) total: u64,
+    /// The executed events and the sends at the last reading, and their ratio since the one before.
+    read: (u64, u64),
+    usual: f64,
+}
+
+impl FanOut {
+    /// Takes a reading, if enough have been `executed` since the last, and returns whether it has.
+    pub(super) fn take_reading(&mut self, executed: u64) -> bool {
+        let (before, sent) = self.read;
+        let is_due = executed >= before + before.min(4096);
+        if is_due {
+            self.usual = (self.total - sent).max(1) as f64 / (executed - before).max(1) as f64;
+            self.read = (executed, self.total);
+        }
+        is_due
     }
 
-    fn bytes_outside_rings(&self) -> usize {
-        let records = self.records.len() + self.host.effects.records.len();
-        self.history.bytes_outside_rings(self.prices.state_heap, self.bytes_per_event())
+    /// For the `logged` events. A sudden rise counts before the next reading.
+    fn per_event(&self, executed: u64, logged: usize) -> f64 {
+        let events = (executed - self.read.0).max(logged as u64).max(1);
+        self.usual.max((self.total - self.read.1) as f64 / events as f64)
+    }
+}
+
+impl<M: Model> Kernel<M> {
+    /// What an execution holds outside the log. Its sends are in pending sets, where only
+    /// speculation has put them.
+    fn bytes_per_event(&self, worker: &Worker<M>) -> usize {
+        let send = size_of::<Envelope<M::Event>>() + worker.host.event_heap;
+        let fan_out = self.sends.per_event(worker.totals.executed, self.history.executions.len());
+        worker.host.event_heap + (fan_out * send as f64) as usize
+    }
+
+    fn bytes_outside_rings(&self, worker: &Worker<M>) -> usize {
+        let records = self.records.len() + worker.host.effects.records.len();
+        self.history.bytes_outside_rings(worker.host.state_heap, self.bytes_per_event(worker))
             + records * size_of::<Recorded<M::Record>>()
     }
 
@@ -149,23 +162,23 @@ impl<M: Model> Kernel<'_, M> {
         self.history.executions.needed_bytes() + self.history.copies.needed_bytes()
     }
 
-    pub(super) fn history_bytes(&self) -> usize {
-        self.history.bytes_in_rings() + self.bytes_outside_rings()
+    pub(super) fn history_bytes(&self, worker: &Worker<M>) -> usize {
+        self.history.bytes_in_rings() + self.bytes_outside_rings(worker)
     }
 
     /// The executions that a generation should have, if a round has about `quota`.
-    pub(super) fn generation_length(&self, quota: u64) -> u64 {
+    pub(super) fn generation_length(&self, worker: &Worker<M>, quota: u64) -> u64 {
         // A longer generation needs fewer copies, if its LPs have several events each in it.
-        let worthwhile = Some(32 * self.host.lps.len() as u64).filter(|&events| events <= 32_768);
-        let each = self.history_bytes() / self.history.executions.len().max(1);
+        let worthwhile = Some(32 * worker.host.lps.len() as u64).filter(|&events| events <= 32_768);
+        let each = self.history_bytes(worker) / self.history.executions.len().max(1);
         let most = (GENERATION_BYTES / each.max(1)).max(1);
         worthwhile.unwrap_or(1024).max(quota / 2).max(64).min(most as u64)
     }
 
-    pub(super) fn compact(&mut self, gvt: &EventKey) {
-        self.outbox.link.note(Work::Sifting(self.history.executions.len() as u64));
-        self.history.compact(gvt, &mut self.host.lps, &self.host.directory);
-        self.records.drop_void(&self.host.effects.records);
+    pub(super) fn compact(&mut self, worker: &mut Worker<M>, gvt: &EventKey) {
+        worker.outbox.link.note(Work::Sifting(self.history.executions.len() as u64));
+        self.history.compact(gvt, &mut worker.host.lps, &worker.host.directory);
+        self.records.drop_void(&worker.host.effects.records);
     }
 }
 
@@ -175,10 +188,16 @@ mod tests {
     use crate::{Size, engine::options::Options};
 
     #[test]
+    fn a_sudden_broadcast_counts_before_the_next_reading() {
+        let per_event = |total| FanOut { total, usual: 1.0, read: (0, 0) }.per_event(100, 100);
+        assert_eq!([50, 10_000].map(per_event), [1.0, 100.0]);
+    }
+
+    #[test]
     fn each_of_many_threads_gets_its_part_of_the_memory() {
         let options = Options { memory_limit: Some(Size(256 << 30)), ..Options::default() };
         let mut budget = Budget::new(Memory::new(&options, 1, 256));
-        assert!(!budget.survey(0, 0));
+        assert!(!budget.survey(0, 256));
         assert!((400 << 20..512 << 20).contains(&budget.allowed), "{}", budget.allowed);
     }
 }

@@ -4,7 +4,7 @@ use std::num::NonZeroU32;
 
 use serde::{Deserialize, Serialize};
 
-use super::kernel::{Control, Kernel, LocalMessage};
+use super::kernel::{Control, Kernel, LocalMessage, Worker};
 use crate::{
     Model,
     base::{Envelope, EventKey, quick_hash},
@@ -77,28 +77,29 @@ impl Odds {
     }
 }
 
-impl<M: Model> Kernel<'_, M> {
+impl<M: Model> Kernel<M> {
     /// Cancels or holds a send of an event that is being undone. Call it for the latest send first.
     pub(super) fn withdraw(
         &mut self,
+        worker: &mut Worker<M>,
         slot: usize,
         parent: EventKey,
         antimessage: Antimessage,
         may_hold: bool,
     ) {
-        let (lazy, remember) = match self.options.cancellation {
+        let (lazy, remember) = match worker.plan.options.cancellation {
             Cancellation::Lazy if may_hold => (true, true),
             Cancellation::Adaptive if may_hold => {
-                (self.host.lps[slot].sync.lazy_odds.chance() >= 0.4, true)
+                (worker.host.lps[slot].sync.lazy_odds.chance() >= 0.4, true)
             }
             _ => (false, false),
         };
         if !lazy {
-            self.cancel(slot, antimessage);
+            self.cancel(worker, slot, antimessage);
         }
         if remember {
-            self.host.lps[slot].sync.needs_care = true;
-            let id = *self.host.lps[slot].sync.held.get_or_insert_with(|| self.held.open());
+            worker.host.lps[slot].sync.needs_care = true;
+            let id = *worker.host.lps[slot].sync.held.get_or_insert_with(|| self.held.open());
             self.held.list(id).push(Held { parent, antimessage, cancelled: !lazy });
         }
     }
@@ -107,82 +108,80 @@ impl<M: Model> Kernel<'_, M> {
     /// `sends`. A held send that is not repeated is cancelled, ahead of what is left there.
     pub(super) fn settle(
         &mut self,
+        worker: &mut Worker<M>,
         slot: usize,
         parent: &EventKey,
         sends: &mut Vec<Envelope<M::Event>>,
     ) {
         sends.retain(|send| {
             // An id counts the sends of its parent, so a repeat can only be in the same place.
-            let Some(Held { antimessage, cancelled, .. }) = self.pop_held(slot, parent) else {
+            let Some(Held { antimessage, cancelled, .. }) = self.pop_held(worker, slot, parent)
+            else {
                 return true;
             };
             let hit = antimessage.key == send.key && antimessage.payload == quick_hash(&send.event);
-            self.host.lps[slot].sync.lazy_odds.note(hit);
+            worker.host.lps[slot].sync.lazy_odds.note(hit);
             match (cancelled, hit) {
                 (true, _) => {}
-                (false, true) => self.host.recorder.counters(slot).lazy_hits += 1,
-                (false, false) => self.cancel(slot, antimessage),
+                (false, true) => worker.host.recorder.counters(slot).lazy_hits += 1,
+                (false, false) => self.cancel(worker, slot, antimessage),
             }
             cancelled || !hit
         });
-        while let Some(held) = self.pop_held(slot, parent) {
-            self.host.lps[slot].sync.lazy_odds.note(false);
+        while let Some(held) = self.pop_held(worker, slot, parent) {
+            worker.host.lps[slot].sync.lazy_odds.note(false);
             if !held.cancelled {
-                self.cancel(slot, held.antimessage);
+                self.cancel(worker, slot, held.antimessage);
             }
         }
-        self.drain_local();
+        self.drain_local(worker);
     }
 
     /// Cancels what is held for a pending event that has failed or been annihilated.
-    pub(super) fn cancel_held(&mut self, parent: &EventKey) {
-        let slot = self.host.slot(parent.lp);
-        let Some(id) = self.host.lps[slot].sync.held else { return };
+    pub(super) fn cancel_held(&mut self, worker: &mut Worker<M>, parent: &EventKey) {
+        let slot = worker.host.slot(parent.lp);
+        let Some(id) = worker.host.lps[slot].sync.held else { return };
         let list = self.held.list(id);
         // Move the parent's sends to the end, where `pop_held` looks.
         let start = list.partition_point(|held| held.parent > *parent);
         let count = list[start..].iter().take_while(|held| held.parent == *parent).count();
         list[start..].rotate_left(count);
-        while let Some(held) = self.pop_held(slot, parent) {
+        while let Some(held) = self.pop_held(worker, slot, parent) {
             if !held.cancelled {
-                self.cancel(slot, held.antimessage);
+                self.cancel(worker, slot, held.antimessage);
             }
         }
     }
 
     /// Cancels every held send. No LP may have executed anything that they could reach.
-    pub(super) fn cancel_all_held(&mut self) {
-        for slot in 0..self.host.lps.len() {
-            while let Some(id) = self.host.lps[slot].sync.held
+    pub(super) fn cancel_all_held(&mut self, worker: &mut Worker<M>) {
+        for slot in 0..worker.host.lps.len() {
+            while let Some(id) = worker.host.lps[slot].sync.held
                 && let Some(parent) = self.held.list(id).last().map(|held| held.parent)
             {
-                self.cancel_held(&parent);
+                self.cancel_held(worker, &parent);
             }
         }
-        self.drain_local();
+        self.drain_local(worker);
     }
 
     #[inline]
-    fn pop_held(&mut self, slot: usize, parent: &EventKey) -> Option<Held> {
-        let list = self.held.list(self.host.lps[slot].sync.held?);
+    fn pop_held(&mut self, worker: &mut Worker<M>, slot: usize, parent: &EventKey) -> Option<Held> {
+        let list = self.held.list(worker.host.lps[slot].sync.held?);
         let held = list.pop_if(|held| held.parent == *parent);
         if list.is_empty() {
-            self.held.free.extend(self.host.lps[slot].sync.held.take());
+            self.held.free.extend(worker.host.lps[slot].sync.held.take());
         }
         held
     }
 
     /// Sends an antimessage from the LP in `slot`.
-    fn cancel(&mut self, slot: usize, antimessage: Antimessage) {
-        self.host.recorder.counters(slot).antimessages_sent += 1;
-        match self.host.route(self.host.recorder.lps()[slot], &antimessage.key, -1) {
+    fn cancel(&mut self, worker: &mut Worker<M>, slot: usize, antimessage: Antimessage) {
+        worker.host.recorder.counters(slot).antimessages_sent += 1;
+        match worker.host.route(worker.host.recorder.lps()[slot], &antimessage.key, -1) {
             None => self.local.push_back(LocalMessage::Annihilate(antimessage)),
-            Some(worker) => {
-                self.outbox.send_control::<M>(
-                    worker,
-                    antimessage.key,
-                    Control::Cancel(antimessage),
-                );
+            Some(to) => {
+                worker.outbox.send_control::<M>(to, antimessage.key, Control::Cancel(antimessage));
             }
         }
     }

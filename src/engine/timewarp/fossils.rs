@@ -83,7 +83,10 @@ impl Generations {
 
 impl<M: Model> History<M> {
     /// Until the history is cleared, copies outlive their generations.
-    pub(super) fn keep_bases(&mut self, lps: &mut [Lp<M::State>]) {
+    pub(super) fn keep_bases(&mut self, is_wanted: bool, lps: &mut [Lp<M::State>]) {
+        if !is_wanted || !self.bases.is_empty() {
+            return;
+        }
         self.bases.resize_with(lps.len(), || Base { copy: None, events: Vec::new() });
         self.generations.copy_below = 0;
         lps.iter_mut().for_each(|lp| lp.sync.until_copy = 0);

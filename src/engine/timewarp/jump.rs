@@ -1,7 +1,7 @@
 //! Jump forward, or lazy re-evaluation: a straggler that leaves the state as it was changes
 //! nothing that came after it, so nothing is undone.
 
-use super::kernel::{Kernel, LocalMessage};
+use super::kernel::{Kernel, LocalMessage, Worker};
 use crate::{
     Model,
     base::{Digest, Envelope, quick_hash},
@@ -9,38 +9,40 @@ use crate::{
     sys::Work,
 };
 
-impl<M: Model> Kernel<'_, M> {
+impl<M: Model> Kernel<M> {
     /// Tries the first of an LP's `stragglers` on the state of its time, just before the executions
     /// that were reached. If that state survives, the straggler is spliced into the LP's history as
     /// executed. Otherwise nothing has happened, and it is given back.
     pub(super) fn jump_forward(
         &mut self,
+        worker: &mut Worker<M>,
         slot: usize,
         straggler: Envelope<M::Event>,
         stragglers: usize,
     ) -> Result<(), Envelope<M::Event>> {
-        let (key, lp, reached) = (straggler.key, &self.host.lps[slot], &self.scratch.reached);
-        let (depth, newest, oldest) = (reached.len(), reached[0], reached[reached.len() - 1]);
+        let (key, lp, reached) = (straggler.key, &worker.host.lps[slot], &self.scratch.reached);
+        let (depth, newest, oldest) =
+            (reached.len() as u64, reached[0], reached[reached.len() - 1]);
         // An LP that keeps losing the bet tries again now and then, in case its luck has changed.
         let chance = if key.id().is_multiple_of(32) { 1.0 } else { lp.sync.jump_odds.chance() };
-        if !(self.options.jump_forward
-            && self.prices.is_jump_cheaper((slot, lp), depth, stragglers, chance))
+        if !(worker.plan.options.jump_forward
+            && self.saving.is_jump_cheaper(lp, (depth, stragglers, chance), &worker.costs))
         {
-            occurs("a jump that was too dear", self.options.jump_forward);
+            occurs("a jump that was too dear", worker.plan.options.jump_forward);
             return Err(straggler);
         }
-        self.outbox.link.note(Work::Jump(depth as u64));
-        let ((mut state, mut digest), _) = self.state_before(slot, oldest);
-        let before = self.prices.hash(slot, &state, &*self.outbox.link);
-        let (lp, effects) = (&mut self.host.lps[slot], &mut self.scratch.effects);
+        worker.outbox.link.note(Work::Jump(depth));
+        let ((mut state, mut digest), _) = self.state_before(worker, slot, oldest);
+        let before = quick_hash(&state);
+        let (lp, effects) = (&mut worker.host.lps[slot], &mut self.scratch.effects);
         effects.clear();
-        let unchanged = self.host.runtime.handle(&mut state, &straggler, effects).is_ok()
+        let unchanged = worker.host.runtime.handle(&mut state, &straggler, effects).is_ok()
             && quick_hash(&state) == before;
-        self.outbox.link.note(Work::Replays(1));
-        self.outbox.link.note(Work::Hash(self.prices.state_bytes));
+        worker.outbox.link.note(Work::Replays(1));
+        worker.outbox.link.note(Work::Comparison(self.saving.state_bytes));
         lp.sync.jump_odds.note(unchanged);
         if !unchanged {
-            self.host.recorder.counters(slot).replayed += 1;
+            worker.host.recorder.counters(slot).replayed += 1;
             return Err(straggler);
         }
 
@@ -59,16 +61,17 @@ impl<M: Model> Kernel<'_, M> {
             history.move_to_end(link, &mut lp.sync.last, Some(digest));
             digest.add(entry);
         }
-        (lp.digest, lp.processed, self.executed) = (digest, lp.processed + 1, self.executed + 1);
-        self.host.recorder.counters(slot).jumps += 1;
+        (lp.digest, lp.processed, worker.totals.executed) =
+            (digest, lp.processed + 1, worker.totals.executed + 1);
+        worker.host.recorder.counters(slot).jumps += 1;
 
-        self.host.effects.records.append(&mut effects.records);
-        self.host.effects.stops.append(&mut effects.stops);
-        self.sent += effects.sends.len() as u64;
+        worker.host.effects.records.append(&mut effects.records);
+        worker.host.effects.stops.append(&mut effects.stops);
+        self.sends.total += effects.sends.len() as u64;
         for send in effects.sends.drain(..) {
-            match self.host.route(key.lp, &send.key, 1) {
+            match worker.host.route(key.lp, &send.key, 1) {
                 None => self.local.push_back(LocalMessage::Deliver(key.lp, send)),
-                Some(worker) => self.outbox.send_event::<M>(worker, key.lp, send),
+                Some(to) => worker.outbox.send_event::<M>(to, key.lp, send),
             }
         }
         Ok(())

@@ -6,20 +6,21 @@ use hashbrown::HashMap;
 use serde::{Deserialize, Serialize};
 
 use super::{
+    budget::FanOut,
     cancellation::{Antimessage, HeldLists, ListId, Odds},
     history::{History, Link, Sent},
-    prices::Prices,
     records::Uncommitted,
+    saving::Saving,
     suspension::Suspension,
 };
 use crate::{
     LpId, Model, Time,
     base::{Envelope, EventKey},
     engine::{
-        driver::Outbox,
         host::{self, Host},
         occurs,
         options::Options,
+        worker::{self, Activity},
     },
     model::Effects,
     stats::blame::Charge,
@@ -29,6 +30,7 @@ use crate::{
 const TIMED_CASCADES: u64 = 4;
 
 pub(super) type Lp<S> = host::Lp<S, LpSync>;
+pub(super) type Worker<'a, M> = worker::Worker<'a, M, LpSync>;
 
 /// What executing an event needs of its LP. The rest is kept apart, out of the cache's way.
 #[derive(Default)]
@@ -86,13 +88,10 @@ pub(super) struct Scratch<M: Model> {
 }
 
 /// Between calls, each LP's live pending events all come after its executed ones.
-pub(super) struct Kernel<'a, M: Model> {
-    pub(super) host: Host<'a, M, LpSync>,
-    pub(super) outbox: Outbox<'a>,
-    pub(super) options: &'a Options,
+pub(super) struct Kernel<M: Model> {
     pub(super) history: History<M>,
     pub(super) records: Uncommitted<M::Record>,
-    pub(super) prices: Prices,
+    pub(super) saving: Saving,
     /// No event before the present burst was later, so an arrival after it cannot be a straggler.
     pub(super) high_water: Time,
     /// Stragglers and antimessages from other workers, until all that have arrived are in.
@@ -103,27 +102,18 @@ pub(super) struct Kernel<'a, M: Model> {
     pub(super) held: HeldLists,
     pub(super) suspended: HashMap<LpId, Suspension<M::Event>>,
     pub(super) scratch: Scratch<M>,
+    pub(super) sends: FanOut,
     /// Since the start.
-    pub(super) executed: u64,
-    pub(super) undone: u64,
-    pub(super) sent: u64,
     pub(super) full_records: u64,
     cascades: u64,
-    /// The time spent on stragglers and antimessages, estimated from a sample, and the part of it
-    /// that went on arrivals.
-    pub(super) rollback_nanos: u64,
-    pub(super) arrival_nanos: u64,
 }
 
-impl<'a, M: Model> Kernel<'a, M> {
-    pub(super) fn new(host: Host<'a, M, LpSync>, outbox: Outbox<'a>, options: &'a Options) -> Self {
+impl<M: Model> Kernel<M> {
+    pub(super) fn new(options: &Options) -> Self {
         Self {
-            host,
-            outbox,
-            options,
             history: History::new(),
             records: Uncommitted::new(),
-            prices: Prices::new::<M::State>(options.state_interval),
+            saving: Saving::new(options.state_interval),
             high_water: f64::NEG_INFINITY,
             arrivals: Vec::new(),
             local: VecDeque::new(),
@@ -136,120 +126,118 @@ impl<'a, M: Model> Kernel<'a, M> {
                 withdrawn: Vec::new(),
                 sends: Vec::new(),
             },
-            executed: 0,
-            undone: 0,
-            sent: 0,
+            sends: FanOut::default(),
             full_records: 0,
             cascades: 0,
-            rollback_nanos: 0,
-            arrival_nanos: 0,
         }
     }
 
     /// Passes on an event that one of this worker's LPs has sent, and all that follows from it.
     #[inline]
-    pub(super) fn deliver(&mut self, from: LpId, event: Envelope<M::Event>) {
-        self.sent += 1;
-        match self.host.route(from, &event.key, 1) {
-            Some(worker) => self.outbox.send_event::<M>(worker, from, event),
-            None if self.is_in_the_past(&event.key) => {
+    pub(super) fn deliver(
+        &mut self,
+        worker: &mut Worker<M>,
+        from: LpId,
+        event: Envelope<M::Event>,
+    ) {
+        self.sends.total += 1;
+        match worker.host.route(from, &event.key, 1) {
+            Some(to) => worker.outbox.send_event::<M>(to, from, event),
+            None if self.is_in_the_past(worker, &event.key) => {
                 self.local.push_back(LocalMessage::Deliver(from, event));
-                self.drain_local();
+                self.drain_local(worker);
             }
-            None => self.host.pending.push(event),
+            None => worker.host.pending.push(event),
         }
     }
 
     /// Takes in another worker's event. A straggler waits for [`Kernel::handle_arrivals`].
     #[inline(always)]
-    pub(super) fn arrive(&mut self, from: LpId, event: Envelope<M::Event>) {
-        if self.is_in_the_past(&event.key) {
+    pub(super) fn arrive(&mut self, worker: &mut Worker<M>, from: LpId, event: Envelope<M::Event>) {
+        if self.is_in_the_past(worker, &event.key) {
             self.arrivals.push(LocalMessage::Deliver(from, event));
         } else {
-            self.host.pending.push(event);
+            worker.host.pending.push(event);
         }
     }
 
     /// Whether the LP has already executed this event or a later one.
     #[inline(always)]
-    pub(super) fn is_in_the_past(&self, key: &EventKey) -> bool {
-        let last = || self.history.event(self.host.lps[self.host.slot(key.lp)].sync.last);
+    pub(super) fn is_in_the_past(&self, worker: &Worker<M>, key: &EventKey) -> bool {
+        let last = || self.history.event(worker.host.lps[worker.host.slot(key.lp)].sync.last);
         key.time() <= self.high_water && last().is_some_and(|last| last.key >= *key)
     }
 
     /// Handles each LP's arrivals earliest first, so that it rolls back once for them all.
-    pub(super) fn handle_arrivals(&mut self) {
+    pub(super) fn handle_arrivals(&mut self, worker: &mut Worker<M>) {
         let mut arrivals = std::mem::take(&mut self.arrivals);
         // Stable, so an antimessage stays between its event and the replacement.
         arrivals.sort_by_key(|message| (message.key().lp, *message.key()));
-        let before = self.rollback_nanos;
-        self.timed(|kernel| {
-            let mut rest = arrivals.drain(..);
-            while let Some(first) = rest.as_slice().first().map(|message| message.key().lp) {
-                let count = rest.as_slice().iter().take_while(|it| it.key().lp == first).count();
-                occurs("several arrivals for one LP", count > 1);
-                for (left, message) in (1..=count).rev().zip(&mut rest) {
-                    kernel.handle(message, left);
-                }
+        let mut rest = arrivals.drain(..);
+        while let Some(first) = rest.as_slice().first().map(|message| message.key().lp) {
+            let count = rest.as_slice().iter().take_while(|it| it.key().lp == first).count();
+            occurs("several arrivals for one LP", count > 1);
+            for (left, message) in (1..=count).rev().zip(&mut rest) {
+                self.handle(worker, message, left);
             }
-            kernel.handle_local();
-        });
-        self.arrival_nanos += self.rollback_nanos - before;
+        }
+        drop(rest);
+        self.handle_local(worker);
         self.arrivals = arrivals;
     }
 
     /// Handles the messages in `local`, and all that follow from them.
     #[inline]
-    pub(super) fn drain_local(&mut self) {
-        if !self.local.is_empty() {
-            self.timed(Self::handle_local);
+    pub(super) fn drain_local(&mut self, worker: &mut Worker<M>) {
+        if self.local.is_empty() {
+            return;
         }
+        self.cascades += 1;
+        let weight = if self.saving.keeps_bases { 1 } else { TIMED_CASCADES };
+        let is_timed = self.cascades.is_multiple_of(weight)
+            && worker.stopwatch.activity == Activity::Executing;
+        let start = is_timed.then(|| worker.outbox.link.clock());
+        self.handle_local(worker);
+        worker.stopwatch.cascading +=
+            start.map_or(0, |start| (worker.outbox.link.clock() - start) * weight);
     }
 
-    fn handle_local(&mut self) {
+    fn handle_local(&mut self, worker: &mut Worker<M>) {
         while let Some(message) = self.local.pop_front() {
-            self.handle(message, 1);
+            self.handle(worker, message, 1);
         }
     }
 
     /// `left` counts this message and those that are known to follow for its LP.
-    fn handle(&mut self, message: LocalMessage<M::Event>, left: usize) {
+    fn handle(&mut self, worker: &mut Worker<M>, message: LocalMessage<M::Event>, left: usize) {
         match message {
-            LocalMessage::Deliver(from, event) if self.is_in_the_past(&event.key) => {
-                self.accept_straggler(from, event, left);
+            LocalMessage::Deliver(from, event) if self.is_in_the_past(worker, &event.key) => {
+                self.accept_straggler(worker, from, event, left);
             }
-            LocalMessage::Deliver(_, event) => self.host.pending.push(event),
-            LocalMessage::Annihilate(antimessage) => self.annihilate(&antimessage),
+            LocalMessage::Deliver(_, event) => worker.host.pending.push(event),
+            LocalMessage::Annihilate(antimessage) => self.annihilate(worker, &antimessage),
         }
     }
 
-    fn timed(&mut self, work: impl FnOnce(&mut Self)) {
-        self.cascades += 1;
-        let weight = if self.prices.are_states_dear() { 1 } else { TIMED_CASCADES };
-        let start = self.cascades.is_multiple_of(weight).then(|| self.outbox.link.clock());
-        work(self);
-        self.rollback_nanos += start.map_or(0, |start| (self.outbox.link.clock() - start) * weight);
-    }
-
     /// Passes what LPs are blamed for to their own workers, which keeps the ledger small.
-    pub(super) fn pass_on_charges(&mut self) {
-        let Host { recorder, directory, .. } = &mut self.host;
+    pub(super) fn pass_on_charges(&mut self, worker: &mut Worker<M>) {
+        let Host { recorder, directory, .. } = &mut worker.host;
         for (lp, charge) in recorder.take_charges(|lp| directory.worker(lp)) {
             if directory.is_here(lp) {
                 recorder.charge(directory.slot(lp), &charge);
             } else {
                 occurs("a charge that was passed on", true);
                 let charge = Control::Charge(lp, charge);
-                self.outbox.send_control::<M>(directory.worker(lp), EventKey::LAST, charge);
+                worker.outbox.send_control::<M>(directory.worker(lp), EventKey::LAST, charge);
             }
         }
     }
 
     /// The earliest event not yet executed here, and whether it has failed. Held sends need no
     /// look: their parents are pending, and earlier.
-    pub(super) fn local_minimum(&mut self) -> (EventKey, bool) {
+    pub(super) fn local_minimum(&mut self, worker: &mut Worker<M>) -> (EventKey, bool) {
         // Execution buries annihilated events, but stops at a sample, for which they must not call.
-        let Host { pending, tombstones, next_sample, .. } = &mut self.host;
+        let Host { pending, tombstones, next_sample, .. } = &mut worker.host;
         while pending.peek().is_some_and(|it| it.key.time() >= *next_sample && tombstones.bury(it))
         {
             pending.pop_until(Time::INFINITY);

@@ -2,9 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::kernel::Worker;
 use crate::{
-    Time,
-    engine::driver::{Activity, Stopwatch, Totals},
+    Model, Time,
+    engine::worker::{Activity, Stopwatch},
     net::Combine,
 };
 
@@ -30,11 +31,18 @@ pub(in crate::engine) struct Load {
     pub(super) span: f32,
     pub(super) history_bytes: f32,
     pub(super) lacked_memory: bool,
+    /// The useful time of the balancer's present epoch: all workers', and the busiest one's.
+    pub(super) useful: f32,
+    pub(super) most_useful: f32,
+    /// From worker 0: a new epoch begins when this round ends.
+    pub(super) begins_epoch: bool,
+    /// A process is near its memory limit, and is not the run's only one.
+    pub(super) is_cramped: bool,
 }
 
 impl Combine for Load {
     /// Sums of reals round alike on every worker, since all add the same pairs.
-    fn combine(&mut self, other: &Self) {
+    fn combine(&mut self, other: Self) {
         self.front = self.front.min(other.front);
         self.executed += other.executed;
         self.undone += other.undone;
@@ -47,39 +55,64 @@ impl Combine for Load {
         self.span = self.span.min(other.span);
         self.history_bytes += other.history_bytes;
         self.lacked_memory |= other.lacked_memory;
+        self.useful += other.useful;
+        self.most_useful = self.most_useful.max(other.most_useful);
+        self.begins_epoch |= other.begins_epoch;
+        self.is_cramped |= other.is_cramped;
     }
 }
 
-/// A worker's running totals when it last joined a round.
-#[derive(Clone, Copy, Default)]
+/// One worker's readings from round to round.
+#[derive(Default)]
 pub(super) struct Lap {
-    totals: Totals,
-    executing: u64,
-    sending: u64,
+    /// What it did before it joined the last round.
+    pub(super) load: Load,
+    /// Its running totals at that time, and the time.
+    totals: [u64; 7],
+    joined: u64,
+    /// The time for which it was idle in that round, and that at which the round ended.
     idle: u64,
-    wall: u64,
+    pub(super) round_ended: u64,
 }
 
 impl Lap {
-    /// Starts the next lap, and returns this one's load but for what only a round knows.
-    pub(super) fn next(&mut self, totals: Totals, stopwatch: &Stopwatch) -> Load {
-        use Activity::{Executing, Receiving, Sending, Waiting};
-        let all @ [executing, sending, _, idle] =
-            [Executing, Sending, Receiving, Waiting].map(|activity| stopwatch.nanos(activity));
-        let last = std::mem::replace(
-            self,
-            Self { totals, executing, sending, idle, wall: all.iter().sum() },
-        );
-        Load {
-            executed: (totals.executed - last.totals.executed) as f32,
-            undone: (totals.undone - last.totals.undone) as f32,
-            wall: (self.wall - last.wall) as f32,
-            executing: (executing - last.executing) as f32,
-            sending: (sending - last.sending) as f32,
-            idle: (idle - last.idle) as f32,
-            rolling_back: (totals.rollback_nanos - last.totals.rollback_nanos) as f32,
-            history_bytes: totals.history_bytes as f32,
+    /// Starts the next lap, and returns what has been added to each total.
+    pub(super) fn restart(
+        &mut self,
+        Worker { totals, stopwatch, .. }: &Worker<impl Model>,
+    ) -> [f32; 7] {
+        use Activity::{Executing, RollingBack, Sending, Waiting};
+        let [a, b, c, d] = [Executing, Sending, RollingBack, Waiting].map(|it| stopwatch.nanos(it));
+        let now = [totals.executed, totals.undone, stopwatch.elapsed(), a, b, c, d];
+        let before = std::mem::replace(&mut self.totals, now);
+        std::array::from_fn(|place| (now[place] - before[place]) as f32)
+    }
+
+    pub(super) fn join(&mut self, worker: &Worker<impl Model>, lacked_memory: bool) -> Load {
+        let [executed, undone, wall, executing, sending, rolling_back, idle] = self.restart(worker);
+        let (round, span) = (self.idle as f32, (self.round_ended - self.joined) as f32);
+        let history_bytes = worker.totals.history_bytes as f32;
+        self.joined = worker.stopwatch.now();
+        self.load = Load {
+            executed,
+            undone,
+            wall,
+            executing,
+            sending,
+            rolling_back,
+            idle,
+            round,
+            span,
+            history_bytes,
+            lacked_memory,
             ..Load::default()
-        }
+        };
+        self.load
+    }
+
+    pub(super) fn end_round(&mut self, stopwatch: &Stopwatch) {
+        let [.., waited] = self.totals;
+        (self.idle, self.round_ended) =
+            (stopwatch.nanos(Activity::Waiting) - waited, stopwatch.now());
     }
 }

@@ -1,400 +1,262 @@
-//! Time Warp's hooks for the driver: how far to run ahead, and what to do with a new GVT.
-
-use std::collections::BTreeMap;
+//! Time Warp as a protocol: how far to run ahead, and what to do with a new GVT.
 
 use super::{
-    alone::Alone,
-    ballot::Ballot,
     budget::Budget,
-    epoch::DEAR_EVENT_NANOS,
-    kernel::{Control, Kernel, LocalMessage, LpSync},
+    kernel::{Control, Kernel, LocalMessage, LpSync, Worker},
     load::{Lap, Load},
-    mover::Mover,
     throttle::Throttle,
 };
 use crate::{
     Error, LpId, Model, Time,
     base::{Envelope, EventKey},
     engine::{
-        Plan,
-        balance::{Order, Pilot, Round},
-        driver::{Activity, Outbox, Pause, Phase, Protocol, Totals, WorkerState},
-        host::Host,
+        balance::{Balancer, DEAR_EVENT_NANOS, Order, Round},
         occurs,
         options::Gvt,
-        snapshot::Request,
+        pacer::{BATCH_NANOS, Pacer},
+        worker::{Activity, Protocol, Standing, Then},
     },
-    stats::{Detail, WorkerResult, periods::PeriodCounter},
+    stats::{Detail, Extras, periods::PeriodCounter},
 };
 
-/// Before a move, the workers get so many rounds to reach their limit. The rest is then undone.
-const LEVELLING_ROUNDS: u32 = if cfg!(test) { 2 } else { 6 };
-
-pub(in crate::engine) struct TimeWarp<'a, M: Model> {
-    kernel: Kernel<'a, M>,
+pub(in crate::engine) struct TimeWarp<M: Model> {
+    kernel: Kernel<M>,
     throttle: Throttle,
-    /// What it has learnt with other numbers of active workers.
-    shelved: BTreeMap<usize, Throttle>,
     budget: Budget,
+    pacer: Pacer,
     lap: Lap,
-    /// What this worker did before it joined the present round, and how long it had waited by then.
-    load: Load,
-    waited: u64,
-    /// The nanoseconds that it was idle in the last round, and when that began and ended.
-    round_nanos: u64,
-    round_began: u64,
-    round_ended: u64,
     /// Events taken since a round last ended, or froze this worker.
     taken: u64,
     /// Only a new GVT or a message can bring more to execute.
     blocked: bool,
     /// While it is frozen, the latest time that it may execute again.
     frozen_at: Option<Time>,
-    alone: Alone,
-    mover: Mover<M>,
-    /// Worker 0 only.
-    pilot: Option<Pilot>,
-    /// The rounds in which the workers have been reaching their limit, and when they stopped.
-    levelling: u32,
-    paused_at: u64,
 }
 
-impl<M: Model> TimeWarp<'_, M> {
-    /// Takes up to `most` events, and returns how many. Where they are dear, it times the first.
-    fn execute_batch(&mut self, limit: Time, most: u64) -> u64 {
-        let (kernel, mut taken) = (&mut self.kernel, 0);
-        if kernel.options.balance
-            && self.throttle.event_nanos() > DEAR_EVENT_NANOS
-            && let Some(lp) = kernel.host.pending.peek().map(|next| next.key.lp)
+impl<M: Model> TimeWarp<M> {
+    /// Takes events up to `limit` for a while, and returns how many.
+    fn execute_batch(
+        &mut self,
+        worker: &mut Worker<M>,
+        limit: Time,
+        most: u64,
+    ) -> Result<u64, Error> {
+        worker.switch(Activity::Executing);
+        let (began, logged) = (worker.stopwatch.now(), worker.totals.logging_nanos);
+        // Dear events may differ much, so the balancer hears what the first of each batch takes.
+        let mut taken = 0;
+        if worker.plan.options.balance && self.throttle.event_nanos() > DEAR_EVENT_NANOS && most > 0
         {
-            let (start, executed) = (kernel.outbox.link.clock(), kernel.executed);
-            taken = kernel.execute_until(limit, most.min(1));
-            if kernel.executed > executed {
-                self.mover.epoch.time_event(lp, kernel.outbox.link.clock() - start);
+            let (lp, executed) = (worker.host.next_key().lp, worker.totals.executed);
+            taken = self.kernel.execute_until(worker, limit, 1);
+            let nanos = worker.restart(Activity::Executing) - began;
+            if worker.totals.executed > executed {
+                worker.balancer.epoch.time_event(lp, nanos);
             }
         }
-        taken + kernel.execute_until(limit, most - taken)
-    }
-
-    /// Learns from a round after which events run freely.
-    fn steer(&mut self, all: &Ballot, state: &WorkerState<M>) {
-        let (kernel, gvt) = (&mut self.kernel, state.gvt.time());
-        if all.begins_epoch {
-            self.mover.epoch.begin(kernel);
+        let (more, has_run_out) =
+            self.pacer.batch(worker.stopwatch.now(), most - taken, |most| {
+                let taken = self.kernel.execute_until(worker, limit, most);
+                Ok::<_, Error>((taken, worker.restart(Activity::Executing)))
+            })?;
+        (taken, self.blocked) = (taken + more, has_run_out || most == 0);
+        if taken > 0 {
+            let nanos = (worker.stopwatch.now() - began) as f64;
+            worker.costs.time_events(taken, nanos - (worker.totals.logging_nanos - logged));
+            occurs("a redo while frozen", self.frozen_at.is_some());
         }
-        if kernel.host.recorder.has_many_charges() {
-            kernel.pass_on_charges();
-        }
-        let Some(pilot) = &mut self.pilot else { return };
-        let active = kernel.host.directory.active();
-        pilot.observe(&Round {
-            now: state.stopwatch.elapsed() as f64,
-            gvt,
-            active,
-            executed: all.load.executed.into(),
-            undone: all.load.undone.into(),
-            round_nanos: all.load.round.into(),
-            unevenness: f64::from(all.most_useful / all.useful.max(1.0)) * active as f64,
-            begins_epoch: all.begins_epoch,
-            is_cramped: all.is_cramped,
-            is_warm: kernel.is_alone() || self.throttle.is_warm(),
-            share_nanos: kernel.nanos_to_move(),
-            sequential_nanos: kernel.prices.sequential_event(kernel.executed),
-        });
+        worker.stopwatch.activity = Activity::Sending;
+        Ok(taken)
     }
 }
 
-impl<'a, M: Model> Protocol<'a, M> for TimeWarp<'a, M> {
-    type Sync = LpSync;
+impl<M: Model> Protocol<M, LpSync> for TimeWarp<M> {
     type Control = Control;
-    type Ballot = Ballot;
-    const OVERLAPS_ROUNDS: bool = true;
+    type Ballot = Load;
+    const IS_OPTIMISTIC: bool = true;
 
-    fn new(mut host: Host<'a, M, LpSync>, outbox: Outbox<'a>, plan: &Plan<'a>) -> Self {
+    fn new(worker: &mut Worker<M>) -> Self {
+        let (plan, host) = (worker.plan, &mut worker.host);
         if plan.options.balance {
             host.recorder.sample_traffic();
         }
         host.periods = (plan.options.profile != Detail::Counters)
             .then(|| PeriodCounter::new(plan.placement.lps(), host.end_time));
+        worker.balancer = Balancer::new(plan, host.worker);
         Self {
-            pilot: (host.worker == 0).then(|| Pilot::new(plan.options, outbox.link.workers())),
-            throttle: Throttle::new(plan.options.window, outbox.link.workers()),
-            kernel: Kernel::new(host, outbox, plan.options),
-            shelved: BTreeMap::new(),
+            kernel: Kernel::new(plan.options),
+            throttle: Throttle::new(plan.options.window),
             budget: Budget::new(plan.memory),
+            pacer: Pacer::new(BATCH_NANOS),
             lap: Lap::default(),
-            load: Load::default(),
-            waited: 0,
-            round_nanos: 0,
-            round_began: 0,
-            round_ended: 0,
             taken: 0,
             blocked: false,
             frozen_at: None,
-            alone: Alone::default(),
-            mover: Mover::new(plan.memory),
-            levelling: 0,
-            paused_at: 0,
         }
     }
 
-    fn parts(&mut self) -> (&mut Host<'a, M, LpSync>, &mut Outbox<'a>) {
-        (&mut self.kernel.host, &mut self.kernel.outbox)
-    }
-
-    fn totals(&self) -> Totals {
-        let Kernel { executed, undone, rollback_nanos, arrival_nanos, .. } = self.kernel;
-        let history_bytes = self.kernel.history_bytes() as u64;
-        Totals { executed, undone, rollback_nanos, arrival_nanos, history_bytes }
-    }
-
-    fn wire(&mut self, _: &Plan) {
-        self.kernel.weigh(0);
+    fn begin_leg(&mut self, worker: &mut Worker<M>) {
+        worker.restart(Activity::Receiving);
+        self.kernel.weigh(worker);
+        self.throttle.resume(worker.gvt.time(), worker.active());
+        self.lap.restart(worker);
+        self.blocked = false;
     }
 
     #[inline]
-    fn receive(&mut self, from: LpId, event: Envelope<M::Event>) -> Result<(), Error> {
-        self.kernel.arrive(from, event);
+    fn receive(
+        &mut self,
+        worker: &mut Worker<M>,
+        from: LpId,
+        event: Envelope<M::Event>,
+    ) -> Result<(), Error> {
+        self.kernel.arrive(worker, from, event);
         Ok(())
     }
 
-    fn receive_control(&mut self, control: Control) {
-        let Kernel { arrivals, host, .. } = &mut self.kernel;
+    fn receive_control(&mut self, Worker { host, .. }: &mut Worker<M>, control: Control) {
         match control {
-            Control::Cancel(antimessage) => arrivals.push(LocalMessage::Annihilate(antimessage)),
+            Control::Cancel(it) => self.kernel.arrivals.push(LocalMessage::Annihilate(it)),
             Control::Charge(lp, charge) => host.recorder.charge(host.directory.slot(lp), &charge),
         }
     }
 
-    /// During a move, they are from a worker that has finished it, and wait until this one has.
-    fn end_receiving(&mut self, state: &mut WorkerState<M>) {
-        if !(self.kernel.arrivals.is_empty() || matches!(state.phase, Phase::Moving(_))) {
-            state.stopwatch.switch(Activity::Receiving, &*self.kernel.outbox.link);
-            self.kernel.handle_arrivals();
-            state.stopwatch.restart(Activity::Receiving, &*self.kernel.outbox.link);
+    fn end_receiving(&mut self, worker: &mut Worker<M>) {
+        if !self.kernel.arrivals.is_empty() {
+            worker.restart(Activity::RollingBack);
+            self.kernel.handle_arrivals(worker);
+            worker.restart(Activity::Receiving);
         }
     }
 
-    fn execute(&mut self, state: &mut WorkerState<M>) -> Result<bool, Error> {
-        let (kernel, stopwatch) = (&mut self.kernel, &mut state.stopwatch);
-        if kernel.is_alone() {
-            stopwatch.switch(Activity::Executing, &*kernel.outbox.link);
-            let executed = self.alone.execute(kernel, &mut state.commits);
-            stopwatch.restart(Activity::Receiving, &*kernel.outbox.link);
-            return Ok(executed > 0);
-        }
-        let end = kernel.host.horizon().next_down();
+    fn execute(&mut self, worker: &mut Worker<M>) -> Result<bool, Error> {
+        let end = worker.host.horizon().min(worker.ceiling.time()).next_down();
         let limit = self.frozen_at.unwrap_or(self.throttle.limit()).min(end);
-        // A waiting worker comes here all the time, so it is spared the rest.
-        let is_idle =
-            self.blocked && kernel.host.pending.peek().is_none_or(|next| next.key.time() > limit);
         let mut taken = 0;
-        if !is_idle {
+        // A waiting worker comes here all the time, so it is spared the rest.
+        if !self.blocked || worker.host.next_key().time() <= limit {
             let allowed = self.throttle.round_events().saturating_sub(self.taken);
-            let most = self.throttle.batch_events().min(allowed).min(self.budget.room(kernel));
-            if most > 0 && kernel.outbox.link.congested() {
-                kernel.outbox.flush();
+            let room = self.budget.room(&self.kernel, worker);
+            let most = (self.throttle.flush_events() as u64).min(allowed).min(room);
+            if most > 0 && worker.outbox.link.congested() {
+                worker.outbox.flush();
                 self.blocked = false;
                 return Ok(false);
             }
-            stopwatch.switch(Activity::Executing, &*kernel.outbox.link);
-            taken = self.execute_batch(limit, most);
-            self.blocked = taken < most || most == 0;
-            let nanos = stopwatch.restart(Activity::Sending, &*self.kernel.outbox.link);
-            if taken > 0 {
-                self.kernel.prices.time_batch(taken, nanos);
-                occurs("a redo while frozen", self.frozen_at.is_some());
-            }
+            taken = self.execute_batch(worker, limit, most)?;
         }
         self.taken += taken;
-        let kernel = &mut self.kernel;
-        let sent = kernel.outbox.bytes_sent();
+        let sent = worker.outbox.bytes_sent();
         match self.blocked {
-            true => kernel.outbox.flush(),
-            false => kernel.outbox.flush_due(taken, self.throttle.flush_events()),
+            true => worker.outbox.flush(),
+            false => worker.outbox.flush_due(taken, self.throttle.flush_events()),
         }
         let next = if self.blocked { Activity::Waiting } else { Activity::Receiving };
-        match kernel.outbox.bytes_sent() > sent {
-            true => stopwatch.switch(next, &*kernel.outbox.link),
-            false => stopwatch.relabel(next),
+        match worker.outbox.bytes_sent() > sent {
+            true => worker.switch(next),
+            false => worker.stopwatch.activity = next,
         }
         Ok(taken > 0)
     }
 
-    fn wants_round(&mut self, _: &WorkerState<M>) -> bool {
-        if self.kernel.is_alone() {
-            return true;
-        }
+    fn wants_round(&mut self, worker: &mut Worker<M>) -> bool {
+        let (is_half_done, patience) =
+            (self.taken >= self.throttle.quota() / 2, self.throttle.patience());
         if !self.blocked {
-            return self.kernel.options.gvt == Gvt::Async
-                && self.taken >= self.throttle.quota() / 2;
+            return worker.plan.options.gvt == Gvt::Async && is_half_done;
         }
-        let patience = self.throttle.patience();
         patience == 0
-            || self.taken >= self.throttle.quota() / 2
-            || self.kernel.outbox.link.clock() - self.round_ended >= patience
+            || is_half_done
+            || worker.outbox.link.clock() - self.lap.round_ended >= patience
     }
 
     /// A frozen worker goes no further, but it does redo what the round's messages undo.
-    fn join(&mut self, state: &mut WorkerState<M>) {
-        self.load = Load {
-            round: self.round_nanos as f32,
-            span: self.round_ended.saturating_sub(self.round_began) as f32,
-            lacked_memory: std::mem::take(&mut self.budget.was_spent),
-            ..self.lap.next(self.totals(), &state.stopwatch)
-        };
-        self.mover.epoch.add(&self.load);
-        self.round_began = state.stopwatch.now();
-        self.waited = state.stopwatch.nanos(Activity::Waiting);
-        if self.kernel.options.gvt == Gvt::Freeze && state.phase == Phase::Running {
-            let next =
-                self.kernel.host.pending.peek().map_or(Time::INFINITY, |next| next.key.time());
+    fn join(&mut self, worker: &mut Worker<M>) {
+        worker.totals.history_bytes = self.kernel.history_bytes(worker) as u64;
+        let load = self.lap.join(worker, std::mem::take(&mut self.budget.was_spent));
+        let working = load.wall - load.idle - load.rolling_back;
+        worker.balancer.epoch.add([working, load.executed, load.undone].map(f64::from));
+        if worker.plan.options.gvt == Gvt::Freeze {
+            let next = worker.host.next_key().time();
             (self.frozen_at, self.taken) = (Some(self.throttle.limit().min(next.next_down())), 0);
         }
     }
 
-    fn vote(&mut self, _: &WorkerState<M>) -> (EventKey, Option<Error>, Ballot) {
-        let (key, failure) = match (self.alone.failure.clone(), self.kernel.local_minimum()) {
-            (Some((key, error)), _) => (key, Some(error)),
-            (None, (key, failed)) => {
-                (key, failed.then(|| self.kernel.failure_of(key.lp)).flatten())
-            }
-        };
-        let useful = self.mover.epoch.useful() as f32;
-        let ballot = Ballot {
-            load: Load { front: key.time(), ..self.load },
+    fn vote(&mut self, worker: &mut Worker<M>) -> Standing<Load> {
+        let (earliest, has_failed) = self.kernel.local_minimum(worker);
+        let useful = worker.balancer.epoch.useful() as f32;
+        let ballot = Load {
+            front: earliest.time(),
             useful,
             most_useful: useful,
-            begins_epoch: !self.kernel.is_alone()
-                && self.pilot.as_ref().is_some_and(Pilot::wants_epoch),
-            is_cramped: self.budget.is_cramped(self.kernel.outbox.link.workers()),
-            news: self.mover.vote(),
+            begins_epoch: worker.balancer.pilot.as_ref().is_some_and(|pilot| pilot.wants_epoch()),
+            is_cramped: self.budget.is_cramped,
+            ..self.lap.load
         };
-        (key, failure, ballot)
+        let failure = has_failed.then(|| self.kernel.failure_of(earliest.lp)).flatten();
+        let frontier = EventKey::first_at(self.kernel.high_water.next_up().max(0.0));
+        Standing { earliest, failure, frontier, ballot }
     }
 
-    fn last_committed(&self, gvt: &EventKey) -> Time {
-        self.kernel.history.last_committed(gvt)
-    }
-
-    /// Whatever has run beyond GVT can be undone. But a move is in no hurry, so the limit stays where
-    /// it is, and there is nothing to undo once GVT has passed it.
-    fn quiesce(&mut self, pause: Pause, gvt: &EventKey, _: &Ballot) -> bool {
-        self.levelling += 1;
-        matches!(pause, Pause::Snapshot(_))
-            || self.kernel.is_alone()
-            || gvt.time() > self.throttle.limit()
-            || self.levelling > LEVELLING_ROUNDS
-    }
-
-    fn end_round(&mut self, all: &Ballot, state: &mut WorkerState<M>) -> Result<(), Error> {
-        let (kernel, gvt) = (&mut self.kernel, state.gvt);
-        state.stopwatch.restart(Activity::Receiving, &*kernel.outbox.link);
-        let now = state.stopwatch.now();
-        (self.taken, self.frozen_at, self.round_ended) = (0, None, now);
-        self.round_nanos = state.stopwatch.nanos(Activity::Waiting) - self.waited;
-        let records = kernel.records.release(&mut kernel.host.effects.records, &gvt);
-        state.commits.release(records, &mut kernel.outbox);
-        let (executed, lps) = (kernel.executed, kernel.host.lps.len());
-        kernel.host.count_periods(|periods, totals| {
-            if periods.is_due(gvt.time(), executed, lps) {
-                periods.read(gvt.time(), executed, totals);
-            }
+    fn end_round(&mut self, worker: &mut Worker<M>, all: Load) -> Result<(), Error> {
+        worker.restart(Activity::Receiving);
+        self.lap.end_round(&worker.stopwatch);
+        (self.taken, self.frozen_at) = (0, None);
+        let (kernel, gvt) = (&mut self.kernel, worker.gvt);
+        let records = kernel.records.release(&mut worker.host.effects.records, &gvt);
+        worker.commits.release(records, &mut worker.outbox);
+        if gvt.time() >= worker.host.end_time {
+            return Ok(());
+        }
+        self.throttle.adapt(gvt.time(), &all);
+        if all.begins_epoch {
+            worker.balancer.epoch.begin(&worker.host);
+        }
+        if worker.host.recorder.has_many_charges() {
+            kernel.pass_on_charges(worker);
+        }
+        worker.observe(Round {
+            executed: all.executed.into(),
+            undone: all.undone.into(),
+            round_nanos: all.round.into(),
+            unevenness: f64::from(all.most_useful / all.useful.max(1.0)) * worker.active() as f64,
+            begins_epoch: all.begins_epoch,
+            is_cramped: all.is_cramped,
+            is_cold: !self.throttle.is_warm(),
+            ..Round::default()
         });
-        if matches!(state.phase, Phase::Running | Phase::Draining(Pause::Snapshot(_))) {
-            self.throttle.adapt(gvt.time(), &all.load);
-        }
-        let is_sampling = state.phase == Phase::Draining(Pause::Snapshot(Request::Sample));
-        if state.phase == Phase::Running || is_sampling && gvt.time() < self.kernel.host.end_time {
-            self.steer(all, state);
-        }
-        let kernel = &mut self.kernel;
-        if !matches!(state.phase, Phase::Closing { .. }) && gvt.time() < kernel.options.end_time {
-            self.budget.reclaim(kernel, &gvt, now)?;
-            kernel.history.generations.length = kernel.generation_length(self.throttle.quota());
-        }
-        let pause = match state.phase {
-            // Samples are part of the run's own pace.
-            _ if is_sampling => return Ok(()),
-            Phase::Draining(pause) => pause,
-            Phase::Saving(_) => {
-                self.pilot.iter_mut().for_each(Pilot::overlook);
-                return Ok(());
-            }
-            Phase::Closing { failed: false } if gvt.time() < kernel.options.end_time => {
-                occurs("a stop with events to undo", kernel.high_water > gvt.time());
-                kernel.retreat_to(&gvt);
-                return Ok(());
-            }
-            _ => return Ok(()),
-        };
-        if let Pause::Move(_) = pause {
-            occurs("a move with a suspended LP", !kernel.suspended.is_empty());
-            occurs("a move with held sends", kernel.held.any());
-        }
-        kernel.retreat_to(&gvt);
-        (self.levelling, self.paused_at) = (0, state.stopwatch.elapsed());
-        match pause {
-            Pause::Snapshot(_) => self.pilot.iter_mut().for_each(Pilot::overlook),
-            Pause::Move(order) => {
-                kernel.pass_on_charges();
-                self.mover.survey(order, kernel);
-            }
-        }
+        let surveys = self.pacer.take_survey(worker.stopwatch.now());
+        self.budget.reclaim(kernel, worker, surveys)?;
+        kernel.history.generations.length = kernel.generation_length(worker, self.throttle.quota());
         Ok(())
     }
 
-    fn order(&self) -> Option<Order> {
-        self.pilot.as_ref()?.order()
-    }
-
-    fn send_off(&mut self, order: Order, all: Option<&Ballot>, state: &mut WorkerState<M>) {
-        self.pilot.iter().for_each(|_| log::debug!("{order:?} is moving LPs"));
-        state.stopwatch.switch(Activity::Sending, &*self.kernel.outbox.link);
-        self.kernel.host.count_periods(|periods, totals| periods.flush(totals));
-        self.mover.send_off(order, all, &mut self.kernel);
-    }
-
-    fn receive_parcel(&mut self, block: &[u8]) {
-        self.mover.receive(block, self.kernel.host.directory.start().lps());
-    }
-
-    fn agrees_to_move(all: &Ballot) -> bool {
-        all.news.as_ref().is_some_and(|news| news.refusal.is_none())
-    }
-
-    fn rewire(&mut self, all: &Ballot, state: &mut WorkerState<M>) {
-        let (kernel, gvt) = (&mut self.kernel, state.gvt.time());
-        let Some(news) = &all.news else { return };
-        state.stopwatch.switch(Activity::Receiving, &*kernel.outbox.link);
-        self.mover.rewire(news, kernel);
-        kernel.host.count_periods(|periods, totals| periods.restart(totals));
-        self.mover.epoch.begin(kernel);
-        let active = kernel.host.directory.active();
-        // All must steer alike. They do, since the same workers are active whenever so many are.
-        if active != self.throttle.workers() {
-            let new = || Throttle::new(kernel.options.window, active);
-            let next = self.shelved.remove(&active).unwrap_or_else(new);
-            self.shelved
-                .insert(self.throttle.workers(), std::mem::replace(&mut self.throttle, next));
+    fn end_leg(&mut self, worker: &mut Worker<M>, then: Then) {
+        let (kernel, gvt) = (&mut self.kernel, worker.gvt);
+        occurs("a stop with events to undo", then == Then::End && kernel.high_water > gvt.time());
+        occurs("a cut with a suspended LP", !kernel.suspended.is_empty());
+        occurs("a cut with held sends", kernel.held.any());
+        if gvt.time() < worker.host.horizon() {
+            worker.restart(Activity::RollingBack);
+            kernel.retreat_to(worker, &gvt);
         }
-        self.throttle.resume(gvt);
-        state.stopwatch.restart(Activity::Receiving, &*kernel.outbox.link);
-        if let Some(pilot) = &mut self.pilot {
-            let now = state.stopwatch.elapsed();
-            let outcome = news.refusal.map_or_else(|| Ok(news.flows.clone()), Err);
-            pilot.conclude(outcome, (now as f64, (now - self.paused_at) as f64), (gvt, active));
+        let host = &mut worker.host;
+        host.last_event_time = host.last_event_time.max(kernel.history.last_committed(&gvt));
+        kernel.high_water = kernel.high_water.min(gvt.time());
+        let Then::Move(order) = then else { return };
+        // The LPs will have other slots, or other workers.
+        kernel.history.clear(&mut host.lps);
+        if let Order::Resize(_) = order {
+            kernel.history.shrink(&mut host.lps);
+            self.throttle = Throttle::new(worker.plan.options.window);
         }
-        (self.taken, self.blocked, self.round_ended) = (0, false, state.stopwatch.now());
-        self.end_receiving(state);
+        kernel.pass_on_charges(worker);
     }
 
-    fn finish(self, reached: Time, _: &WorkerState<M>) -> WorkerResult {
-        let mut result = self.kernel.host.finish(reached);
-        result.extras.count("state_copies", self.kernel.prices.copies);
-        result.extras.count("full_records", self.kernel.full_records);
-        result.effort.alone = self.alone.nanos / 1e9;
-        (result.moves, result.choice) = self.pilot.map(Pilot::finish).unwrap_or_default();
-        result
+    fn extras(&self, _: &Worker<M>) -> Extras {
+        let mut extras = Extras::default();
+        extras.count("state_copies", self.kernel.saving.copies);
+        extras.count("full_records", self.kernel.full_records);
+        extras
     }
 }

@@ -3,7 +3,7 @@
 use super::{
     cancellation::Antimessage,
     history::{Link, StateCopy},
-    kernel::Kernel,
+    kernel::{Kernel, Worker},
 };
 use crate::{
     LpId, Model,
@@ -14,99 +14,100 @@ use crate::{
     sys::Work,
 };
 
-impl<M: Model> Kernel<'_, M> {
+impl<M: Model> Kernel<M> {
     /// Takes in an event that is earlier than one that its LP has executed. It is the first of
     /// `stragglers` messages for that LP.
     pub(super) fn accept_straggler(
         &mut self,
+        worker: &mut Worker<M>,
         from: LpId,
         event: Envelope<M::Event>,
         stragglers: usize,
     ) {
-        let slot = self.reach(&event.key);
-        if let Err(event) = self.jump_forward(slot, event, stragglers) {
-            self.roll_back(slot, Cause::Straggler { sender: from, id: event.key.id() });
-            self.host.pending.push(event);
+        let slot = self.reach(worker, &event.key);
+        if let Err(event) = self.jump_forward(worker, slot, event, stragglers) {
+            self.roll_back(worker, slot, Cause::Straggler { sender: from, id: event.key.id() });
+            worker.host.pending.push(event);
         }
     }
 
     /// Takes in an antimessage, whose event has always arrived before it.
-    pub(super) fn annihilate(&mut self, antimessage: &Antimessage) {
+    pub(super) fn annihilate(&mut self, worker: &mut Worker<M>, antimessage: &Antimessage) {
         let Antimessage { key, payload, blame } = *antimessage;
-        let slot = self.host.slot(key.lp);
-        self.host.recorder.counters(slot).antimessages_received += 1;
-        self.wake(key.lp);
-        if self.is_in_the_past(&key) {
-            self.reach(&key);
-            self.roll_back(slot, Cause::Antimessage(blame));
+        let slot = worker.host.slot(key.lp);
+        worker.host.recorder.counters(slot).antimessages_received += 1;
+        self.wake(worker, key.lp);
+        if self.is_in_the_past(worker, &key) {
+            self.reach(worker, &key);
+            self.roll_back(worker, slot, Cause::Antimessage(blame));
         } else {
-            self.cancel_held(&key);
-            self.host.tombstones.add(key, payload);
+            self.cancel_held(worker, &key);
+            worker.host.tombstones.add(key, payload);
         }
     }
 
     /// Cancelback: undoes the latest `part` of this worker's speculation beyond `gvt`.
-    pub(super) fn cancel_back(&mut self, gvt: &EventKey, part: f64) {
+    pub(super) fn cancel_back(&mut self, worker: &mut Worker<M>, gvt: &EventKey, part: f64) {
         let events = self.history.events_from(0);
         let mut keys: Vec<_> = events.map(|event| event.key).filter(|key| key >= gvt).collect();
         keys.sort_unstable();
         for key in &keys[(keys.len() as f64 * (1.0 - part)) as usize..] {
-            let slot = self.reach(key);
-            self.roll_back(slot, Cause::Cancelback);
+            let slot = self.reach(worker, key);
+            self.roll_back(worker, slot, Cause::Cancelback);
         }
-        self.drain_local();
+        self.drain_local(worker);
     }
 
     /// Undoes all speculation. Afterwards no arrival can be a straggler, so nothing more is sent.
-    pub(super) fn retreat_to(&mut self, gvt: &EventKey) {
+    pub(super) fn retreat_to(&mut self, worker: &mut Worker<M>, gvt: &EventKey) {
         let suspended: Vec<LpId> = self.suspended.keys().copied().collect();
-        suspended.into_iter().for_each(|lp| self.wake(lp));
-        self.cancel_back(gvt, 1.0);
-        self.cancel_all_held();
+        suspended.into_iter().for_each(|lp| self.wake(worker, lp));
+        self.cancel_back(worker, gvt, 1.0);
+        self.cancel_all_held(worker);
     }
 
     /// Finds the executions of an event's LP from that event on, and returns the LP's slot.
-    fn reach(&mut self, first: &EventKey) -> usize {
-        let slot = self.host.slot(first.lp);
-        self.history.list_from(self.host.lps[slot].sync.last, first, &mut self.scratch.reached);
+    fn reach(&mut self, worker: &mut Worker<M>, first: &EventKey) -> usize {
+        let slot = worker.host.slot(first.lp);
+        self.history.list_from(worker.host.lps[slot].sync.last, first, &mut self.scratch.reached);
         slot
     }
 
     /// Undoes the executions that were reached, and makes their events pending again. An
     /// antimessage's own event is dropped instead. Antimessages for local LPs are left in `local`.
-    fn roll_back(&mut self, slot: usize, cause: Cause) {
+    fn roll_back(&mut self, worker: &mut Worker<M>, slot: usize, cause: Cause) {
         let Some(&oldest) = self.scratch.reached.last() else { return };
         let depth = self.scratch.reached.len() as u64;
-        let blame = self.host.recorder.rollback(slot, cause, depth);
-        self.undone += depth;
-        self.outbox.link.note(Work::Rollback(depth));
-        self.rewind(slot, oldest);
-        self.list_sends(slot);
+        let blame = worker.host.recorder.rollback(slot, cause, depth);
+        worker.totals.undone += depth;
+        worker.outbox.link.note(Work::Rollback(depth));
+        self.rewind(worker, slot, oldest);
+        self.list_sends(worker, slot);
 
         let mut annihilated = None;
         for &link in &self.scratch.reached {
             self.history.take_copy(link);
             let Some(event) = self.history.take_event(link) else { continue };
-            self.records.undo(&event.key, &self.host.effects.records);
-            self.host.effects.undo_stop(&event.key);
+            self.records.undo(&event.key, &worker.host.effects.records);
+            worker.host.effects.undo_stop(&event.key);
             if link == oldest && matches!(cause, Cause::Antimessage(_)) {
                 annihilated = Some(event.key);
             } else {
-                self.host.pending.push(event);
+                worker.host.pending.push(event);
             }
         }
         while let Some((parent, (key, payload))) = self.scratch.withdrawn.pop() {
             // Held sends would keep the memory that cancelback is meant to free.
             let may_hold = Some(parent) != annihilated && !matches!(cause, Cause::Cancelback);
-            self.withdraw(slot, parent, Antimessage { key, payload, blame }, may_hold);
+            self.withdraw(worker, slot, parent, Antimessage { key, payload, blame }, may_hold);
         }
-        let counters = self.host.recorder.counters_of(slot);
-        self.prices.review::<M>(slot, &mut self.host.lps[slot], counters);
+        let counters = worker.host.recorder.counters_of(slot);
+        self.saving.review(&mut worker.host.lps[slot], counters, &worker.costs);
     }
 
     /// Lists in order what the executions that were reached have sent. The LP must be as it was
     /// before them, because the lean ones are replayed on a copy of it.
-    fn list_sends(&mut self, slot: usize) {
+    fn list_sends(&mut self, worker: &mut Worker<M>, slot: usize) {
         let (history, scratch) = (&self.history, &mut self.scratch);
         let is_lean = |&link: &Link| !history.at(link).extras.has_sends();
         let newest_lean = scratch.reached.iter().copied().find(is_lean).unwrap_or(0);
@@ -123,41 +124,46 @@ impl<M: Model> Kernel<'_, M> {
                 continue;
             }
             let state = state.get_or_insert_with(|| {
-                self.outbox.link.note(Work::Copy(self.prices.state_bytes));
-                self.host.lps[slot].state.clone()
+                worker.outbox.link.note(self.saving.copying(1));
+                worker.host.lps[slot].state.clone()
             });
-            self.outbox.link.note(Work::Replays(1));
-            for send in replay(&self.host.runtime, state, event, &mut scratch.effects) {
+            worker.outbox.link.note(Work::Replays(1));
+            for send in replay(&worker.host.runtime, state, event, &mut scratch.effects) {
                 scratch.withdrawn.push((event.key, (send.key, quick_hash(&send.event))));
             }
-            self.host.recorder.counters(slot).replayed += 1;
+            worker.host.recorder.counters(slot).replayed += 1;
         }
     }
 
     /// Puts an LP back as it was just before one of its executions.
-    pub(super) fn rewind(&mut self, slot: usize, link: Link) {
+    pub(super) fn rewind(&mut self, worker: &mut Worker<M>, slot: usize, link: Link) {
         let ((state, digest), replayed) = match self.history.take_copy(link) {
             Some(copy) => (copy, u32::MAX),
-            None => self.state_before(slot, link),
+            None => self.state_before(worker, slot, link),
         };
-        let lp = &mut self.host.lps[slot];
+        let lp = &mut worker.host.lps[slot];
         (lp.state, lp.digest, lp.sync.last) = (state, digest, self.history.previous(link));
         lp.sync.until_copy = lp.sync.interval.saturating_sub(replayed);
     }
 
     /// The LP in `slot` just before an execution: a copy, coasted forward over so many events.
-    pub(super) fn state_before(&mut self, slot: usize, link: Link) -> (StateCopy<M>, u32) {
+    pub(super) fn state_before(
+        &mut self,
+        worker: &mut Worker<M>,
+        slot: usize,
+        link: Link,
+    ) -> (StateCopy<M>, u32) {
         let (copy, since) = self.history.restore_point(slot, link, &mut self.scratch.path);
         let ((mut state, mut digest), mut replayed) = (copy.clone(), 0);
         // These events' sends still stand, so their repeats go nowhere.
         since.for_each(|event| {
-            replay(&self.host.runtime, &mut state, event, &mut self.scratch.effects);
+            replay(&worker.host.runtime, &mut state, event, &mut self.scratch.effects);
             digest.add(Digest::entry(event));
             replayed += 1;
         });
-        self.host.recorder.counters(slot).replayed += u64::from(replayed);
-        self.outbox.link.note(Work::Copy(self.prices.state_bytes));
-        self.outbox.link.note(Work::Replays(replayed.into()));
+        worker.host.recorder.counters(slot).replayed += u64::from(replayed);
+        worker.outbox.link.note(self.saving.copying(1));
+        worker.outbox.link.note(Work::Replays(replayed.into()));
         ((state, digest), replayed)
     }
 }

@@ -1,7 +1,10 @@
 //! An LP whose handler fails may only have speculated its way into an impossible state. It waits
 //! for something earlier to happen to it, and its failure counts only if GVT gets there first.
 
-use super::{history::Extras, kernel::Kernel};
+use super::{
+    history::Extras,
+    kernel::{Kernel, Worker},
+};
 use crate::{
     Error, LpId, Model,
     base::{Envelope, EventKey},
@@ -19,12 +22,13 @@ impl<E> Suspension<E> {
     }
 }
 
-impl<M: Model> Kernel<'_, M> {
+impl<M: Model> Kernel<M> {
     /// Undoes an event that has failed before it was logged, and suspends its LP. Its sends are the
     /// host's from `sent` on.
     #[cold]
     pub(super) fn suspend(
         &mut self,
+        worker: &mut Worker<M>,
         slot: usize,
         mut event: Option<Envelope<M::Event>>,
         extras: Extras,
@@ -32,40 +36,40 @@ impl<M: Model> Kernel<'_, M> {
         error: &Error,
     ) {
         log::debug!("suspending an LP, as {error}");
-        self.history.append(&mut self.host.lps[slot].sync.last, &mut event, extras);
-        let link = self.host.lps[slot].sync.last;
-        self.rewind(slot, link);
+        self.history.append(&mut worker.host.lps[slot].sync.last, &mut event, extras);
+        let link = worker.host.lps[slot].sync.last;
+        self.rewind(worker, slot, link);
         let event = self.history.take_event(link).expect("it has just been logged");
         let key = event.key;
-        self.host.effects.sends.truncate(sent);
-        self.records.undo(&key, &self.host.effects.records);
-        self.host.effects.undo_stop(&key);
+        worker.host.effects.sends.truncate(sent);
+        self.records.undo(&key, &worker.host.effects.records);
+        worker.host.effects.undo_stop(&key);
 
-        let sync = &mut self.host.lps[slot].sync;
+        let sync = &mut worker.host.lps[slot].sync;
         (sync.suspended, sync.needs_care) = (true, true);
         self.suspended.insert(key.lp, Suspension { error: error.clone(), parked: vec![event] });
-        self.host.recorder.counters(slot).suspensions += 1;
-        self.cancel_held(&key);
-        self.drain_local();
+        worker.host.recorder.counters(slot).suspensions += 1;
+        self.cancel_held(worker, &key);
+        self.drain_local(worker);
     }
 
     /// Sets aside an event that has come up for a suspended LP, or wakes the LP if the event
     /// precedes the failed one.
     #[cold]
-    pub(super) fn park(&mut self, event: Envelope<M::Event>) {
+    pub(super) fn park(&mut self, worker: &mut Worker<M>, event: Envelope<M::Event>) {
         let Some(suspension) = self.suspended.get_mut(&event.key.lp) else { return };
         let (lp, earlier) = (event.key.lp, event.key < suspension.key());
         suspension.parked.push(event);
         if earlier {
-            self.wake(lp);
+            self.wake(worker, lp);
         }
     }
 
-    pub(super) fn wake(&mut self, lp: LpId) {
+    pub(super) fn wake(&mut self, worker: &mut Worker<M>, lp: LpId) {
         if let Some(suspension) = self.suspended.remove(&lp) {
-            let slot = self.host.slot(lp);
-            self.host.lps[slot].sync.suspended = false;
-            suspension.parked.into_iter().for_each(|event| self.host.pending.push(event));
+            let slot = worker.host.slot(lp);
+            worker.host.lps[slot].sync.suspended = false;
+            suspension.parked.into_iter().for_each(|event| worker.host.pending.push(event));
         }
     }
 

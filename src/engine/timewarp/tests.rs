@@ -2,14 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::kernel::Kernel;
+use super::kernel::{Kernel, Worker};
 use crate::{
-    Context, Error, LpId, Model, Time,
+    Context, LpId, Model, Time,
     base::{Envelope, EventKey},
     engine::{
         Memory, Plan,
-        driver::Outbox,
-        host::{Host, Runtime},
+        host::Runtime,
         options::{Cancellation, Options},
         status::WorkerStatus,
     },
@@ -98,20 +97,26 @@ fn move_in(
     Envelope { key, event: (Step::MoveIn, Trip { call, leave, busy: false }) }
 }
 
-/// Gives `test` a kernel for each cell.
-fn with_kernels(model: &Scripted, options: &Options, test: impl FnOnce(&mut [Kernel<Scripted>])) {
+/// Gives `test` a kernel and a worker for each cell.
+fn with_kernels(
+    model: &Scripted,
+    options: &Options,
+    test: impl FnOnce(&mut [(Kernel<Scripted>, Worker<Scripted>)]),
+) {
     let (placement, status) = (Placement::from_parts(vec![0, 1, 2, 3], 4), WorkerStatus::default());
     let plan = Plan::new(options, &placement, Memory::new(options, 1, 1));
-    let network = Cluster::new(4, &Conditions::erratic(0.0, 1));
-    let start = |worker| {
-        let runtime = Runtime::new(model, options, plan.memory, &status);
-        let mut host = Host::new(runtime, &plan, worker);
-        host.start(&plan, |_, _, _| Ok::<_, Error>(()), |_, _, _| {}).unwrap();
-        let mut kernel = Kernel::new(host, Outbox::new(network.link(worker)), options);
-        kernel.weigh(0);
-        kernel
-    };
-    test(&mut (0..4).map(start).collect::<Vec<_>>());
+    let (network, runtime) = (
+        Cluster::new(4, &Conditions::erratic(0.0, 1)),
+        Runtime::new(model, options, plan.memory, &status),
+    );
+    let mut links = [0, 1, 2, 3].map(|worker| network.link(worker));
+    test(&mut links.each_mut().map(|link| {
+        let (mut kernel, mut worker) =
+            (Kernel::new(options), Worker::new(runtime, &plan, &mut **link, None));
+        worker.start().unwrap();
+        kernel.weigh(&mut worker);
+        (kernel, worker)
+    }));
 }
 
 /// Cell C has run p1 from 16 to 24 (m1, m2, m3, sending m4) when p2 moves in at 10 (m5).
@@ -119,15 +124,15 @@ fn with_kernels(model: &Scripted, options: &Options, test: impl FnOnce(&mut [Ker
 fn straggler(channels: u32, p2_calls: bool, options: Options) -> (Counters, Counters) {
     let mut counters = Default::default();
     with_kernels(&Scripted { channels, counts_arrivals: false }, &options, |kernels| {
-        let cell = &mut kernels[C.index()];
-        cell.arrive(A, move_in(C, 16.0, Some((20.0, 30.0)), Some(24.0)));
-        assert_eq!(cell.execute_until(24.0, 99), 3);
-        cell.arrive(B, move_in(C, 10.0, p2_calls.then_some((13.0, 21.0)), Some(28.0)));
-        cell.handle_arrivals();
-        let on_arrival = *cell.host.recorder.counters(0);
-        cell.execute_until(24.0, 99);
-        counters =
-            (on_arrival, Counters { processed: cell.executed, ..*cell.host.recorder.counters(0) });
+        let (cell, worker) = &mut kernels[C.index()];
+        cell.arrive(worker, A, move_in(C, 16.0, Some((20.0, 30.0)), Some(24.0)));
+        assert_eq!(cell.execute_until(worker, 24.0, 99), 3);
+        cell.arrive(worker, B, move_in(C, 10.0, p2_calls.then_some((13.0, 21.0)), Some(28.0)));
+        cell.handle_arrivals(worker);
+        let on_arrival = *worker.host.recorder.counters(0);
+        cell.execute_until(worker, 24.0, 99);
+        let processed = worker.totals.executed;
+        counters = (on_arrival, Counters { processed, ..*worker.host.recorder.counters(0) });
     });
     counters
 }
@@ -176,21 +181,24 @@ fn local_minima_60_20_and_8_give_gvt_8_and_the_state_before_it_survives() {
             for (lp, times) in
                 [(A, &[4.0, 20.0, 60.0][..]), (B, &[1.0, 10.0, 20.0]), (C, &[7.0, 8.0])]
             {
-                let kernel = &mut kernels[lp.index()];
-                times.iter().for_each(|&time| kernel.arrive(D, move_in(lp, time, None, None)));
-                kernel.execute_until(Time::INFINITY, times.len() as u64 - 1);
+                let (kernel, worker) = &mut kernels[lp.index()];
+                for &time in times {
+                    kernel.arrive(worker, D, move_in(lp, time, None, None));
+                }
+                kernel.execute_until(worker, Time::INFINITY, times.len() as u64 - 1);
             }
-            let gvt = kernels.iter_mut().map(Kernel::local_minimum).min().unwrap().0;
+            let minima = kernels.iter_mut().map(|(kernel, worker)| kernel.local_minimum(worker));
+            let gvt = minima.min().unwrap().0;
             assert_eq!((gvt.time(), gvt.lp), (8.0, C));
 
-            let a = &mut kernels[A.index()];
-            a.compact(&gvt);
+            let (a, worker) = &mut kernels[A.index()];
+            a.compact(worker, &gvt);
             let kept: Vec<Time> = a.history.events_from(0).map(|event| event.key.time()).collect();
             assert_eq!(kept, [20.0]);
             // A rollback to GVT still finds the state as the move at 4 left it.
-            a.arrive(C, move_in(A, 8.0, None, None));
-            a.handle_arrivals();
-            assert_eq!(a.host.lps[0].state, Cell { idle: 1, arrivals: 1 });
+            a.arrive(worker, C, move_in(A, 8.0, None, None));
+            a.handle_arrivals(worker);
+            assert_eq!(worker.host.lps[0].state, Cell { idle: 1, arrivals: 1 });
         });
     }
 }

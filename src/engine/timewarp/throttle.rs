@@ -8,7 +8,12 @@ use super::{
     load::Load,
     quota::{Finding, Quota},
 };
-use crate::{Time, net::Combine};
+use crate::{
+    Time,
+    engine::pacer::PATIENCE_NANOS,
+    net::Combine,
+    sys::{Costs, Work},
+};
 
 /// A trial lasts at least this many rounds and nanoseconds, after a first round that does not count.
 const TRIAL_ROUNDS: u32 = 3;
@@ -20,16 +25,11 @@ const STRIDES_AHEAD: f64 = 3.0;
 /// The slowdown for each MiB of history that a worker pushes through the cache.
 const SLOWDOWN_PER_MIB: f64 = 0.005;
 
-/// The longest that a worker goes without looking at the network, and without joining a round.
-const POLL_NANOS: f64 = 25e3;
-const ROUND_NANOS: f64 = 100e6;
+/// The longest that a worker with nothing to do waits before it calls a round.
 const LONGEST_PATIENCE: f64 = 1e6;
 
 /// Under a fixed window, a round has so many flushes at first.
 const FIRST_FLUSHES: f64 = 12.0;
-
-/// What it costs to break off executing and look at the network.
-const LOOK_NANOS: f64 = 150.0;
 
 /// The rounds of one trial.
 #[derive(Default)]
@@ -57,23 +57,19 @@ pub(super) struct Throttle {
 }
 
 impl Throttle {
-    pub(super) fn new(window: Option<Time>, workers: usize) -> Self {
+    pub(super) fn new(window: Option<Time>) -> Self {
         Self {
             window,
-            workers: workers as f64,
+            workers: 1.0,
             quota: Quota::new(),
             spacing: 0.0,
             flush_events: 16.0,
-            event_nanos: POLL_NANOS / 8.0,
+            event_nanos: 0.0,
             trial: Trial::default(),
             stalled: 0.0,
             gvt: 0.0,
-            limit: window.unwrap_or(0.0) / 2.0,
+            limit: 0.0,
         }
-    }
-
-    pub(super) fn workers(&self) -> usize {
-        self.workers as usize
     }
 
     /// The latest time that may run.
@@ -89,7 +85,7 @@ impl Throttle {
     /// tied timestamps, and in a sudden burst.
     pub(super) fn round_events(&self) -> u64 {
         let most = if self.window.is_some() { 65_536.0 } else { 3.0 * self.quota.events() };
-        most.min(ROUND_NANOS / self.event_nanos).max(1.0) as u64
+        most as u64
     }
 
     /// The mean over all workers.
@@ -100,11 +96,6 @@ impl Throttle {
     /// Whether the quota has stopped its first growth.
     pub(super) fn is_warm(&self) -> bool {
         !self.quota.is_starting()
-    }
-
-    /// The events between two looks at the network.
-    pub(super) fn batch_events(&self) -> u64 {
-        self.flush_events.min(POLL_NANOS / self.event_nanos).max(1.0) as u64
     }
 
     /// The events between two flushes of the outbox.
@@ -125,7 +116,7 @@ impl Throttle {
         self.trial.rounds += 1;
         match &mut self.trial.load {
             _ if self.trial.rounds == 1 && !self.quota.is_starting() => self.trial.start = front,
-            Some(sum) => sum.combine(load),
+            Some(sum) => sum.combine(*load),
             first => *first = Some(*load),
         }
         let rounds = self.trial.rounds - u32::from(!self.quota.is_starting());
@@ -146,9 +137,11 @@ impl Throttle {
         self.gvt = gvt;
     }
 
-    /// Goes on from `gvt` after a move, with a new trial.
-    pub(super) fn resume(&mut self, gvt: Time) {
-        self.trial = Trial { start: gvt, ..Trial::default() };
+    /// Goes on from `gvt` on so many workers. A trial goes on too, if that is where it was.
+    pub(super) fn resume(&mut self, gvt: Time, workers: usize) {
+        if gvt != self.gvt || self.workers != workers as f64 {
+            (self.trial, self.workers) = (Trial { start: gvt, ..Trial::default() }, workers as f64);
+        }
         self.move_limit(gvt, gvt);
     }
 
@@ -186,8 +179,10 @@ impl Throttle {
         } else {
             let [rate, waiting, idle, waste] =
                 [kept, waiting, waiting.max(sum.idle.into()), waste].map(|it| it / wall);
-            self.quota
-                .learn(&Finding { rate, waiting, idle, waste }, ROUND_NANOS / self.event_nanos);
+            self.quota.learn(
+                &Finding { rate, waiting, idle, waste },
+                PATIENCE_NANOS as f64 / self.event_nanos,
+            );
         }
 
         // What is undone grows with a message's delay, of which the wait for a flush is a part.
@@ -195,7 +190,7 @@ impl Throttle {
         let interval = self.flush_events * self.event_nanos;
         let latency = f64::from(sum.span) / self.workers.log2().ceil().max(1.0);
         let undone_by_waiting = undoing * interval / (interval + 2.0 * latency);
-        let looking = LOOK_NANOS * executed / self.flush_events;
+        let looking = Costs::FIXED.of(Work::Look) * executed / self.flush_events;
         let step =
             ((1.5 * sending + looking) / undone_by_waiting.max(1.0)).sqrt().sqrt().clamp(0.7, 1.5);
         self.flush_events = (self.flush_events * step).min(self.quota.events() / 2.0).max(1.0);
@@ -209,7 +204,7 @@ mod tests {
 
     #[test]
     fn under_a_fixed_window_an_empty_first_round_does_not_set_the_flush_interval() {
-        let mut throttle = Throttle::new(Some(2.0), 2);
+        let mut throttle = Throttle { workers: 2.0, ..Throttle::new(Some(2.0)) };
         for (front, executed) in [(0.0, 1.0), (1.0, 48e3)] {
             let (wall, executing) = (100.0 * executed, 70.0 * executed);
             throttle.adapt(front, &Load { front, executed, wall, executing, ..Load::default() });
@@ -221,7 +216,7 @@ mod tests {
     #[test]
     fn rounds_that_get_nowhere_become_rarer_unless_they_free_memory() {
         let patience = |lacked_memory| {
-            let mut throttle = Throttle::new(None, 2);
+            let mut throttle = Throttle { workers: 2.0, ..Throttle::new(None) };
             let load = Load { executed: 1.0, wall: 1e4, lacked_memory, ..Load::default() };
             (0..100).for_each(|_| throttle.adapt(0.0, &load));
             throttle.patience()

@@ -12,6 +12,7 @@ use std::{
     cmp::Reverse,
     collections::{BTreeMap, BinaryHeap},
     rc::Rc,
+    time::Duration,
 };
 
 use hashbrown::HashMap;
@@ -219,6 +220,11 @@ impl Transport for VirtualLink {
         let state = &mut *self.cluster.0.borrow_mut();
         state.catch_up(self.worker);
         state.nodes[self.worker].clock
+    }
+
+    fn end_turn(&mut self, waits: bool) -> Option<Duration> {
+        self.cluster.0.borrow_mut().catch_up(self.worker);
+        Some(Duration::from_nanos(self.cluster.resume(self.worker, waits)))
     }
 
     fn note(&self, work: Work) {

@@ -4,9 +4,11 @@ use std::collections::BTreeMap;
 
 use hashbrown::HashMap;
 
-use super::{ballot::Survey, kernel::Kernel, load::Load};
+use super::choice::Survey;
 use crate::{
     LpId, Model,
+    engine::host::Host,
+    net::Transport,
     placement::{
         border::{End, Region},
         flows,
@@ -15,7 +17,7 @@ use crate::{
 };
 
 /// Where events take longer than this, the first of each batch is timed, since they may differ much.
-pub(super) const DEAR_EVENT_NANOS: f64 = 400.0;
+pub(in crate::engine) const DEAR_EVENT_NANOS: f64 = 400.0;
 
 /// A survey names so many neighbours.
 const NEIGHBOURS: usize = 8;
@@ -25,7 +27,7 @@ const NEIGHBOURS: usize = 8;
 const HINT: f64 = 0.125;
 
 #[derive(Default)]
-pub(super) struct Epoch {
+pub(in crate::engine) struct Epoch {
     /// The nanoseconds that went neither on waiting nor on rollbacks, and the events in them.
     working: f64,
     executed: f64,
@@ -37,34 +39,34 @@ pub(super) struct Epoch {
 }
 
 impl Epoch {
-    pub(super) fn begin<M: Model>(&mut self, kernel: &Kernel<M>) {
+    pub(in crate::engine) fn begin<M: Model, X>(&mut self, host: &Host<M, X>) {
         (self.working, self.executed, self.undone) = (0.0, 0.0, 0.0);
         self.marks.clear();
-        self.marks.extend(kernel.host.lps.iter().map(|lp| lp.processed as u32));
-        self.prices.retain(|&lp, _| kernel.host.directory.is_here(lp));
+        self.marks.extend(host.lps.iter().map(|lp| lp.processed as u32));
+        self.prices.retain(|&lp, _| host.directory.is_here(lp));
     }
 
-    pub(super) fn add(&mut self, load: &Load) {
-        self.working += f64::from(load.wall - load.idle - load.rolling_back);
-        self.executed += f64::from(load.executed);
-        self.undone += f64::from(load.undone);
+    pub(in crate::engine) fn add(&mut self, [working, executed, undone]: [f64; 3]) {
+        self.working += working;
+        self.executed += executed;
+        self.undone += undone;
     }
 
     /// Learns from one event's time, which an interruption may have made far too long.
-    pub(super) fn time_event(&mut self, lp: LpId, nanos: u64) {
+    pub(in crate::engine) fn time_event(&mut self, lp: LpId, nanos: u64) {
         let price = self.prices.entry(lp).or_insert(nanos as f32);
         *price += ((nanos.max(1) as f32).min(4.0 * price.max(1.0)) - *price) / 4.0;
     }
 
     /// The nanoseconds that have gone on events that were kept.
-    pub(super) fn useful(&self) -> f64 {
+    pub(in crate::engine) fn useful(&self) -> f64 {
         (self.working * (1.0 - self.undone / self.executed.max(1.0)).max(0.0)).max(0.0)
     }
 
     /// The workers that this one has most traffic with, most first.
-    pub(super) fn neighbours<M: Model>(kernel: &Kernel<M>) -> Vec<u32> {
-        let (directory, mut weights) = (&kernel.host.directory, BTreeMap::<u32, u64>::new());
-        let pairs = kernel.host.recorder.pairs().map(|(_, count)| count.link());
+    pub(super) fn neighbours<M: Model, X>(host: &Host<M, X>) -> Vec<u32> {
+        let (directory, mut weights) = (&host.directory, BTreeMap::<u32, u64>::new());
+        let pairs = host.recorder.pairs().map(|(_, count)| count.link());
         for (other, weight) in pairs.filter(|&(other, _)| !directory.is_here(other)) {
             *weights.entry(directory.worker(other)).or_default() += weight;
         }
@@ -75,8 +77,13 @@ impl Epoch {
     }
 
     /// Each LP's worker once the load has been evened out, by slot. `surveys` are by worker.
-    pub(super) fn even_out<M: Model>(&self, kernel: &Kernel<M>, surveys: &[&Survey]) -> Vec<u32> {
-        let (worker, lps) = (kernel.host.worker, kernel.host.lps.len());
+    pub(super) fn even_out<M: Model, X>(
+        &self,
+        host: &Host<M, X>,
+        surveys: &[Survey],
+        link: &dyn Transport,
+    ) -> Vec<u32> {
+        let (worker, lps) = (host.worker, host.lps.len());
         let members: Vec<_> = surveys.iter().map(|it| (it.useful, &it.neighbours[..])).collect();
         let flows = flows::even_out(&members);
         let mut gifts: Vec<_> = flows.range((worker, 0)..(worker + 1, 0)).collect();
@@ -84,11 +91,11 @@ impl Epoch {
             return vec![worker; lps];
         }
         // Those with a border go first, or an island might take that away.
-        let own = surveys[worker as usize];
+        let own = &surveys[worker as usize];
         gifts.sort_by_key(|((_, to), _)| !own.neighbours.contains(to));
-        let (links, most) = (links(kernel), kernel.host.directory.spare_exceptions() / flows.len());
-        kernel.outbox.link.note(Work::Items((links.len() + lps * gifts.len()) as u64));
-        let mut region = Region::new(worker, self.loads(kernel), &links);
+        let (links, most) = (links(host), host.directory.spare_exceptions() / flows.len());
+        link.note(Work::Items((links.len() + lps * gifts.len()) as u64));
+        let mut region = Region::new(worker, self.loads(host), &links);
         for (&(_, to), &load) in gifts {
             let givers = flows.keys().filter(|(_, taker)| *taker == to).count() as f64;
             let room = surveys[to as usize].room / givers;
@@ -98,16 +105,16 @@ impl Epoch {
     }
 
     /// Each LP's part of the useful time, by slot.
-    fn loads<M: Model>(&self, kernel: &Kernel<M>) -> Vec<f64> {
+    fn loads<M: Model, X>(&self, host: &Host<M, X>) -> Vec<f64> {
         let mut prices: Vec<f32> = self.prices.values().copied().collect();
         prices.sort_unstable_by(f32::total_cmp);
         let usual = prices.get(prices.len() / 2).copied().unwrap_or(1.0);
         let load = |(slot, id): (usize, &LpId)| {
             let mark = self.marks.get(slot).copied().unwrap_or(0);
-            let events = (kernel.host.lps[slot].processed as u32).wrapping_sub(mark);
+            let events = (host.lps[slot].processed as u32).wrapping_sub(mark);
             f64::from(events) * f64::from(self.prices.get(id).copied().unwrap_or(usual))
         };
-        let mut loads: Vec<f64> = kernel.host.recorder.lps().iter().enumerate().map(load).collect();
+        let mut loads: Vec<f64> = host.recorder.lps().iter().enumerate().map(load).collect();
         let scale = self.useful() / loads.iter().sum::<f64>().max(1.0);
         loads.iter_mut().for_each(|load| *load *= scale);
         loads
@@ -115,8 +122,8 @@ impl Epoch {
 }
 
 /// The links of this worker's LPs, by sampled traffic and blame, in an order that repeats.
-fn links<M: Model>(kernel: &Kernel<M>) -> Vec<(u32, End, f32)> {
-    let (directory, recorder) = (&kernel.host.directory, &kernel.host.recorder);
+fn links<M: Model, X>(host: &Host<M, X>) -> Vec<(u32, End, f32)> {
+    let (directory, recorder) = (&host.directory, &host.recorder);
     let mut pairs: Vec<_> = recorder.pairs().map(|(lp, count)| (lp, count.link())).collect();
     pairs.sort_unstable();
     let typical =

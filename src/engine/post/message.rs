@@ -5,7 +5,7 @@
 
 use serde::{Serialize, de::DeserializeOwned};
 
-use super::Outbox;
+use super::damaged;
 use crate::{
     Error, LpId, Model,
     base::{Envelope, EventKey, codec},
@@ -17,7 +17,7 @@ const CONTROL: u8 = 1;
 const RECORD: u8 = 2;
 
 /// `C` is the protocol's own kind of message.
-pub(super) enum Message<M: Model, C> {
+pub(in crate::engine) enum Message<M: Model, C> {
     Event {
         from: LpId,
         event: Envelope<M::Event>,
@@ -49,12 +49,12 @@ impl<M: Model, C: Serialize> Message<M, C> {
 impl<M: Model, C: DeserializeOwned> Message<M, C> {
     /// Takes one from the front of `batch`.
     #[inline(always)]
-    pub(super) fn decode(batch: &mut &[u8]) -> Result<Self, Error> {
+    pub(in crate::engine) fn decode(batch: &mut &[u8]) -> Result<Self, Error> {
         match batch.split_off_first() {
             Some(&EVENT) => {
                 let from = codec::take(batch).map(u32::from_le_bytes).map(LpId);
                 let (Some(from), Some(key)) = (from, EventKey::read(batch)) else {
-                    return Err(Outbox::damaged());
+                    return Err(damaged());
                 };
                 Ok(Self::Event { from, event: Envelope { key, event: codec::decode(batch)? } })
             }
@@ -62,7 +62,7 @@ impl<M: Model, C: DeserializeOwned> Message<M, C> {
             Some(&RECORD) => {
                 codec::decode(batch).map(|(worker, record)| Self::Record { worker, record })
             }
-            _ => Err(Outbox::damaged()),
+            _ => Err(damaged()),
         }
     }
 }

@@ -2,10 +2,11 @@
 
 use std::collections::VecDeque;
 
-use super::Outbox;
+use super::Worker;
 use crate::{
-    Error, Model, Output,
+    Error, Model,
     base::{EventKey, codec},
+    engine::post::{self, Outbox},
     model::Recorded,
     net::Transport,
     sys::Work,
@@ -44,25 +45,26 @@ impl<M: Model> CommitQueue<M> {
 
     /// Takes in what another worker has released.
     pub(super) fn add(&mut self, worker: u32, record: Recorded<M::Record>) -> Result<(), Error> {
-        let queue = self.queues.get_mut(worker as usize).ok_or_else(Outbox::damaged)?;
+        let queue = self.queues.get_mut(worker as usize).ok_or_else(post::damaged)?;
         queue.push_back(record);
         Ok(())
     }
+}
 
-    /// Passes those before `complete` to the commit hook.
-    pub(super) fn commit(
-        &mut self,
-        complete: &EventKey,
-        model: &M,
-        output: &mut Output,
-        link: &dyn Transport,
-    ) -> Result<(), Error> {
-        for queue in self.queues.iter_mut().filter(|queue| !queue.is_empty()) {
-            self.ripe.extend(queue.drain(..queue.partition_point(|r| r.key < *complete)));
-        }
-        // Stable, so one event's records keep their order.
-        self.ripe.sort_by_key(|record| record.key);
-        link.note(Work::Commits(self.ripe.len() as u64));
-        output.commit(model, self.ripe.drain(..))
+impl<M: Model, X: Default> Worker<'_, M, X> {
+    /// Passes the records from before `complete`, which have all arrived, to the commit hook.
+    pub(super) fn commit(&mut self, complete: &EventKey) {
+        self.attempt(
+            |Self { commits: CommitQueue { queues, ripe }, host, outbox, sink, .. }| {
+                for queue in queues.iter_mut().filter(|queue| !queue.is_empty()) {
+                    ripe.extend(queue.drain(..queue.partition_point(|r| r.key < *complete)));
+                }
+                let Some(sink) = sink.as_mut().filter(|_| !ripe.is_empty()) else { return Ok(()) };
+                // Stable, so one event's records keep their order.
+                ripe.sort_by_key(|record| record.key);
+                outbox.link.note(Work::Commits(ripe.len() as u64));
+                sink.output.commit(host.runtime.model, ripe.drain(..))
+            },
+        );
     }
 }

@@ -1,42 +1,20 @@
 //! Messages between workers: batched for each destination, and counted for GVT.
 
-use serde::{Serialize, de::DeserializeOwned};
+use serde::Serialize;
 
-use super::{message::Message, roster::Notice};
+use super::{COLOURS, LETTER, Message};
 use crate::{
-    Error, LpId, Model,
+    LpId, Model,
     base::{Envelope, EventKey, codec},
-    engine::snapshot,
     model::Recorded,
-    net::{Share, Transport},
+    net::Transport,
 };
 
 /// A batch leaves at this size, which keeps it within MPI's eager limit on shared memory.
 const BATCH_BYTES: usize = 3600;
 
-/// A packet's first byte is the colour of a batch, one of these, or a snapshot's tag. A parcel has a
-/// colour too, which is added.
-const VOTE: u8 = COLOURS;
-const NOTICE: u8 = VOTE + 1;
-const PARCEL: u8 = 2 * COLOURS;
-const LAST_PARCEL: u8 = PARCEL + COLOURS - 1;
-
-/// At most three colours are in transit at once: see `rounds`.
-const COLOURS: u8 = 4;
-
-pub(super) enum Packet<'p, V> {
-    /// Encoded messages.
-    Batch(&'p [u8]),
-    /// Entries of LPs on the move.
-    Parcel(&'p [u8]),
-    Vote(Share<V>),
-    Notice(Notice),
-    /// For the saver.
-    Snapshot(&'p [u8]),
-}
-
 pub(in crate::engine) struct Outbox<'a> {
-    pub(in crate::engine) link: Box<dyn Transport + 'a>,
+    pub(in crate::engine) link: &'a mut dyn Transport,
     batches: Vec<Vec<u8>>,
     /// The workers whose batches were begun, so that a flush need not visit them all.
     begun: Vec<u32>,
@@ -57,11 +35,11 @@ pub(in crate::engine) struct Outbox<'a> {
     /// The same when the colour last changed.
     bytes_before_round: u64,
     pub(in crate::engine) events_sent: u64,
-    vote: Vec<u8>,
+    letter: Vec<u8>,
 }
 
 impl<'a> Outbox<'a> {
-    pub(in crate::engine) fn new(link: Box<dyn Transport + 'a>) -> Self {
+    pub(in crate::engine) fn new(link: &'a mut dyn Transport) -> Self {
         let (batches, earliest) = (vec![Vec::new(); link.workers()], EventKey::LAST);
         Self {
             ages: vec![0; link.workers()],
@@ -76,7 +54,7 @@ impl<'a> Outbox<'a> {
             bytes_sent: 0,
             bytes_before_round: 0,
             events_sent: 0,
-            vote: Vec::new(),
+            letter: Vec::new(),
         }
     }
 
@@ -102,7 +80,7 @@ impl<'a> Outbox<'a> {
         self.send(to, key, &Message::<M, _>::Control(control));
     }
 
-    pub(super) fn send_record<M: Model>(&mut self, record: Recorded<M::Record>) {
+    pub(in crate::engine) fn send_record<M: Model>(&mut self, record: Recorded<M::Record>) {
         let worker = self.link.worker() as u32;
         self.send(0, EventKey::LAST, &Message::<M, ()>::Record { worker, record });
     }
@@ -112,10 +90,8 @@ impl<'a> Outbox<'a> {
         self.earliest = self.earliest.min(key);
         let batch = &mut self.batches[to as usize];
         if batch.is_empty() {
-            batch.push(self.colour);
-            if std::mem::replace(&mut self.ages[to as usize], 1) == 0 {
-                self.begun.push(to);
-            }
+            let was_begun = std::mem::replace(&mut self.ages[to as usize], 1) > 0;
+            self.begun.extend((!was_begun).then_some(to));
         }
         message.encode(batch);
         if batch.len() >= BATCH_BYTES {
@@ -152,6 +128,7 @@ impl<'a> Outbox<'a> {
     fn dispatch(&mut self, to: u32) {
         let batch = &mut self.batches[to as usize];
         if !batch.is_empty() {
+            batch.push(self.colour);
             self.balance[usize::from(self.colour)] += 1;
             self.bytes_sent += batch.len() as u64;
             self.link.send(to as usize, batch);
@@ -159,23 +136,18 @@ impl<'a> Outbox<'a> {
         }
     }
 
-    /// Sends a block of LPs on the move, which counts as a batch.
-    pub(in crate::engine) fn send_parcel(&mut self, to: u32, block: &[u8]) {
-        self.balance[usize::from(self.colour)] += 1;
-        self.link.send(to as usize, &[&[PARCEL + self.colour], block].concat());
+    /// Counts a batch as received, and takes its colour off.
+    pub(in crate::engine) fn count_arrival(&mut self, batch: &mut Vec<u8>) {
+        batch.pop().into_iter().for_each(|colour| self.balance[usize::from(colour)] -= 1);
     }
 
-    pub(super) fn colour(&self) -> u8 {
-        self.colour
-    }
-
-    /// For a worker that has been outside the rounds.
-    pub(super) fn adopt_colour(&mut self, colour: u8) {
-        self.colour = colour;
+    /// All workers must do this together between legs, when some may have been outside the rounds.
+    pub(in crate::engine) fn reset_colour(&mut self) {
+        self.colour = 0;
     }
 
     /// Starts a round: what is sent from now on has the next colour.
-    pub(super) fn change_colour(&mut self) {
+    pub(in crate::engine) fn change_colour(&mut self) {
         self.flush();
         self.colour = (self.colour + 1) % COLOURS;
         self.earliest_before = self.earliest;
@@ -183,17 +155,17 @@ impl<'a> Outbox<'a> {
     }
 
     /// This worker's part of the count of batches in transit whose colour is so many rounds old.
-    pub(super) fn in_transit(&self, age: u8) -> i64 {
+    pub(in crate::engine) fn in_transit(&self, age: u8) -> i64 {
         self.balance[usize::from((self.colour + COLOURS - age) % COLOURS)]
     }
 
     /// Every worker has learnt that the colour of this age has arrived. Its parts add up to nothing,
     /// so all can forget theirs, and a worker that leaves the rounds takes none away.
-    pub(super) fn forget(&mut self, age: u8) {
+    pub(in crate::engine) fn forget(&mut self, age: u8) {
         self.balance[usize::from((self.colour + COLOURS - age) % COLOURS)] = 0;
     }
 
-    pub(super) fn earliest_before_round(&self) -> EventKey {
+    pub(in crate::engine) fn earliest_before_round(&self) -> EventKey {
         self.earliest_before
     }
 
@@ -210,44 +182,19 @@ impl<'a> Outbox<'a> {
         self.bytes_sent
     }
 
-    pub(super) fn send_vote(&mut self, to: usize, share: &Share<impl Serialize>) {
-        self.vote.clear();
-        self.vote.push(VOTE);
-        codec::encode(share, &mut self.vote);
-        self.link.send(to, &self.vote);
+    /// Sends a letter with a value.
+    pub(in crate::engine) fn write(&mut self, to: usize, value: &impl Serialize) {
+        codec::encode(value, &mut self.letter);
+        self.send_letter(to, &[]);
     }
 
-    pub(super) fn send_notice(&mut self, to: usize, notice: &Notice) {
-        let mut packet = vec![NOTICE];
-        codec::encode(notice, &mut packet);
-        self.link.send(to, &packet);
-    }
-
-    /// The next packet, if one has arrived. A batch counts as received from here on.
-    pub(super) fn receive<'p, V: DeserializeOwned>(
-        &mut self,
-        buffer: &'p mut Vec<u8>,
-    ) -> Result<Option<Packet<'p, V>>, Error> {
-        if !self.link.receive(buffer) {
-            return Ok(None);
-        }
-        match buffer.split_first() {
-            Some((&colour @ 0..COLOURS, batch)) => {
-                self.balance[usize::from(colour)] -= 1;
-                Ok(Some(Packet::Batch(batch)))
-            }
-            Some((&first @ PARCEL..=LAST_PARCEL, block)) => {
-                self.balance[usize::from(first - PARCEL)] -= 1;
-                Ok(Some(Packet::Parcel(block)))
-            }
-            Some((&VOTE, mut share)) => Ok(Some(Packet::Vote(codec::decode_large(&mut share)?))),
-            Some((&NOTICE, mut it)) => Ok(Some(Packet::Notice(codec::decode_large(&mut it)?))),
-            Some((&snapshot::TAG, _)) => Ok(Some(Packet::Snapshot(buffer))),
-            _ => Err(Self::damaged()),
-        }
-    }
-
-    pub(super) fn damaged() -> Error {
-        Error::Run("a packet from another worker is damaged".to_owned())
+    /// Sends one with these bytes.
+    pub(in crate::engine) fn send_letter(&mut self, to: usize, bytes: &[u8]) {
+        let [a, b, c, d] = (self.link.worker() as u32).to_le_bytes();
+        self.letter.extend_from_slice(bytes);
+        self.letter.extend_from_slice(&[a, b, c, d, LETTER]);
+        self.link.send(to, &self.letter);
+        self.letter.clear();
+        self.letter.shrink_to(BATCH_BYTES);
     }
 }

@@ -1,0 +1,167 @@
+//! How much each LP saves for a rollback, and whether a jump is worth trying, by what these cost here.
+//!
+//! All times are in nanoseconds.
+
+use std::hint::black_box;
+
+use super::{
+    history::{Extras, History},
+    kernel::{Kernel, Lp, Worker},
+};
+use crate::{
+    Model,
+    base::Envelope,
+    engine::memory::heap_bytes,
+    net::Transport,
+    stats::{Counters, Recorder},
+    sys::{Costs, Work},
+};
+
+/// A jump leaves its depth for the next straggler to pass again, whereas a rollback pays once. So
+/// passing may take at most this many times the rest of the jump.
+const DEEPEST_JUMP: f64 = 64.0;
+
+/// A state whose copy takes longer is too dear to copy in every generation.
+const DEAR_COPY: f64 = 90.0;
+
+/// Reviewing an LP costs more than copying a cheap state, so only one such copy in this many does.
+const COPIES_PER_REVIEW: u64 = 7;
+
+/// What takes at most one part in so many of the time is always worth it. That goes for weighing,
+/// and for the copies and full records that keep a stop from replaying slow events.
+const NEGLIGIBLE: f64 = 200.0;
+
+#[derive(Default)]
+pub(super) struct Saving {
+    /// `engine.state_interval`, or None for `auto`.
+    fixed_interval: Option<u32>,
+    /// A typical state's size, and an event's.
+    pub(super) state_bytes: usize,
+    event_bytes: usize,
+    /// States are too dear for a copy in every generation.
+    pub(super) keeps_bases: bool,
+    pub(super) copies: u64,
+    /// The time of the next weighing, and what an event cost when all LPs were last reviewed.
+    next_weighing: u64,
+    reviewed_at: f64,
+}
+
+impl Saving {
+    pub(super) fn new(fixed_interval: Option<u32>) -> Self {
+        Self { fixed_interval, ..Self::default() }
+    }
+
+    /// Copies an LP's state for its next event, and sets the number of events until it does again.
+    #[inline(always)]
+    pub(super) fn copy_state<M: Model>(
+        &mut self,
+        (slot, lp): (usize, &mut Lp<M::State>),
+        history: &mut History<M>,
+        recorder: &Recorder,
+        costs: &Costs,
+    ) -> Extras {
+        self.copies += 1;
+        let is_overdue = || lp.sync.interval == 0 || self.copies.is_multiple_of(COPIES_PER_REVIEW);
+        if lp.sync.until_copy == 0 && (self.keeps_bases || is_overdue()) {
+            self.review(lp, recorder.counters_of(slot), costs);
+        }
+        lp.sync.until_copy = lp.sync.interval;
+        history.add_copy(|| (lp.state.clone(), lp.digest))
+    }
+
+    /// Sets an LP's interval between copies, and whether its records are full.
+    #[inline(never)]
+    pub(super) fn review<S>(&self, lp: &mut Lp<S>, counters: &Counters, costs: &Costs) {
+        let (copy, replay) = (costs.of(self.copying(1)), costs.of(Work::Replays(1)));
+        let (events, rollbacks) = ((lp.processed + 64) as f64, counters.rollbacks() as f64);
+        // Copying every `k` events costs `copy / k` an event, and a restore replays `k / 2` events
+        // on average. This `k` makes the sum least.
+        let best =
+            (2.0 * copy / replay * events / (rollbacks + counters.jumps as f64 + 1.0)).sqrt();
+        // The events in a base should take no more room than its copy.
+        let longest = if self.keeps_bases { 4.0 * copy / self.event_bytes as f64 } else { 128.0 };
+        let interval = best.min(longest.max(24.0)).min(NEGLIGIBLE * copy / replay).max(1.0);
+        lp.sync.interval = self.fixed_interval.unwrap_or(interval as u32);
+        // To learn its sends, a lean rollback replays the undone events on one more copy.
+        let replays = rollbacks * copy + counters.rolled_back as f64 * replay;
+        let is_worth_it = (replays / events).max(replay / NEGLIGIBLE) > costs.of(Work::FullRecord);
+        lp.sync.full = self.fixed_interval == Some(1) || is_worth_it;
+        lp.sync.needs_care |= lp.sync.full;
+    }
+
+    /// Whether trying to jump over `depth` events for each of `stragglers` is likely to cost less
+    /// than one rollback, if each succeeds by this `chance`.
+    pub(super) fn is_jump_cheaper<S>(
+        &self,
+        lp: &Lp<S>,
+        (depth, stragglers, chance): (u64, usize, f64),
+        costs: &Costs,
+    ) -> bool {
+        let replayed = u64::from(lp.sync.interval).min(lp.processed) / 2;
+        let restore = costs.of(self.copying(1)) + costs.of(Work::Replays(replayed + 1));
+        let passing = costs.of(Work::Jump(depth));
+        let jump = restore + costs.of(Work::Comparison(self.state_bytes)) + passing;
+        let again = costs.of(Work::Replays(depth)) + costs.of(Work::Events(depth));
+        let rollback = restore + costs.of(Work::Rollback(depth)) + again;
+        chance.powi(stragglers as i32) * rollback > stragglers as f64 * jump
+            && passing < DEEPEST_JUMP * restore
+    }
+
+    pub(super) fn copying(&self, copies: u64) -> Work {
+        Work::Copies(copies, self.state_bytes)
+    }
+}
+
+impl<M: Model> Kernel<M> {
+    /// Now and then, measures typical states and events, which may grow as they live.
+    pub(super) fn weigh(&mut self, worker: &mut Worker<M>) {
+        let (Self { saving, history, sends, .. }, start) = (self, worker.stopwatch.now());
+        let Worker { host, costs, totals, outbox, .. } = worker;
+        let link = &*outbox.link;
+        if costs.event > 8.0 * saving.reviewed_at {
+            saving.reviewed_at = costs.event;
+            host.lps.iter_mut().for_each(|lp| (lp.sync.interval, lp.sync.until_copy) = (0, 0));
+        }
+        history.keep_bases(saving.keeps_bases, &mut host.lps);
+        if start < saving.next_weighing || !sends.take_reading(totals.executed) {
+            return;
+        }
+        let event = |index: usize| history.event(history.executions.numbers().start + index as u64);
+        let heap = typical(history.executions.len(), |at| Some(heap_bytes(&event(at)?.event)));
+        host.event_heap = heap.unwrap_or(host.event_heap);
+        // The LPs of recent events are those whose states count.
+        let busy = |at| Some(&host.lps[host.directory.slot(event(at)?.key.lp)].state);
+        let of_states = |measure: &dyn Fn(&M::State) -> usize| {
+            typical(history.executions.len(), |at| busy(at).map(measure))
+                .or_else(|| typical(host.lps.len(), |slot| Some(measure(&host.lps[slot].state))))
+                .unwrap_or(0)
+        };
+        let state_heap = of_states(&heap_bytes);
+        saving.state_bytes = size_of::<M::State>() + state_heap;
+        saving.event_bytes = size_of::<Envelope<M::Event>>() + host.event_heap;
+        // A copy that is made here finds its state in the cache, unlike one in earnest.
+        costs.copy =
+            if state_heap > 0 { 2 * of_states(&|it| time_copy(it, link)) } else { 0 } as f64;
+        host.state_heap = state_heap;
+        let is_dear = costs.of(saving.copying(1)) > DEAR_COPY;
+        saving.keeps_bases |= saving.fixed_interval.map_or(is_dear, |interval| interval > 1);
+        saving.next_weighing = start + (link.clock() - start) * NEGLIGIBLE as u64;
+        history.keep_bases(saving.keeps_bases, &mut host.lps);
+    }
+}
+
+/// The mean of `measure` over a few of `count` places, spread over them all.
+fn typical(count: usize, measure: impl FnMut(usize) -> Option<usize>) -> Option<usize> {
+    let sample: Vec<_> = (0..count).rev().step_by(count / 4 + 1).filter_map(measure).collect();
+    sample.iter().sum::<usize>().checked_div(sample.len())
+}
+
+/// The time to copy a state and free the copy. Of two tries, one is unlikely to be interrupted.
+fn time_copy(state: &impl Clone, link: &dyn Transport) -> usize {
+    let timed = || {
+        let start = link.clock();
+        drop(black_box(state.clone()));
+        link.clock() - start
+    };
+    timed().min(timed()) as usize
+}

@@ -1,8 +1,9 @@
 //! A parallel discrete-event simulator: Time Warp on MPI and threads, exact to the bit.
 //!
 //! Write one forward handler ([`Model`]), say how a scenario file sets it up ([`Configure`]), and
-//! hand it to [`App`] for the whole command line, or to [`simulate`] for its results. Every engine,
-//! rank count and setting gives the sequential run's results.
+//! hand it to [`App`] for the whole command line, or to [`simulate`] for its results. A program that
+//! builds its model itself runs it with [`modelling::Simulation`]. Every engine, rank count and
+//! setting gives the sequential run's results.
 //!
 //! ```
 //! use timewarp::{Configure, Context, Error, Keys, LpId, Model, Row};
@@ -57,6 +58,7 @@ mod base;
 mod check;
 mod cli;
 mod engine;
+mod guest;
 mod input;
 mod model;
 pub mod modelling;
@@ -74,12 +76,12 @@ mod sys;
 
 pub use base::{Error, LpId, Seconds, Size, Time};
 pub use cli::App;
+pub use guest::simulate;
 pub use input::{InputFile, decimal};
 pub use model::{
     Cancelled, Context, Distribution, Layout, Model, Output, Remaining, Results, Rng, Row, Table,
     Ticket,
 };
-pub use run::simulate;
 pub use scenario::{Configure, Keys};
 pub use stats::Outcome;
 
@@ -88,4 +90,7 @@ pub use stats::Outcome;
 mod manual {
     #[doc = include_str!("../docs/models.md")]
     struct Models;
+
+    #[doc = include_str!("../docs/embedding.md")]
+    struct Embedding;
 }

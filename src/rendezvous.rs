@@ -63,6 +63,7 @@
 //! ```
 
 pub use crate::{
+    guest::simulate_rendezvous as simulate,
     model::rendezvous::{Activation, Event, GateId, Offers, System},
-    run::rendezvous::{AnySystem, Configure, simulate},
+    run::rendezvous::{AnySystem, Configure},
 };

@@ -10,15 +10,16 @@ use std::{
 use proc_macro2::{TokenStream, TokenTree};
 
 /// From the bottom up. `modelling` and `rendezvous` only give public paths to what lies elsewhere.
-const LAYERS: [&[&str]; 8] = [
+const LAYERS: [&[&str]; 9] = [
     &["base", "sys"],
     &["model", "queue", "input"],
     &["net", "placement", "stats"],
     &["engine"],
     &["scenario", "store"],
     &["run", "report"],
-    &["check", "analysis", "study", "modelling", "rendezvous"],
-    &["cli"],
+    &["check", "analysis", "study"],
+    &["guest"],
+    &["cli", "modelling", "rendezvous"],
 ];
 
 fn layer(module: &str) -> usize {
@@ -109,15 +110,14 @@ fn a_folder_imports_only_from_lower_layers() {
 }
 
 #[test]
-fn only_the_command_line_ends_the_process_and_the_engine_knows_no_file() {
+fn only_the_command_line_or_a_broken_job_ends_the_process_and_the_engine_knows_no_file() {
     for (file, module, code) in sources() {
         let banned: &[&str] = match &*module {
             "cli" => &[],
-            "engine" | "stats" => {
-                &["signal_hook", "exit", "abort_if_running", "fs", "toml", "input"]
-            }
+            "net" if file.ends_with("job/abort.rs") => &[],
+            "engine" | "stats" => &["signal_hook", "exit", "abort", "fs", "toml", "input"],
             "net" => &["signal_hook", "exit"],
-            _ => &["signal_hook", "exit", "abort_if_running"],
+            _ => &["signal_hook", "exit", "abort"],
         };
         for path in paths_in(&code).into_iter().filter(|path| path.len() > 1) {
             let name = path.iter().find(|name| banned.contains(&name.as_str()));

@@ -64,7 +64,7 @@ impl Rehearsal<'_> {
         Ok(found)
     }
 
-    fn prepare(&self, engine: &str, machine: &Machine) -> Result<Run, Error> {
+    fn prepare(&self, engine: &str, machine: &Machine) -> Result<Run<'static>, Error> {
         let mut source = self.source.clone();
         source.overrides.extend([format!("engine.kind={engine}"), "run.trace=false".to_owned()]);
         Run::prepare_on(&Solo, machine, self.kinds, || Ok(source))

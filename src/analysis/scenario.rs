@@ -20,7 +20,7 @@ use crate::{
 
 pub(crate) struct Simulated {
     title: String,
-    run: Run,
+    run: Run<'static>,
     kinds: Vec<Kind>,
     source: Source,
 }

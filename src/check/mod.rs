@@ -16,7 +16,7 @@ mod stress;
 #[cfg(test)]
 mod tests;
 
-use std::time::Duration;
+use std::{ops::Range, time::Duration};
 
 use serde::Serialize;
 
@@ -66,6 +66,9 @@ pub(crate) struct Speculated {
     pub(crate) runs: u64,
     pub(crate) rollbacks: u64,
     pub(crate) rolled_back: u64,
+    /// The seed of the network on which the model has diverged, if it has on one.
+    #[serde(skip)]
+    pub(crate) faulty_seed: Option<u64>,
 }
 
 /// Builds the model anew.
@@ -88,14 +91,17 @@ pub(crate) fn scenario<M: Configure>(
     };
     let options = guard::shield(read)?.settings.options;
     let name = |lp| guard::shield(|| Ok(read()?.model.name(lp))).unwrap_or_default();
-    run(&|| Ok(read()?.model), &options, limit, announce).map_err(|error| error.named(name))
+    let seeds = options.seed..options.seed + 1;
+    run(&|| Ok(read()?.model), &options, limit, seeds, announce).map_err(|error| error.named(name))
 }
 
-/// An error means that the model fails even sequentially. `announce` hears of each stage.
-fn run<M: Model>(
+/// An error means that the model fails even sequentially. Time Warp runs on a network for each of
+/// the `seeds`. `announce` hears of each stage.
+pub(crate) fn run<M: Model>(
     build: Build<M>,
     options: &Options,
     limit: RunLimit,
+    seeds: Range<u64>,
     announce: &mut dyn FnMut(&str),
 ) -> Result<Assessment, Error> {
     // The check places the LPs itself, and speculates whatever the scenario's engine is.
@@ -113,7 +119,7 @@ fn run<M: Model>(
         let stressed = stress::run(&build()?, options, &reference, &mut assessment);
         let tested = stressed.and_then(|()| {
             announce("running Time Warp");
-            speculation::compare(build, options, &reference, &mut assessment.timewarp)
+            speculation::compare(build, options, &reference, seeds, &mut assessment.timewarp)
         });
         let tested = tested.and_then(|()| match given.kind {
             EngineKind::Conservative => {

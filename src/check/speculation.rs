@@ -1,6 +1,6 @@
 //! Real Time Warp workers on an erratic virtual cluster, against the sequential engine.
 
-use std::time::Duration;
+use std::{ops::Range, time::Duration};
 
 use super::{
     Build, RunLimit, Speculated,
@@ -39,6 +39,8 @@ struct Setup {
     options: Options,
     workers: usize,
     laggard: usize,
+    /// Of the network.
+    seed: u64,
 }
 
 /// How a run has left each LP: its committed events, its state and its row.
@@ -54,7 +56,7 @@ impl Setup {
     }
 
     fn run<M: Model>(&self, model: &M) -> Result<Signature, Error> {
-        let Self { options, workers, laggard } = self;
+        let Self { options, workers, laggard, seed } = self;
         // Neighbours go to different workers, so that most events can be stragglers.
         let parts = (0..model.lps()).map(|lp| lp % *workers as u32).collect();
         let placement = Placement::from_parts(parts, *workers);
@@ -64,7 +66,7 @@ impl Setup {
         let endings = if *workers == 1 {
             engine::run(model, &plan, Solo.connect(1, 1)?, Some(sink))
         } else {
-            let mut conditions = Conditions::erratic(LATENCY, options.seed);
+            let mut conditions = Conditions::erratic(LATENCY, *seed);
             conditions.slowdowns = vec![1.0; *workers];
             conditions.slowdowns[*laggard] = SLOWDOWN;
             cluster::run(model, &plan, &Cluster::new(*workers, &conditions), sink)?
@@ -84,16 +86,19 @@ pub(super) fn compare(
     build: Build<impl Model>,
     options: &Options,
     reference: &Reference,
+    seeds: Range<u64>,
     assessment: &mut Speculated,
 ) -> Result<(), EarlyEnd> {
     let end = reference.end_time(options);
-    let sequential = Setup { options: options.clone(), workers: 1, laggard: 0 };
+    let sequential = Setup { options: options.clone(), workers: 1, laggard: 0, seed: 0 };
     let expected = sequential.until(end).run(&build()?)?;
     let window = Some(window(reference));
-    for (laggard, (workers, cancellation, gvt, interval)) in VARIANTS.into_iter().enumerate() {
+    let variants = |seed| VARIANTS.into_iter().enumerate().map(move |variant| (seed, variant));
+    for (seed, (laggard, (workers, cancellation, gvt, interval))) in seeds.flat_map(variants) {
+        assessment.faulty_seed = Some(seed);
         let state_interval = Some(interval);
         let varied = Options { cancellation, gvt, state_interval, window, ..options.clone() };
-        let parallel = Setup { options: varied, workers, laggard };
+        let parallel = Setup { options: varied, workers, laggard, seed };
         let actual = speculate(build, &parallel.until(end))?;
         assessment.runs += 1;
         assessment.rollbacks += actual.rollbacks;
@@ -103,6 +108,7 @@ pub(super) fn compare(
             return Err(locate(build, [&sequential, &parallel], reference, differing)?);
         }
     }
+    assessment.faulty_seed = None;
     Ok(())
 }
 

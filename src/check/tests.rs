@@ -180,7 +180,13 @@ fn check_for(kind: EngineKind, fault: Fault, events: u64) -> Result<Assessment, 
         Ok(Faulty { fault, build: builds.replace(builds.get() + 1), shared, cache })
     };
     let options = Options { kind, end_time: 60.0, ..Options::default() };
-    run(&build, &options, RunLimit { events, wall: Duration::MAX }, &mut |_| {})
+    run(
+        &build,
+        &options,
+        RunLimit { events, wall: Duration::MAX },
+        options.seed..options.seed + 1,
+        &mut |_| {},
+    )
 }
 
 #[track_caller]

@@ -2,11 +2,9 @@
 
 use std::path::PathBuf;
 
-use super::{Flags, sweep::conduct};
+use super::{Call, Flags, sweep::conduct};
 use crate::{
     Error,
-    net::Job,
-    run::Kind,
     study::{
         calibrate::{self, Calibration, Effort, Range, Target},
         sweep::{Study, to_json},
@@ -43,9 +41,9 @@ fn tolerance(text: &str) -> Result<f64, String> {
 }
 
 impl Calibrate {
-    pub(super) fn run(&self, job: &dyn Job, kinds: &[Kind]) -> Result<(), Error> {
+    pub(super) fn run(&self, call: &Call) -> Result<(), Error> {
         let effort = Effort { tolerance: self.tolerance, replications: self.replications.into() };
-        let run = |study: &Study| calibrate::run(job, study, &self.vary, &self.target, effort);
-        conduct(kinds, &self.scenario, &self.flags, run, [to_json, Calibration::readable])
+        let run = |study: &Study| calibrate::run(call.job, study, &self.vary, &self.target, effort);
+        conduct(call, &self.scenario, &self.flags, run, [to_json, Calibration::readable])
     }
 }

@@ -1,10 +1,10 @@
 //! `timewarp check`.
 
-use std::{path::PathBuf, time::Duration};
+use std::{path::PathBuf, sync::atomic::AtomicBool, time::Duration};
 
 use serde::Serialize;
 
-use super::{print, signals, stuck, sweep::note};
+use super::{print, stuck, sweep::note};
 use crate::{
     Error,
     check::{Assessment, Checker, RunLimit},
@@ -59,7 +59,7 @@ impl Check {
         let kind = &run.scenario().resolved["model"]["kind"];
         let Some((_, checker)) = checkers.iter().find(|(name, _)| kind == name) else {
             note(self.quiet, "running the scenario");
-            run.execute(&Solo, None, &signals::STOP, &mut |_| {})?
+            run.execute(&Solo, None, &AtomicBool::new(false), &mut |_| {})?
                 .map(|it| it.outcome)
                 .transpose()?;
             return self.conclude(None);

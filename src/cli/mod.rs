@@ -1,6 +1,5 @@
 //! The command line, which any program built on this library gets whole.
 
-mod abort;
 mod analyze;
 mod arguments;
 mod calibrate;
@@ -20,10 +19,11 @@ mod sweep;
 use std::{
     collections::BTreeSet,
     env,
+    ffi::OsString,
     io::{self, Write},
     path::PathBuf,
     process::ExitCode,
-    sync::{Mutex, MutexGuard},
+    sync::{Mutex, MutexGuard, PoisonError, atomic::AtomicBool},
 };
 
 use clap::{Args, Parser, Subcommand};
@@ -31,11 +31,10 @@ use clap::{Args, Parser, Subcommand};
 use crate::{
     Configure, Error,
     check::Checker,
-    engine::guard,
-    net::{self, Fatal, Job},
+    guest::{self, StopHandle},
+    net::{self, Job},
     run::Kind,
 };
-use abort::abort;
 
 /// Runs a discrete-event simulation: on this machine's cores, or as one rank under mpirun or srun.
 #[derive(Parser)]
@@ -109,6 +108,16 @@ pub struct App {
     kinds: Vec<Kind>,
     /// For each kind that is a model of events, by its name.
     checkers: Vec<(&'static str, Checker)>,
+    stop: Option<StopHandle>,
+}
+
+/// What one command is carried out with.
+struct Call<'a> {
+    job: &'a dyn Job,
+    kinds: &'a [Kind],
+    stop: &'a AtomicBool,
+    /// The command line as it was given, from the program's name on.
+    words: &'a [String],
 }
 
 impl App {
@@ -125,58 +134,89 @@ impl App {
         self
     }
 
-    /// Does what the process's arguments say, and returns the status for `main` to return.
+    /// Lets `handle` stop a run or a study in order, as a signal does under [`App::run`]. A study
+    /// that stops at its wall limit sets the handle too.
     #[must_use]
-    pub fn run(self) -> ExitCode {
-        signals::take_over();
-        let job = match net::join(abort, &signals::STOP) {
-            Ok(job) => job,
-            Err((0, error)) => return fail(&error).into(),
-            Err((_, error)) => {
-                // A launcher kills every rank when one fails, so rank 0 gets time to say why.
-                std::thread::sleep(std::time::Duration::from_secs(1));
-                return error.exit_status().into();
-            }
-        };
-        start_logging(job.rank());
-        let work = || Ok(self.status(&*job));
-        let status = guard::shield(work).unwrap_or_else(|panic| abort(Fatal::Failed(panic)));
-        // No rank may leave before rank 0 has said everything, and all leave with its status.
-        let status = job.broadcast(|| Ok(status)).unwrap_or(1);
-        job.set_exit_status(status);
+    pub fn stop_handle(mut self, handle: &StopHandle) -> Self {
+        self.stop = Some(handle.clone());
+        self
+    }
+
+    /// Does what the process's arguments say, and returns the status for `main` to return.
+    ///
+    /// It takes the process's signals for good, and shuts MPI down if it has started it.
+    #[must_use]
+    pub fn run(mut self) -> ExitCode {
+        signals::take_over(self.stop.get_or_insert_default().clone());
+        let status = self.run_with(env::args_os());
+        net::leave(status);
         status.into()
     }
 
-    fn status(&self, job: &dyn Job) -> u8 {
+    /// Does what `arguments` say, and returns the exit status. As in [`env::args`], the first is the
+    /// program's name. It can be called any number of times, and leaves signals alone.
+    ///
+    /// Under a launcher every rank must make the call. Rank 0's arguments count, and all ranks
+    /// get its status.
+    ///
+    /// ```no_run
+    /// # fn program<Airport: timewarp::Configure>() {
+    /// let app = timewarp::App::new().model::<Airport>();
+    /// assert_eq!(app.run_with(["airport", "check", "airport.toml"]), 0);
+    /// assert_eq!(app.run_with(["airport", "airport.toml", "--out", "first"]), 0);
+    /// # }
+    /// ```
+    #[must_use]
+    pub fn run_with(&self, arguments: impl IntoIterator<Item = impl Into<OsString>>) -> u8 {
+        let stop = self.stop.clone().unwrap_or_default();
+        let job = match net::join(stop.flag()) {
+            Ok(job) => job,
+            Err((0, error)) => return fail(&error),
+            Err((_, error)) => {
+                // A launcher kills every rank when one fails, so rank 0 gets time to say why.
+                std::thread::sleep(std::time::Duration::from_secs(1));
+                return error.exit_status();
+            }
+        };
+        start_logging(job.rank());
+        let arguments: Vec<OsString> = arguments.into_iter().map(Into::into).collect();
+        let words = &Vec::from_iter(arguments.iter().map(|it| it.to_string_lossy().into_owned()));
+        let call = Call { job: &*job, kinds: &self.kinds, stop: stop.flag(), words };
+        let status = guest::within(&*job, || Ok(self.status(&call, arguments)));
+        // No rank may leave before rank 0 has said everything, and all leave with its status.
+        job.broadcast(|| status).unwrap_or_else(|error| fail(&error))
+    }
+
+    fn status(&self, call: &Call, arguments: Vec<OsString>) -> u8 {
+        let job = call.job;
         // Only rank 0 can tell a scenario's name from a command.
-        let done =
-            job.broadcast(|| arguments::in_order(env::args_os().collect())).and_then(|words| {
-                match CommandLine::try_parse_from(&words) {
-                    Ok(line) => self.dispatch(job, line).map(|()| 0),
-                    Err(usage) => {
-                        arguments::advice(&usage, &words).map_or(Ok(()), Err)?;
-                        if job.rank() == 0 {
-                            let _ = usage.print();
-                        }
-                        Ok(usage.exit_code() as u8)
+        let done = job.broadcast(|| arguments::in_order(arguments)).and_then(|words| {
+            match CommandLine::try_parse_from(&words) {
+                Ok(line) => self.dispatch(call, line).map(|()| 0),
+                Err(usage) => {
+                    arguments::advice(&usage, &words).map_or(Ok(()), Err)?;
+                    if job.rank() == 0 {
+                        let _ = usage.print();
                     }
+                    Ok(usage.exit_code() as u8)
                 }
-            });
+            }
+        });
         done.unwrap_or_else(|error| if job.rank() == 0 { fail(&error) } else { 0 })
     }
 
-    fn dispatch(&self, job: &dyn Job, line: CommandLine) -> Result<(), Error> {
+    fn dispatch(&self, call: &Call, line: CommandLine) -> Result<(), Error> {
         use Command::{Calibrate, Resume, Speedup, Sweep};
         if !matches!(line.command, None | Some(Resume(_) | Sweep(_) | Calibrate(_) | Speedup(_))) {
             signals::let_them_end();
         }
         match line.command {
-            None => run::run(job, &self.kinds, &line.scenario.unwrap_or_default(), &line.flags),
-            Some(Resume(resume)) => resume.run(job, &self.kinds),
-            Some(Sweep(sweep)) => sweep.run(job, &self.kinds),
-            Some(Calibrate(calibrate)) => calibrate.run(job, &self.kinds),
-            Some(Speedup(speedup)) => speedup.run(job, &self.kinds),
-            Some(_) if job.rank() > 0 => Ok(()),
+            None => run::run(call, &line.scenario.unwrap_or_default(), &line.flags),
+            Some(Resume(resume)) => resume.run(call),
+            Some(Sweep(sweep)) => sweep.run(call),
+            Some(Calibrate(calibrate)) => calibrate.run(call),
+            Some(Speedup(speedup)) => speedup.run(call),
+            Some(_) if call.job.rank() > 0 => Ok(()),
             Some(Command::Analyze(analyze)) => analyze.run(&self.kinds),
             Some(Command::Check(check)) => check.run(&self.kinds, &self.checkers),
             Some(Command::Report(report)) => report.run(),
@@ -206,13 +246,15 @@ fn print(text: &str) -> Result<(), Error> {
 
 /// Every rank builds the model and would repeat its messages, so the others log only the engine's.
 fn start_logging(rank: usize) {
+    static WARNED: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+    // The logger outlives a command, and the next one has its own warnings.
+    WARNED.lock().unwrap_or_else(PoisonError::into_inner).clear();
     let mut logger =
         env_logger::Builder::from_env(env_logger::Env::new().default_filter_or("warn"));
-    let warned = Mutex::new(BTreeSet::new());
     logger.format(move |line, record| {
         // A study builds the model for every run.
         let is_new = |mut said: MutexGuard<BTreeSet<_>>| said.insert(record.args().to_string());
-        if record.level() == log::Level::Warn && !warned.lock().map_or(true, is_new) {
+        if record.level() == log::Level::Warn && !WARNED.lock().map_or(true, is_new) {
             return Ok(());
         }
         let level = match record.level() {

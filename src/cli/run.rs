@@ -1,32 +1,27 @@
 //! `timewarp SCENARIO.toml` and `timewarp resume`.
 
 use std::{
-    env,
     ffi::OsString,
     fs,
     path::{Path, PathBuf},
 };
 
-use super::{Flags, print, progress::Meter, signals, stuck, sweep::note};
+use super::{Call, Flags, print, progress::Meter, signals, stuck, sweep::note};
 use crate::{
-    Error, Outcome, Time,
+    Error, Time,
     engine::Progress,
+    guest,
     input::Source,
-    net::Job,
     report::{self, command},
-    run::{Destination, Kind, Run},
-    store::{Finished, Folder, Summary},
+    run::Run,
+    store::{Finished, Folder},
 };
 
-pub(super) fn run(
-    job: &dyn Job,
-    kinds: &[Kind],
-    scenario: &Path,
-    flags: &Flags,
-) -> Result<(), Error> {
+pub(super) fn run(call: &Call, scenario: &Path, flags: &Flags) -> Result<(), Error> {
+    let Call { job, kinds, .. } = *call;
     let run = Run::prepare(job, kinds, || Source::from_file(scenario, &flags.set))?;
     let folder = (job.rank() == 0).then(|| Folder::create(flags.out.as_deref(), flags.force, &[]));
-    execute(job, &run, job.agree(folder.transpose())?, flags)
+    execute(call, run, job.agree(folder.transpose())?, flags)
 }
 
 #[derive(clap::Args)]
@@ -40,7 +35,8 @@ pub(super) struct Resume {
 }
 
 impl Resume {
-    pub(super) fn run(&self, job: &dyn Job, kinds: &[Kind]) -> Result<(), Error> {
+    pub(super) fn run(&self, call: &Call) -> Result<(), Error> {
+        let Call { job, kinds, .. } = *call;
         // Overrides are judged first, which takes the whole model.
         if self.flags.set.is_empty() && job.broadcast(|| self.is_finished(None))? {
             return Ok(());
@@ -50,7 +46,7 @@ impl Resume {
             return Ok(());
         }
         let folder = (job.rank() == 0).then(|| self.folder(&mut run));
-        execute(job, &run, job.agree(folder.transpose())?, &self.flags)
+        execute(call, run, job.agree(folder.transpose())?, &self.flags)
     }
 
     /// Says so if there is nothing left to do up to `end_time`, and refuses to replace a longer result.
@@ -99,7 +95,9 @@ impl Resume {
     }
 }
 
-fn execute(job: &dyn Job, run: &Run, folder: Option<Folder>, flags: &Flags) -> Result<(), Error> {
+fn execute(call: &Call, mut run: Run, folder: Option<Folder>, flags: &Flags) -> Result<(), Error> {
+    let job = call.job;
+    run.command = call.words.to_vec();
     // A rendezvous run has no checkpoints to stop with.
     match run.scenario().model.events() {
         Some(_) => signals::let_them_stop(),
@@ -111,29 +109,13 @@ fn execute(job: &dyn Job, run: &Run, folder: Option<Folder>, flags: &Flags) -> R
     let start = run.checkpoint().and_then(|checkpoint| checkpoint.time()).unwrap_or(0.0);
     let span = run.seconds(start)..run.seconds(run.end_time());
     let mut meter = (!flags.quiet && job.rank() == 0).then(|| Meter::new(span));
-    let mut show = |progress: Progress| {
-        let progress = Progress { gvt: run.seconds(progress.gvt), ..progress };
-        meter.iter_mut().for_each(|meter| meter.show(progress));
-    };
-    let refresh = |summary: &Summary, outcome: &Outcome| {
-        folder
-            .iter()
-            .try_for_each(|it| run.describe(|model| report::refresh(it, summary, outcome, model)))
-    };
-    let destination =
-        folder.as_ref().map(|it| Destination { folder: it.path(), refresh: Some(&refresh) });
-    let ended = run.execute(job, destination, &signals::STOP, &mut show);
+    let mut show = |progress: Progress| meter.iter_mut().for_each(|meter| meter.show(progress));
+    let ended = guest::execute(job, &run, folder.as_ref(), call.stop, &mut show);
     drop(meter);
-    let ended = ended.inspect_err(|_| drop(folder.as_ref().map(Folder::close)))?;
-    let (Some(ended), Some(folder)) = (ended, folder) else { return Ok(()) };
+    let (Some(ended), Some(folder)) = (ended?, folder) else { return Ok(()) };
 
     // The results are printed even if the disk has no room for them.
-    let written = run.describe(|model| {
-        report::publish(&folder, &ended.summary, ended.outcome.as_ref().ok(), model)
-    });
-    // A run that has lost output keeps its mark, so that `resume` does not take it for finished.
-    let close = || if ended.unwritten.is_none() { folder.close() } else { Ok(()) };
-    let written = written.and_then(|advice| close().map(|()| advice));
+    let written = guest::publish(&run, &folder, &ended);
     if flags.json {
         print(&ended.summary.to_json())?;
     } else if let Ok(outcome) = &ended.outcome {
@@ -150,12 +132,12 @@ fn execute(job: &dyn Job, run: &Run, folder: Option<Folder>, flags: &Flags) -> R
     ended.summary.stopped_at.map_or(Ok(()), |time| {
         Err(Error::Stopped(format!(
             "stopped at time {time} with a checkpoint; to continue:\n  {}",
-            resume_command(job, folder.path())
+            resume_command(call, folder.path())
         )))
     })
 }
 
-fn resume_command(job: &dyn Job, folder: &Path) -> String {
-    let program = env::args_os().next().unwrap_or_else(|| "timewarp".into());
-    command::line(job.ranks(), [&program.to_string_lossy(), "resume", &command::path(folder)])
+fn resume_command(call: &Call, folder: &Path) -> String {
+    let program = call.words.first().map_or("timewarp", String::as_str);
+    command::line(call.job.ranks(), [program, "resume", &command::path(folder)])
 }

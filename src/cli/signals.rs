@@ -9,7 +9,7 @@ use std::{
     ptr,
     sync::{
         Mutex, PoisonError,
-        atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed},
+        atomic::{AtomicUsize, Ordering::Relaxed},
     },
     thread,
     time::{Duration, Instant},
@@ -18,6 +18,8 @@ use std::{
 use libc::{SIGINT, SIGTERM, SIGUSR1, SIGXFSZ, c_int, sigset_t};
 use signal_hook::low_level::emulate_default_handler;
 
+use crate::guest::StopHandle;
+
 const STOPPING: [c_int; 3] = [SIGINT, SIGTERM, SIGUSR1];
 
 /// One Ctrl-C can arrive twice: from the terminal, and passed on by a launcher.
@@ -25,8 +27,6 @@ const ECHO: Duration = Duration::from_secs(1);
 
 /// How long set-up may go on after SIGINT or SIGTERM. Ending it loses nothing.
 const SET_UP_GRACE: Duration = Duration::from_secs(5);
-
-pub(super) static STOP: AtomicBool = AtomicBool::new(false);
 
 #[derive(Clone, Copy, PartialEq)]
 enum Mode {
@@ -39,10 +39,12 @@ enum Mode {
 static LISTENER: AtomicUsize = AtomicUsize::new(0);
 static MODE: Mutex<Mode> = Mutex::new(Mode::SettingUp(None));
 
-/// Call before any other thread starts. A signal sets [`STOP`], and a later SIGINT ends the process.
-pub(super) fn take_over() {
+/// Call before any other thread starts. A signal sets `stop`, and a later SIGINT ends the process.
+pub(super) fn take_over(stop: StopHandle) {
     mask(libc::SIG_BLOCK);
-    let Ok(listener) = thread::Builder::new().spawn(listen) else { return mask(libc::SIG_UNBLOCK) };
+    let Ok(listener) = thread::Builder::new().spawn(move || listen(&stop)) else {
+        return mask(libc::SIG_UNBLOCK);
+    };
     LISTENER.store(listener.as_pthread_t() as usize, Relaxed);
     // SAFETY: `pass_on` makes only calls that a handler may make. With SIGXFSZ ignored, a write past
     // the file size limit fails as on a full disk.
@@ -54,7 +56,12 @@ pub(super) fn take_over() {
     }
 }
 
-/// The command is set up, and heeds [`STOP`].
+/// Whether the command line has the process to itself, and so may end it.
+pub(super) fn are_taken_over() -> bool {
+    LISTENER.load(Relaxed) != 0
+}
+
+/// The command is set up, and heeds a request to stop.
 pub(super) fn let_them_stop() {
     switch(Mode::Stopping);
 }
@@ -74,11 +81,11 @@ fn end(signal: c_int) {
     let _ = emulate_default_handler(signal);
 }
 
-fn listen() {
+fn listen(stop: &StopHandle) {
     let (signals, mut signal, mut first) = (stopping(), 0, None);
     // SAFETY: both pointers are to live values of the right types.
     while unsafe { libc::sigwait(&raw const signals, &raw mut signal) } == 0 {
-        STOP.store(true, Relaxed);
+        stop.stop();
         let is_repeated = first.get_or_insert_with(Instant::now).elapsed() > ECHO;
         match &mut *MODE.lock().unwrap_or_else(PoisonError::into_inner) {
             Mode::Ending => end(signal),

@@ -4,14 +4,10 @@ use std::path::PathBuf;
 
 use clap::{ValueEnum, value_parser};
 
-use super::{Flags, analyze::time, sweep::conduct};
+use super::{Call, Flags, analyze::time, sweep::conduct};
 use crate::{
     Error,
-    net::{
-        Job,
-        cluster::{Conditions, Costs},
-    },
-    run::Kind,
+    net::cluster::{Conditions, Costs},
     study::{
         speedup::{self, Comparison, Curve},
         sweep::{Axis, Study},
@@ -75,11 +71,11 @@ fn slowdown(text: &str) -> Result<f64, String> {
 }
 
 impl Speedup {
-    pub(super) fn run(&self, job: &dyn Job, kinds: &[Kind]) -> Result<(), Error> {
+    pub(super) fn run(&self, call: &Call) -> Result<(), Error> {
         let mut workers: Vec<usize> = self.workers.iter().map(|&count| count as usize).collect();
         workers.sort_unstable();
         workers.dedup();
-        if !self.predicts && job.ranks() == 1 && workers.last() > Some(&MOST_REAL_THREADS) {
+        if !self.predicts && call.job.ranks() == 1 && workers.last() > Some(&MOST_REAL_THREADS) {
             return Err(Error::Input(format!(
                 "--workers: a process runs at most {MOST_REAL_THREADS} threads; add --virtual"
             )));
@@ -98,7 +94,7 @@ impl Speedup {
                 ..Conditions::new(latency, overhead, costs)
             }),
         };
-        let run = |study: &Study| speedup::run(job, study, &comparison);
-        conduct(kinds, &self.scenario, &self.flags, run, [Curve::to_json, Curve::readable])
+        let run = |study: &Study| speedup::run(call.job, study, &comparison);
+        conduct(call, &self.scenario, &self.flags, run, [Curve::to_json, Curve::readable])
     }
 }

@@ -1,4 +1,5 @@
-//! Ending a command that a handler holds up by never returning.
+//! Ending a command that a handler holds up by never returning. Only a command that has the process
+//! to itself does so.
 
 use std::{
     path::{Path, PathBuf},
@@ -6,11 +7,11 @@ use std::{
     time::Duration,
 };
 
-use super::abort::abort;
+use super::signals;
 use crate::{
     Error,
     engine::watchdog::{LAST_RESORT, Stuck},
-    net::Fatal,
+    net::{Fatal, abort},
     store::checkpoint::Checkpoint,
 };
 
@@ -21,40 +22,39 @@ static FOLDER: OnceLock<PathBuf> = OnceLock::new();
 
 /// For a run whose checkpoints are in `folder`: it is ended once it has been asked to stop.
 pub(super) fn guard_run(folder: &Path) {
-    FOLDER.get_or_init(|| folder.to_owned());
-    LAST_RESORT.get_or_init(|| {
-        |stuck| {
-            if let Some(folder) = FOLDER.get().filter(|_| stuck.blocks_a_stop) {
-                let last = Checkpoint::describe_last(folder);
-                give_up(
-                    stuck,
-                    &format!("the run cannot stop with a checkpoint; the last is {last}"),
-                );
-            }
+    if signals::are_taken_over() {
+        FOLDER.get_or_init(|| folder.to_owned());
+    }
+    install(|stuck| {
+        if let Some(folder) = FOLDER.get().filter(|_| stuck.blocks_a_stop) {
+            let last = Checkpoint::describe_last(folder);
+            give_up(stuck, &format!("the run cannot stop with a checkpoint; the last is {last}"));
         }
     });
 }
 
 /// The same for a study.
 pub(super) fn guard_study() {
-    LAST_RESORT.get_or_init(|| {
-        |stuck| {
-            if stuck.blocks_a_stop {
-                give_up(stuck, "the study cannot stop in order; its finished runs are kept");
-            }
+    install(|stuck| {
+        if stuck.blocks_a_stop {
+            give_up(stuck, "the study cannot stop in order; its finished runs are kept");
         }
     });
 }
 
 /// A check is meant to be quick, so it does not wait to be asked.
 pub(super) fn guard_check() {
-    LAST_RESORT.get_or_init(|| {
-        |stuck| {
-            if stuck.is_overdue && stuck.running >= LEAST_PATIENCE {
-                give_up(stuck, "it may never return; if it is only slow, raise engine.watchdog");
-            }
+    install(|stuck| {
+        if stuck.is_overdue && stuck.running >= LEAST_PATIENCE {
+            give_up(stuck, "it may never return; if it is only slow, raise engine.watchdog");
         }
     });
+}
+
+fn install(last_resort: fn(&Stuck)) {
+    if signals::are_taken_over() {
+        LAST_RESORT.get_or_init(|| last_resort);
+    }
 }
 
 fn give_up(Stuck { lp, time, running, .. }: &Stuck, consequence: &str) -> ! {

@@ -5,11 +5,9 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use super::{Flags, print, signals, stuck};
+use super::{Call, Flags, print, signals, stuck};
 use crate::{
     Error,
-    net::Job,
-    run::Kind,
     study::sweep::{self, Axis, Conclusion, Findings, Study},
 };
 
@@ -30,15 +28,16 @@ pub(super) struct Sweep {
 }
 
 impl Sweep {
-    pub(super) fn run(&self, job: &dyn Job, kinds: &[Kind]) -> Result<(), Error> {
-        let run = |study: &Study| sweep::run(job, study, &self.vary, self.replications as usize);
-        conduct(kinds, &self.scenario, &self.flags, run, [Findings::to_json, Findings::readable])
+    pub(super) fn run(&self, call: &Call) -> Result<(), Error> {
+        let run =
+            |study: &Study| sweep::run(call.job, study, &self.vary, self.replications as usize);
+        conduct(call, &self.scenario, &self.flags, run, [Findings::to_json, Findings::readable])
     }
 }
 
 /// Runs a study, and prints its findings in one of two forms.
 pub(super) fn conduct<T>(
-    kinds: &[Kind],
+    call: &Call,
     scenario: &Path,
     flags: &Flags,
     run: impl FnOnce(&Study) -> Result<Option<Conclusion<T>>, Error>,
@@ -48,12 +47,13 @@ pub(super) fn conduct<T>(
     stuck::guard_study();
     let (out, note) = (flags.out.as_deref(), &|line: &str| note(flags.quiet, line));
     let study = Study {
-        kinds,
+        command: call.words,
+        kinds: call.kinds,
         scenario,
         overrides: &flags.set,
         out,
         force: flags.force,
-        stop: &signals::STOP,
+        stop: call.stop,
         note,
     };
     let Some(Conclusion { findings, folder, failure }) = run(&study)? else { return Ok(()) };

@@ -10,7 +10,7 @@ pub(crate) mod text;
 pub(crate) mod units;
 mod words;
 
-pub(crate) use protected::spare;
+pub(crate) use protected::{Reading, spare};
 pub use source::InputFile;
 pub(crate) use source::{Source, error_at};
 pub(crate) use words::{nearest, quoted, suggest};

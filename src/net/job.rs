@@ -1,7 +1,6 @@
 //! The processes that share a run, and what they agree on before and after it.
 
-#[cfg(feature = "mpi")]
-mod greeting;
+mod abort;
 mod hosts;
 mod join;
 
@@ -11,8 +10,11 @@ use serde::{Serialize, de::DeserializeOwned};
 
 use super::{FatalHook, Transport, launcher, threads};
 use crate::{Error, base::codec, sys};
+pub(crate) use abort::abort;
+#[cfg(feature = "mpi")]
+pub(super) use hosts::count_ranks;
 pub(crate) use hosts::ranks_on_this_host;
-pub(crate) use join::join;
+pub(crate) use join::{join, leave};
 
 /// This process among the ranks. Every rank must make the same calls in the same order.
 pub(crate) trait Job {
@@ -39,9 +41,6 @@ pub(crate) trait Job {
     /// From now on, a rank that gives no sign of life for this long ends the job, whatever the
     /// others are doing. A rank that is merely busy still gives them.
     fn set_network_timeout(&self, _seconds: f64) {}
-
-    /// The status with which to end the job if it does not end by itself once this is dropped.
-    fn set_exit_status(&self, _status: u8) {}
 
     /// Sends bytes to another rank, outside the workers' traffic, and waits until they are gone.
     fn send(&self, to: usize, bytes: &[u8]);

@@ -38,7 +38,7 @@ pub(super) fn detect() -> Option<Launch> {
 }
 
 /// The launcher's number for this process, or 0. It needs no call to MPI.
-pub(crate) fn launched_rank() -> usize {
+pub(super) fn launched_rank() -> usize {
     detect().map_or(0, |launch| launch.rank)
 }
 

@@ -13,10 +13,7 @@ use std::{thread, time::Duration};
 
 use crate::sys::Work;
 pub(crate) use fatal::{Fatal, FatalHook};
-pub(crate) use job::{Job, Solo, join, ranks_on_this_host};
-pub(crate) use launcher::launched_rank;
-#[cfg(feature = "mpi")]
-pub(crate) use mpi::abort_if_running;
+pub(crate) use job::{Job, Solo, abort, join, leave, ranks_on_this_host};
 pub(crate) use reduce::{Combine, Exchange, exchanges};
 
 /// One worker's link to all the others. Only `sleep` waits for a packet that has not been sent.

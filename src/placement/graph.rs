@@ -10,6 +10,7 @@ use std::{
 
 use metis::{Idx, option};
 
+use super::handlers::KeptHandlers;
 use crate::Error;
 
 /// How far above the mean load a part may be for the sake of a smaller cut.
@@ -119,6 +120,7 @@ impl Graph {
         let tries = (32_768 / self.loads.len()).clamp(1, 8) as Idx;
         let (shares, mut sides) = ([share, 1.0 - share], vec![0; region.len()]);
         let _alone = METIS.lock().unwrap_or_else(PoisonError::into_inner);
+        let _handlers = KeptHandlers::new();
         metis::Graph::new(1, 2, &starts, &ends)
             .map_err(metis::Error::from)
             .and_then(|graph| {

@@ -42,7 +42,7 @@ pub(crate) struct Ended {
     pub(crate) unwritten: Option<Error>,
 }
 
-impl Run {
+impl Run<'_> {
     /// Simulates. Only rank 0 gets the results. Once `stop` is set on any rank, the run ends early,
     /// with a checkpoint if it has a destination.
     pub(crate) fn execute(

@@ -1,6 +1,6 @@
 //! What a run's workers are: how many ranks and threads, real or virtual.
 
-use super::Simulation;
+use super::Runnable;
 use crate::{
     engine::options::EngineKind,
     net::{Job, cluster::Conditions},
@@ -34,7 +34,7 @@ impl Machine {
         &self,
         job: &dyn Job,
         settings: &Settings,
-        model: &dyn Simulation,
+        model: &dyn Runnable,
     ) -> Result<(usize, usize), (&'static str, String)> {
         use EngineKind::{Conservative, Sequential, Speculative, TimeWarp};
         let refuse = |cause: &str| Err(("engine.kind", cause.to_owned()));

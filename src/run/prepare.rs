@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::{Kind, Machine, Simulation, resume::Resumed};
+use super::{Build, Kind, Machine, Runnable, resume::Resumed};
 use crate::{
     Error, Time,
     engine::{Memory, Plan, guard, options::EngineKind},
@@ -14,8 +14,8 @@ use crate::{
 };
 
 /// A run that every rank has checked and is ready to start.
-pub(crate) struct Run {
-    pub(super) scenario: Scenario<Box<dyn Simulation>>,
+pub(crate) struct Run<'m> {
+    pub(super) scenario: Scenario<Box<dyn Runnable + 'm>>,
     /// The ranks that work, and the threads of each. A sequential run has rank 0 alone.
     pub(super) ranks: usize,
     pub(super) threads: usize,
@@ -27,9 +27,11 @@ pub(crate) struct Run {
     pub(crate) resumed: Option<Resumed>,
     /// The wall limit counts from here.
     pub(crate) began: Instant,
+    /// The command line that has asked for it, if one has.
+    pub(crate) command: Vec<String>,
 }
 
-impl Run {
+impl<'m> Run<'m> {
     /// Only rank 0 calls `read` and touches files. Any rank's error is every rank's.
     pub(crate) fn prepare(
         job: &dyn Job,
@@ -45,15 +47,24 @@ impl Run {
         kinds: &[Kind],
         read: impl FnOnce() -> Result<Source, Error>,
     ) -> Result<Self, Error> {
+        Self::prepare_with(job, machine, &|keys| Kind::build(kinds, keys), read)
+    }
+
+    pub(crate) fn prepare_with(
+        job: &dyn Job,
+        machine: &Machine,
+        model: Build<'_, 'm>,
+        read: impl FnOnce() -> Result<Source, Error>,
+    ) -> Result<Self, Error> {
         let mut built = None;
         let (mut source, placement) = job.broadcast(|| {
             let mut source = read()?;
-            let run = built.insert(Self::build(job, machine, kinds, &mut source, None)?);
+            let run = built.insert(Self::build(job, machine, model, &mut source, None)?);
             Ok((source, run.placement.clone()))
         })?;
         let run = job.agree(
             built
-                .map_or_else(|| Self::build(job, machine, kinds, &mut source, Some(placement)), Ok),
+                .map_or_else(|| Self::build(job, machine, model, &mut source, Some(placement)), Ok),
         )?;
         Ok(Self { source: (job.rank() == 0).then_some(source), ..run })
     }
@@ -62,14 +73,14 @@ impl Run {
     fn build(
         job: &dyn Job,
         machine: &Machine,
-        kinds: &[Kind],
+        build: Build<'_, 'm>,
         source: &mut Source,
         placement: Option<Placement>,
     ) -> Result<Self, Error> {
         let began = Instant::now();
         guard::shield(|| {
             let mut scenario = Scenario::read(source, |keys| {
-                Kind::build(kinds, keys).map(|model| (model.ends_itself(), model))
+                build(keys).map(|model| (model.ends_itself(), model))
             })?;
             let is_best = machine.seeks_best(job, &scenario.settings);
             scenario.settings.options.best_workers = is_best;
@@ -97,9 +108,15 @@ impl Run {
                     source: None,
                     resumed: None,
                     began,
+                    command: Vec::new(),
                 })
             };
             if let Some(placement) = placement {
+                let (rank, own, first) = (job.rank(), model.lps(), placement.lps());
+                if own != first {
+                    let cause = format!("it has {first} LPs on rank 0, but {own} on rank {rank}");
+                    return Err(refuse("[model]", cause));
+                }
                 return run(scenario, placement);
             }
             let promises = model.events().filter(|_| options.kind == EngineKind::Conservative);
@@ -134,7 +151,7 @@ impl Run {
         self.scenario.settings.options.end_time = self.end_time().min(end_time);
     }
 
-    pub(crate) fn scenario(&self) -> &Scenario<Box<dyn Simulation>> {
+    pub(crate) fn scenario(&self) -> &Scenario<Box<dyn Runnable + 'm>> {
         &self.scenario
     }
 

@@ -2,7 +2,6 @@
 
 use std::{
     collections::{BTreeMap, BTreeSet},
-    env,
     time::SystemTime,
 };
 
@@ -17,12 +16,12 @@ use crate::{
 /// A rank's host, the cores that it may run on, and how many of them it may use at once.
 type Seat = (String, Vec<usize>, usize);
 
-impl Run {
+impl Run<'_> {
     /// Every rank must call this, and rank 0 gets the answer. The first `ranks` ranks work.
     pub(super) fn provenance(&self, job: &dyn Job, ranks: usize) -> Result<Provenance, Error> {
         let seats = job.gather((sys::host_name(), sys::core_numbers(), sys::cores()))?;
         let Some(source) = &self.source else { return Ok(Provenance::default()) };
-        let words: Vec<_> = env::args_os().map(|it| it.to_string_lossy().into_owned()).collect();
+        let words = &self.command;
         Ok(Provenance {
             version: env!("CARGO_PKG_VERSION").to_owned(),
             program: words.first().cloned().unwrap_or_default(),

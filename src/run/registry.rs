@@ -1,5 +1,7 @@
 //! A model with its type erased, so that everything above the engines is compiled once.
 
+use std::ops::Deref;
+
 use crate::{
     Configure, Error, Keys, Layout, LpId, Model, Results, Table,
     engine::{
@@ -23,7 +25,7 @@ impl<M: Model> EventModel for M {
     }
 }
 
-pub(crate) trait Simulation {
+pub(crate) trait Runnable {
     /// None for a rendezvous model.
     fn events(&self) -> Option<&dyn EventModel>;
     fn lps(&self) -> u32;
@@ -50,51 +52,67 @@ pub(crate) trait Simulation {
     ) -> Vec<Ending>;
 }
 
-struct Erased<M>(M);
+/// Makes a run's model from the `[model]` keys.
+pub(crate) type Build<'a, 'm> = &'a dyn Fn(&mut Keys) -> Result<Box<dyn Runnable + 'm>, Error>;
 
-impl<M: Configure> Simulation for Erased<M> {
+/// A model that is owned or borrowed.
+struct Erased<P> {
+    model: P,
+    ends_itself: bool,
+}
+
+/// A model that the program has built itself, and so takes no keys.
+pub(crate) fn lend<'m, M: Model>(
+    model: &'m M,
+    keys: &mut Keys,
+) -> Result<Box<dyn Runnable + 'm>, Error> {
+    keys.accept(model)?;
+    Ok(Box::new(Erased { model, ends_itself: false }))
+}
+
+impl<P: Deref<Target: Model>> Runnable for Erased<P> {
     fn events(&self) -> Option<&dyn EventModel> {
-        Some(&self.0)
+        Some(&*self.model)
     }
 
     fn lps(&self) -> u32 {
-        self.0.lps()
+        self.model.lps()
     }
 
     fn name(&self, lp: LpId) -> String {
-        self.0.name(lp)
+        self.model.name(lp)
     }
 
     fn layout(&self) -> Layout {
-        self.0.layout()
+        self.model.layout()
     }
 
     fn metres_per_unit(&self) -> Option<f64> {
-        self.0.metres_per_unit()
+        self.model.metres_per_unit()
     }
 
     fn kinds(&self) -> Option<&Kinds> {
-        self.0.lp_kinds()
+        self.model.lp_kinds()
     }
 
     fn may_stop(&self) -> bool {
-        M::MAY_STOP_RUN
+        P::Target::MAY_STOP_RUN
     }
 
     fn links(&self) -> Vec<(LpId, LpId)> {
-        self.0.links()
+        self.model.links()
     }
 
     fn results(&self, table: &Table) -> Results {
-        self.0.results(table)
+        self.model.results(table)
     }
 
     fn ends_itself(&self) -> bool {
-        self.0.ends_itself()
+        self.ends_itself
     }
 
     fn admit(&self, memory: Memory, settings: &Settings, ranks: usize) -> Result<(), String> {
-        memory.admit(&self.0, &settings.options, ranks)
+        memory.admit(&*self.model, &settings.options, ranks)
     }
 
     fn run(
@@ -103,7 +121,7 @@ impl<M: Configure> Simulation for Erased<M> {
         links: Vec<Box<dyn Transport + Send + '_>>,
         sink: Option<Sink>,
     ) -> Vec<Ending> {
-        engine::run(&self.0, plan, links, sink)
+        engine::run(&*self.model, plan, links, sink)
     }
 }
 
@@ -112,17 +130,20 @@ impl<M: Configure> Simulation for Erased<M> {
 pub(crate) struct Kind {
     pub(crate) name: &'static str,
     pub(crate) template: &'static str,
-    pub(crate) configure: fn(&mut Keys) -> Result<Box<dyn Simulation>, Error>,
+    pub(crate) configure: fn(&mut Keys) -> Result<Box<dyn Runnable>, Error>,
 }
 
 impl Kind {
     pub(crate) fn of<M: Configure>() -> Self {
-        let configure = |keys: &mut Keys| Ok(Box::new(Erased(keys.build::<M>()?)) as _);
+        let configure = |keys: &mut Keys| {
+            let model = Box::new(keys.build::<M>()?);
+            Ok(Box::new(Erased { ends_itself: model.ends_itself(), model }) as _)
+        };
         Self { name: M::KIND, template: M::TEMPLATE, configure }
     }
 
     /// Builds the model that the `[model]` keys describe. With one kind, `kind` may be left out.
-    pub(crate) fn build(kinds: &[Kind], keys: &mut Keys) -> Result<Box<dyn Simulation>, Error> {
+    pub(crate) fn build(kinds: &[Kind], keys: &mut Keys) -> Result<Box<dyn Runnable>, Error> {
         if kinds.len() != 1 {
             keys.require::<toml::Value>("kind")?;
         }

@@ -1,8 +1,8 @@
 //! A system as the command line and the studies run it.
 
-use super::{EventModel, Kind, Simulation};
+use super::{EventModel, Kind, Runnable};
 use crate::{
-    Error, Keys, Layout, LpId, Outcome, Results, Table,
+    Error, Keys, Layout, LpId, Results, Table,
     engine::{
         Ending, Memory, Plan, Sink,
         rendezvous::{self, Wiring},
@@ -25,13 +25,8 @@ pub trait Configure {
     fn configure(keys: &mut Keys) -> Result<AnySystem, Error>;
 }
 
-/// Like [`simulate`](crate::simulate), for a rendezvous model.
-pub fn simulate<C: Configure>(scenario: &str, overrides: &[&str]) -> Result<Outcome, Error> {
-    super::simulate_kind(kind::<C>(), scenario, overrides)
-}
-
 /// A [`System`] of any type. Make one with `into`.
-pub struct AnySystem(Box<dyn Simulation>);
+pub struct AnySystem(Box<dyn Runnable>);
 
 impl<S: System> From<S> for AnySystem {
     fn from(system: S) -> Self {
@@ -49,7 +44,7 @@ struct Wired<S> {
     wiring: Result<Wiring, String>,
 }
 
-impl<S: System> Simulation for Wired<S> {
+impl<S: System> Runnable for Wired<S> {
     fn events(&self) -> Option<&dyn EventModel> {
         None
     }

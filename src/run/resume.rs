@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::{Kind, Run};
+use super::{Build, Kind, Machine, Run};
 use crate::{
     Error,
     engine::snapshot::{self, Snapshot},
@@ -22,7 +22,7 @@ pub(crate) struct Resumed {
     pub(super) snapshot: Option<Snapshot>,
 }
 
-impl Run {
+impl<'m> Run<'m> {
     /// Prepares the rest of the run in `folder`, and changes nothing there.
     pub(crate) fn resume(
         job: &dyn Job,
@@ -33,8 +33,47 @@ impl Run {
         overrides.iter().try_for_each(|set| check_override(set))?;
         let checkpoint =
             job.agree((job.rank() == 0).then(|| Checkpoint::newest(folder)).transpose())?;
+        Self::resume_from(job, &|keys| Kind::build(kinds, keys), checkpoint, folder, overrides)
+    }
+
+    /// The same for a program that repeats what it has said at the run's start: the scenario's
+    /// `text`, if any, and the `overrides`. Only rank 0's count.
+    pub(crate) fn resume_as_begun(
+        job: &dyn Job,
+        model: Build<'_, 'm>,
+        folder: &Path,
+        text: &str,
+        overrides: &[String],
+    ) -> Result<Self, Error> {
+        let mut checkpoint = None;
+        let changes: Vec<String> = job.broadcast(|| {
+            let stored = checkpoint.insert(Checkpoint::newest(folder)?).source();
+            if !text.is_empty() && text != stored.text {
+                let cause = "its run began with another scenario, which a resumed run keeps";
+                return Err(Error::Input(format!("{}: {cause}", folder.display())));
+            }
+            let is_change = |set: &&String| {
+                let key = set.split('=').next();
+                let in_force = stored.overrides.iter().rfind(|it| it.split('=').next() == key);
+                let last = overrides.iter().rfind(|it| it.split('=').next() == key);
+                last != in_force
+            };
+            let changes = overrides.iter().filter(is_change);
+            changes.map(|set| check_override(set).map(|()| set.clone())).collect()
+        })?;
+        Self::resume_from(job, model, checkpoint, folder, &changes)
+    }
+
+    /// Only rank 0 has the checkpoint.
+    fn resume_from(
+        job: &dyn Job,
+        model: Build<'_, 'm>,
+        checkpoint: Option<Checkpoint>,
+        folder: &Path,
+        overrides: &[String],
+    ) -> Result<Self, Error> {
         let prepare = |overrides: &[String]| {
-            Run::prepare(job, kinds, || {
+            Run::prepare_with(job, &Machine::Job, model, || {
                 let mut source = checkpoint.as_ref().expect("only rank 0 reads").source().clone();
                 source.amend(overrides);
                 Ok(source)

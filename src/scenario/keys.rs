@@ -15,7 +15,7 @@ use super::{
     document::{Document, value_of},
 };
 use crate::{
-    Distribution, Error, InputFile, Seconds, Time,
+    Distribution, Error, InputFile, Model, Seconds, Time,
     base::Clock,
     engine::Memory,
     input::{Source, code_page, nearest, suggest},
@@ -59,12 +59,30 @@ impl<'a> Keys<'a> {
 
     /// Builds a model, which gets its times in its own unit.
     pub(crate) fn build<M: Configure>(&mut self) -> Result<M, Error> {
+        self.count_for::<M>();
+        M::configure(self)
+    }
+
+    /// Takes a model that the program has built. No key can change it, so none is allowed but the
+    /// name that it goes by.
+    pub(crate) fn accept<M: Model>(&mut self, model: &M) -> Result<(), Error> {
+        self.count_for::<M>();
+        self.get::<String>("kind")?;
+        if let Some(key) = self.unread().next() {
+            return Err(self.error(key, "the model is given as a value, which no key changes"));
+        }
+        match model.lps() {
+            0 => Err(self.document.error("[model]", "it has no LP")),
+            _ => Ok(()),
+        }
+    }
+
+    fn count_for<M: Model>(&mut self) {
         const {
             let tick = if let Some(tick) = M::TICK_SECONDS { tick } else { 1.0 };
             assert!(tick > 0.0 && tick.is_finite(), "Model::TICK_SECONDS must be above 0");
         }
         self.clock = Clock(M::TICK_SECONDS);
-        M::configure(self)
     }
 
     /// `run.warmup`: the time at which the model's statistics should start.

@@ -11,7 +11,7 @@ pub(crate) fn ranks_on_this_host() -> usize {
 
 /// Every rank must call this, or none.
 #[cfg(feature = "mpi")]
-pub(super) fn count_ranks(job: &dyn super::Job, host: &str) -> Result<(), crate::Error> {
+pub(in crate::net) fn count_ranks(job: &dyn super::Job, host: &str) -> Result<(), crate::Error> {
     let hosts = job.gather(host.to_owned());
     let counts = job.broadcast(|| {
         let mut counts = std::collections::BTreeMap::<String, usize>::new();

@@ -7,12 +7,12 @@ use std::{
 };
 
 /// Rings on a thread of its own, unless it is dropped first.
-pub(in crate::net) struct Alarm {
+pub(super) struct Alarm {
     _cancel: Sender<()>,
 }
 
 impl Alarm {
-    pub(in crate::net) fn set(limit: Duration, ring: impl FnOnce() + Send + 'static) -> Self {
+    pub(super) fn set(limit: Duration, ring: impl FnOnce() + Send + 'static) -> Self {
         let (_cancel, cancelled) = mpsc::channel();
         // Without this thread the call only lacks its limit.
         let _ = thread::Builder::new().spawn(move || {

@@ -6,7 +6,7 @@
 
 use std::{
     sync::{
-        Arc, Mutex, MutexGuard, PoisonError,
+        Arc, LazyLock, Mutex, MutexGuard, PoisonError,
         atomic::{AtomicBool, Ordering::Relaxed},
         mpsc::{self, Receiver, RecvTimeoutError, Sender},
     },
@@ -17,14 +17,13 @@ use std::{
 use mpi::{
     point_to_point::MatchedReceiveVec,
     request::{Request, StaticScope},
-    topology::SimpleCommunicator,
     traits::{Communicator, Destination, Source},
 };
 
-use super::{HEARTBEAT_TAG, exclusive};
+use super::{Channel, Topic, exclusive};
 use crate::{
     Error,
-    net::{Fatal, FatalHook},
+    net::{Fatal, abort},
     sys::Backoff,
 };
 
@@ -57,8 +56,8 @@ struct State {
     limit: Duration,
     /// It never grows, because the ranks do not all change their limit at the same moment.
     period: Duration,
-    on_fatal: FatalHook,
-    stop: &'static AtomicBool,
+    channel: Channel,
+    stop: Arc<AtomicBool>,
 }
 
 #[derive(Clone)]
@@ -78,23 +77,17 @@ pub(super) struct Heartbeat {
 }
 
 impl Heartbeat {
-    pub(super) fn start(
-        rank: i32,
-        ranks: i32,
-        on_fatal: FatalHook,
-        stop: &'static AtomicBool,
-    ) -> Self {
+    pub(super) fn start(channel: Channel, rank: i32, ranks: i32, stop: Arc<AtomicBool>) -> Self {
         let peer = |rank| Peer { rank, host: "?".into(), silence: Duration::ZERO, has_left: false };
         let peers = if rank == 0 { 1..ranks } else { 0..1 }.map(peer).collect();
-        let state =
-            State { peers, limit: FIRST_LIMIT, period: FIRST_LIMIT / BEATS, on_fatal, stop };
+        let state = State { peers, limit: FIRST_LIMIT, period: FIRST_LIMIT / BEATS, channel, stop };
         let shared = Shared(Arc::new(Mutex::new(state)));
         let spawn = |work: fn(&Shared, &Receiver<()>)| {
             let ((handle, stop), shared) = (mpsc::channel(), shared.clone());
             match thread::Builder::new().spawn(move || work(&shared, &stop)) {
                 Ok(thread) => (handle, thread),
                 Err(cause) => {
-                    on_fatal(Fatal::Failed(Error::Run(format!("cannot start a thread: {cause}"))))
+                    abort(Fatal::Failed(Error::Run(format!("cannot start a thread: {cause}"))))
                 }
             }
         };
@@ -132,16 +125,16 @@ fn watch(shared: &Shared, stop: &Receiver<()>) {
         let limit = state.limit;
         if let Some(Peer { rank, host, .. }) = state.peers.iter().find(|p| p.silence > limit) {
             let lost = Fatal::LostRank { rank: *rank, host: host.clone(), limit };
-            let on_fatal = state.on_fatal;
             drop(state);
-            on_fatal(lost);
+            abort(lost);
         }
     }
 }
 
 fn beat(shared: &Shared, stop: &Receiver<()>) {
-    let host: &'static [u8] = super::host().leak().as_bytes();
-    let mut exchange = Exchange { shared, sending: Vec::new() };
+    static HOST: LazyLock<String> = LazyLock::new(super::host);
+    let (host, channel) = (HOST.as_bytes(), shared.lock().channel);
+    let mut exchange = Exchange { shared, channel, sending: Vec::new() };
     exchange.send(host);
     let (mut sent, mut has_told) = (Instant::now(), false);
     while tick(stop) {
@@ -165,24 +158,29 @@ fn beat(shared: &Shared, stop: &Receiver<()>) {
 /// The beating thread's MPI calls. The state is never locked during one, or the watch could block.
 struct Exchange<'a> {
     shared: &'a Shared,
+    channel: Channel,
     sending: Vec<Request<'static, [u8]>>,
 }
 
 impl Exchange<'_> {
     fn send(&mut self, beat: &'static [u8]) {
         let ranks: Vec<_> = self.shared.lock().peers.iter().map(|peer| peer.rank).collect();
-        let (_mpi, world) = (exclusive(), SimpleCommunicator::world());
-        self.sending.extend(ranks.into_iter().map(|rank| {
-            world.process_at_rank(rank).immediate_send_with_tag(StaticScope, beat, HEARTBEAT_TAG)
-        }));
+        let (_mpi, all, tag) =
+            (exclusive(), self.channel.ranks(), self.channel.tag(Topic::Heartbeat));
+        self.sending.extend(
+            ranks.into_iter().map(|rank| {
+                all.process_at_rank(rank).immediate_send_with_tag(StaticScope, beat, tag)
+            }),
+        );
     }
 
     fn listen(&mut self) {
-        let (_mpi, world) = (exclusive(), SimpleCommunicator::world());
+        let (_mpi, all, tag) =
+            (exclusive(), self.channel.ranks(), self.channel.tag(Topic::Heartbeat));
         self.sending = self.sending.drain(..).filter_map(|request| request.test().err()).collect();
         // A probe that finds nothing may yet bring in a message for the next one.
         for _ in 0..4 {
-            let probe = || world.any_process().immediate_matched_probe_with_tag(HEARTBEAT_TAG);
+            let probe = || all.any_process().immediate_matched_probe_with_tag(tag);
             while let Some(message) = probe() {
                 let (beat, status) = message.matched_receive_vec::<u8>();
                 let State { peers, stop, .. } = &mut *self.shared.lock();

@@ -1,18 +1,54 @@
 //! What to ask of MPI, so that heartbeats and workers may call it from several threads in turn.
 
-use std::env;
+use std::{
+    env,
+    sync::atomic::{AtomicBool, Ordering::Relaxed},
+};
 
-use mpi::Threading;
+use mpi::{
+    Threading,
+    environment::{self, Universe},
+    ffi,
+};
 
+use super::library;
 use crate::Error;
 
 const VARIABLE: &str = "TIMEWARP_MPI_THREADS";
 
-/// The least level at which that is safe with `library`.
+static ALLOWS_THREADS: AtomicBool = AtomicBool::new(false);
+
+/// Whether threads other than the one that has started MPI may call it.
+pub(super) fn allows_threads() -> bool {
+    ALLOWS_THREADS.load(Relaxed)
+}
+
+pub(super) fn initialize() -> Result<Universe, Error> {
+    let started = mpi::initialize_with_threading(chosen()?.unwrap_or_else(needed_here));
+    let raced = || Error::Run("another thread has started MPI at the same moment".to_owned());
+    started.map(|(universe, _)| universe).ok_or_else(raced)
+}
+
+/// Learns what the running MPI has granted, and says so if that rules out the calling thread.
+pub(super) fn admit_this_thread() -> Result<(), &'static str> {
+    ALLOWS_THREADS.store(environment::threading_support() >= needed_here(), Relaxed);
+    let mut is_main = 0;
+    // SAFETY: any thread may make this call, which writes only to `is_main`.
+    unsafe { ffi::MPI_Is_thread_main(&raw mut is_main) };
+    (is_main != 0 || allows_threads()).then_some(()).ok_or(
+        "only the thread that has started MPI may call it; start it with MPI_THREAD_MULTIPLE",
+    )
+}
+
+fn needed_here() -> Threading {
+    needed(&library(), env::var("OMPI_MCA_pml").ok().as_deref())
+}
+
+/// The least level at which several threads may take turns with `library`.
 ///
 /// Open MPI before 4.1.7 and 5.0.4 grants `Serialized`, but tells UCX that there is only one thread.
 /// UCX then leaves out a flush, which can corrupt messages on InfiniBand.
-pub(super) fn needed(library: &str, pml: Option<&str>) -> Threading {
+fn needed(library: &str, pml: Option<&str>) -> Threading {
     let Some(version) = library.strip_prefix("Open MPI v") else { return Threading::Serialized };
     let numbers = version.split(|c: char| !c.is_ascii_digit()).map_while(|part| part.parse().ok());
     let version: Vec<u32> = numbers.take(3).collect();
@@ -26,7 +62,7 @@ pub(super) fn needed(library: &str, pml: Option<&str>) -> Threading {
 }
 
 /// The level that the user has chosen instead.
-pub(super) fn chosen() -> Result<Option<Threading>, Error> {
+fn chosen() -> Result<Option<Threading>, Error> {
     match env::var(VARIABLE).unwrap_or_default().as_str() {
         "" => Ok(None),
         "funneled" => Ok(Some(Threading::Funneled)),

@@ -6,14 +6,12 @@ use std::{
 };
 
 use mpi::{
-    Tag,
     datatype::Equivalence,
     request::{Request, StaticScope},
-    topology::SimpleCommunicator,
     traits::{Communicator, Destination, Source},
 };
 
-use super::{LARGE_PACKET_TAG, WORKER_TAG, exclusive};
+use super::{Channel, Topic, exclusive};
 use crate::{
     net::{
         MAX_IN_FLIGHT, Transport,
@@ -33,8 +31,8 @@ const MOST_SPARE: usize = 256;
 type Transfer = (Request<'static, [u8]>, Vec<u8>);
 
 /// A rank's access to MPI. On the wire, a packet ends with the thread that it is for.
-#[derive(Default)]
 struct Port {
+    channel: Channel,
     /// Unfinished sends, oldest first, each with the buffer that it reads.
     sending: VecDeque<Transfer>,
     /// Posted receives, likewise. MPI fills them in this order.
@@ -54,21 +52,23 @@ impl Port {
         buffer.extend_from_slice(packet);
         buffer.extend_from_slice(&(thread as u16).to_le_bytes());
         if buffer.len() > POSTED_BYTES {
-            self.start_send(rank, Vec::new(), WORKER_TAG);
-            self.start_send(rank, buffer, LARGE_PACKET_TAG);
+            self.start_send(rank, Vec::new(), Topic::Worker);
+            self.start_send(rank, buffer, Topic::LargePacket);
         } else {
-            self.start_send(rank, buffer, WORKER_TAG);
+            self.start_send(rank, buffer, Topic::Worker);
         }
     }
 
-    fn start_send(&mut self, rank: usize, buffer: Vec<u8>, tag: Tag) {
+    fn start_send(&mut self, rank: usize, buffer: Vec<u8>, topic: Topic) {
         // SAFETY: the buffer's heap block stays in `sending`, untouched, until the request has
         // finished; dropping the port waits for that.
         let bytes = unsafe { std::slice::from_raw_parts(buffer.as_ptr(), buffer.len()) };
         let _mpi = exclusive();
-        let request = SimpleCommunicator::world()
-            .process_at_rank(rank as i32)
-            .immediate_send_with_tag(StaticScope, bytes, tag);
+        let request = self.channel.ranks().process_at_rank(rank as i32).immediate_send_with_tag(
+            StaticScope,
+            bytes,
+            self.channel.tag(topic),
+        );
         self.bytes_in_flight += buffer.len();
         self.sending.push_back((request, buffer));
     }
@@ -89,15 +89,13 @@ impl Port {
 
     /// Receives a packet, and returns the thread that it is for.
     fn receive(&mut self, packet: &mut Vec<u8>) -> Option<usize> {
-        let (_mpi, world) = (exclusive(), SimpleCommunicator::world());
+        let (_mpi, ranks, tag) =
+            (exclusive(), self.channel.ranks(), self.channel.tag(Topic::Worker));
         let post = |mut buffer: Vec<u8>| {
             // SAFETY: the buffer's heap block stays in `receiving`, untouched, until the request
             // has finished; dropping the port cancels it and waits for that.
             let room = unsafe { std::slice::from_raw_parts_mut(buffer.as_mut_ptr(), buffer.len()) };
-            (
-                world.any_process().immediate_receive_into_with_tag(StaticScope, room, WORKER_TAG),
-                buffer,
-            )
+            (ranks.any_process().immediate_receive_into_with_tag(StaticScope, room, tag), buffer)
         };
         self.receiving.resize_with(POSTED, || post(vec![0; POSTED_BYTES]));
         let (request, buffer) = self.receiving.pop_front()?;
@@ -112,8 +110,8 @@ impl Port {
         packet.extend_from_slice(&buffer[..status.count(u8::equivalent_datatype()) as usize]);
         self.receiving.push_back(post(buffer));
         if packet.is_empty() {
-            let sender = world.process_at_rank(status.source_rank());
-            *packet = sender.receive_vec_with_tag(LARGE_PACKET_TAG).0;
+            let sender = ranks.process_at_rank(status.source_rank());
+            *packet = sender.receive_vec_with_tag(self.channel.tag(Topic::LargePacket)).0;
         }
         let (high, low) = (packet.pop()?, packet.pop()?);
         Some(u16::from_le_bytes([low, high]).into())
@@ -146,8 +144,15 @@ pub(super) struct MpiTransport {
 }
 
 /// A link for each of this rank's threads. Worker `rank * threads + thread` is the thread's number.
-pub(super) fn connect(rank: usize, ranks: usize, threads: usize) -> Vec<MpiTransport> {
-    let port = Arc::new(Mutex::new(Port::default()));
+pub(super) fn connect(
+    channel: Channel,
+    rank: usize,
+    ranks: usize,
+    threads: usize,
+) -> Vec<MpiTransport> {
+    let (sending, receiving, spare) = Default::default();
+    let port =
+        Arc::new(Mutex::new(Port { channel, sending, receiving, bytes_in_flight: 0, spare }));
     let link = |local| MpiTransport { rank, ranks, port: port.clone(), local, congested: false };
     threads::connect(threads).into_iter().map(link).collect()
 }

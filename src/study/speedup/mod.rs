@@ -72,14 +72,16 @@ pub(crate) fn run(
 
 impl Runner<'_> {
     /// One worker runs the sequential engine.
-    fn prepare(&self, set: &Set, workers: usize) -> Result<Run, Error> {
+    fn prepare(&self, set: &Set, workers: usize) -> Result<Run<'static>, Error> {
         let machine = match &self.comparison.conditions {
             Some(conditions) => Machine::Virtual(workers, conditions.clone()),
             None => Machine::Part(workers),
         };
         let mut source = self.inputs.source_with(set);
         source.overrides.extend((workers == 1).then(|| "engine.kind=sequential".to_owned()));
-        self.inputs.prepare(self.job, &machine, self.study.kinds, source)
+        let mut run = self.inputs.prepare(self.job, &machine, self.study.kinds, source)?;
+        run.command = self.study.command.to_vec();
+        Ok(run)
     }
 
     /// Times the sequential run and each number of workers. Only rank 0 has the folder.

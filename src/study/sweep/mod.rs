@@ -39,6 +39,7 @@ const WRITING_SHARE: u32 = 50;
 
 /// What every study takes from the command line.
 pub(crate) struct Study<'a> {
+    pub(crate) command: &'a [String],
     pub(crate) kinds: &'a [Kind],
     pub(crate) scenario: &'a Path,
     pub(crate) overrides: &'a [String],

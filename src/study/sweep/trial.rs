@@ -111,7 +111,7 @@ impl Inputs {
         machine: &Machine,
         kinds: &[Kind],
         source: Source,
-    ) -> Result<Run, Error> {
+    ) -> Result<Run<'static>, Error> {
         let mut run = Run::prepare_on(job, machine, kinds, || Ok(source))?;
         run.began = self.began;
         Ok(run)

@@ -9,25 +9,29 @@ use std::{
     time::Duration,
 };
 
-use super::Job;
+use super::Alarm;
 use crate::{
     Error,
-    net::{Fatal, FatalHook, mpi::Alarm},
+    net::{Fatal, Job, abort},
 };
 
-/// All ranks have just left MPI's start together, so only a broken network takes this long.
+/// All ranks have just left a call to MPI together, so only a broken network takes this long.
 const PATIENCE: Duration = Duration::from_secs(60);
 
-/// Fails on every rank unless all run the same executable.
-pub(super) fn exchange(job: &dyn Job, on_fatal: FatalHook) -> Result<(), Error> {
-    let own = build();
-    let _alarm = (job.rank() == 0).then(|| {
+/// Ends the job unless it is dropped in time.
+pub(super) fn time_limit(job: &dyn Job) -> Option<Alarm> {
+    (job.rank() == 0).then(|| {
         let error = Error::Run(format!(
             "the ranks started, but not all have reached rank 0 after {PATIENCE:?}: look for a \
              firewall between the hosts, or tell MPI which network interface to use"
         ));
-        Alarm::set(PATIENCE, move || on_fatal(Fatal::Failed(error)))
-    });
+        Alarm::set(PATIENCE, move || abort(Fatal::Failed(error)))
+    })
+}
+
+/// Fails on every rank unless all run the same executable.
+pub(super) fn exchange(job: &dyn Job) -> Result<(), Error> {
+    let own = build();
     let hear = |rank| String::from_utf8_lossy(&job.receive(rank)).into_owned();
     let objection = if job.rank() == 0 {
         let builds: Vec<_> = (1..job.ranks()).map(|rank| (rank, hear(rank))).collect();

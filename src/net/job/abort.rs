@@ -15,14 +15,14 @@ use signal_hook::low_level::exit;
 
 use crate::{
     Error,
-    net::{self, Fatal},
+    net::{Fatal, launcher::launched_rank},
 };
 
 /// How long a launcher may take to end all ranks once one has asked it to.
 const GRACE: Duration = Duration::from_secs(4);
 
-/// The job's fatal-error hook.
-pub(super) fn abort(fatal: Fatal) -> ! {
+/// The fatal-error hook of a job on MPI, whose ranks may be stuck in calls that never return.
+pub(crate) fn abort(fatal: Fatal) -> ! {
     match fatal {
         Fatal::Failed(_) => {}
         // A worker knows only that it waits. The heartbeat may soon know for whom.
@@ -40,7 +40,7 @@ pub(super) fn abort(fatal: Fatal) -> ! {
 /// end the job: first rank 0, then 1, then 2 and 3, in groups that double.
 fn await_turn(delay: Duration) {
     static LAUNCHER: Once = Once::new();
-    let turn = GRACE * (usize::BITS - net::launched_rank().leading_zeros());
+    let turn = GRACE * (usize::BITS - launched_rank().leading_zeros());
     LAUNCHER.call_once(|| end_launcher_after(turn + 2 * GRACE));
     thread::sleep(turn + delay);
 }
@@ -62,7 +62,7 @@ fn end(message: &str, status: u8) -> ! {
         {
             // MPICH's launcher drops the output that it has not yet passed on when a rank aborts.
             thread::sleep(Duration::from_millis(500));
-            net::abort_if_running(status);
+            crate::net::mpi::abort_if_running(status);
         }
     }
     exit(status.into())

@@ -162,6 +162,26 @@ fn a_comparison_has_what_differs_and_says_whether_the_digests_agree() {
 }
 
 #[test]
+fn of_runs_with_one_digest_the_faster_has_the_higher_speedup_in_a_comparison() {
+    let scratch = Scratch::with(SMALL_PCS);
+    let runs = [("slow", 2, 4.0, 0.9), ("fast", 2, 1.0, 0.5), ("alone", 1, 2.0, 1.0)];
+    for (out, threads, seconds, estimate) in runs {
+        let threads = format!("engine.threads={threads}");
+        let args = with_sets(&["s.toml", "--json", "--out", out], &[&threads]);
+        let mut summary = scratch.run(Launch::Alone, &args).json();
+        summary["engine"]["wall_seconds"] = json!(seconds);
+        summary["engine"]["estimated_speedup"] = json!(estimate);
+        scratch.write(&format!("{out}/summary.json"), summary.to_string());
+    }
+    let speedups = |folders: &[&str]| {
+        let found = scratch.run(Launch::Alone, &[&["compare", "--json"], folders].concat()).json();
+        found["engine"]["estimated_speedup"].clone()
+    };
+    assert_eq!(speedups(&["slow", "fast"]), json!([0.125, 0.5]));
+    assert_eq!(speedups(&["slow", "fast", "alone"]), json!([0.5, 2.0, 1.0]));
+}
+
+#[test]
 fn a_sweep_keeps_the_engines_figures_and_their_spread() {
     let scratch = Scratch::with(SMALL_PCS);
     let words = [

@@ -30,6 +30,9 @@ const TIMED_OUT: i32 = 124;
 #[derive(Default)]
 pub struct Sample {
     pub seconds: f64,
+    /// Without starting the program, and the speedup that the run has estimated for itself.
+    pub engine_seconds: Option<f64>,
+    pub estimate: Option<f64>,
     pub committed: Option<f64>,
     pub processed: Option<f64>,
     pub peak_bytes: Option<f64>,
@@ -103,6 +106,8 @@ impl Launcher {
         let summary: Value = serde_json::from_slice(&summary)?;
         Ok(Sample {
             seconds,
+            engine_seconds: Some(number(&summary, "/engine/wall_seconds")?),
+            estimate: number(&summary, "/engine/estimated_speedup").ok(),
             committed: Some(number(&summary, "/engine/committed")?),
             processed: Some(number(&summary, "/engine/processed")?),
             peak_bytes: Some(number(&summary, "/engine/peak_rss_bytes")?),

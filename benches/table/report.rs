@@ -15,7 +15,7 @@ struct Column {
     value: fn(&Sample, &Sample) -> Option<f64>,
 }
 
-const COLUMNS: [Column; 8] = [
+const COLUMNS: [Column; 10] = [
     Column { heading: "Seconds", decimals: 2, value: |run, _| Some(run.seconds) },
     Column {
         heading: "Relative speed",
@@ -26,6 +26,15 @@ const COLUMNS: [Column; 8] = [
             Some(events / first.committed? * first.seconds / run.seconds)
         },
     },
+    Column {
+        heading: "By the engine's time",
+        decimals: 2,
+        value: |run, first| {
+            let events = run.committed? / first.committed?;
+            Some(events * first.engine_seconds? / run.engine_seconds?)
+        },
+    },
+    Column { heading: "Estimated speedup", decimals: 2, value: |run, _| run.estimate },
     Column {
         heading: "M events/s",
         decimals: 2,

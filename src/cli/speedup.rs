@@ -55,7 +55,7 @@ pub(super) struct Speedup {
 enum Charge {
     /// The processor time that it takes here
     Measured,
-    /// About 70 ns an event, whatever the model, so that a prediction repeats exactly
+    /// Those of the PCS model, whatever the model, so that a prediction repeats exactly
     Fixed,
 }
 

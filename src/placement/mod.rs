@@ -1,6 +1,8 @@
 //! Which worker hosts which LP. Placement changes a run's speed, never its results.
 
 pub(crate) mod border;
+pub(crate) mod chains;
+pub(crate) mod digraph;
 mod directory;
 mod file;
 pub(crate) mod flows;

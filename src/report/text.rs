@@ -121,7 +121,8 @@ pub(super) fn engine_rows(engine: &EngineSummary) -> Vec<(String, String)> {
     rows.extend((engine.inherited > 0).then(|| ("from the checkpoint", grouped(engine.inherited))));
     rows.push(("event rate", format!("{rate} a second")));
     let speedup = engine.estimated_speedup.filter(|_| engine.kind != EngineKind::Sequential);
-    rows.extend(speedup.map(|speedup| ("estimated speedup", format!("{speedup:.2}"))));
+    let name = if engine.speedup_is_timed { "speedup" } else { "estimated speedup" };
+    rows.extend(speedup.map(|speedup| (name, format!("{speedup:.2}"))));
     rows.extend(engine.prediction.as_ref().map(|cluster| ("predicted for", conditions(cluster))));
     if engine.is_optimistic() {
         let (undone, rollbacks) = (grouped(engine.rolled_back), grouped(engine.rollbacks));

@@ -14,17 +14,14 @@ use super::{
 use crate::{
     Error, Outcome, Output, Time,
     engine::{Ending, Plan, Progress, Sink, guard, options::EngineKind},
-    net::{
-        Job, Solo,
-        cluster::{Cluster, Costs},
-    },
+    net::{Job, Solo, cluster::Cluster},
     scenario::Scenario,
     stats::Merger,
     store::{
         Attempt, EngineSummary, Folder, Prediction, Provenance, StoppedBy, Summary,
         checkpoint::{Checkpoint, Checkpointer, Schedule},
     },
-    sys::{memory::peak_resident_bytes, thread_time},
+    sys::memory::peak_resident_bytes,
 };
 
 /// Where rank 0 keeps a run: the folder of the model's files and the checkpoints.
@@ -54,7 +51,7 @@ impl Run<'_> {
     ) -> Result<Option<Ended>, Error> {
         let Scenario { settings, model, .. } = &self.scenario;
         let cluster = match &self.machine {
-            Machine::Virtual(ranks @ 2.., conditions) => Some(Cluster::new(*ranks, conditions)),
+            Machine::Virtual(ranks, conditions) => Some(Cluster::new(*ranks, conditions)),
             _ => None,
         };
         let ranks = if cluster.is_some() { 1 } else { self.ranks };
@@ -85,12 +82,10 @@ impl Run<'_> {
         });
         let plan = self.plan_in(job, stop, is_spread);
         job.set_patience(plan.patience);
-        let began = thread_time();
         let endings = match (&cluster, model.events(), sink) {
             (Some(cluster), Some(model), Some(sink)) => model.run_on(cluster, &plan, sink),
             (.., sink) => model.run(&plan, links, sink),
         };
-        let own_seconds = (thread_time() - began).as_secs_f64();
         let Some((merger, others_peak)) = gather(job, endings, model.lps()) else {
             return Ok(None);
         };
@@ -103,15 +98,7 @@ impl Run<'_> {
             return Err(error.clone());
         }
 
-        let events = outcome.as_ref().map_or(0, Outcome::committed) as f64;
-        let wall_seconds = match (&self.machine, cluster) {
-            (_, Some(cluster)) => cluster.seconds(),
-            (Machine::Virtual(_, conditions), _) => match conditions.costs {
-                Costs::Measured => own_seconds,
-                Costs::Fixed => events * crate::sys::Costs::FIXED.event / 1e9,
-            },
-            _ => start.elapsed().as_secs_f64(),
-        };
+        let wall_seconds = cluster.map_or(start.elapsed().as_secs_f64(), |it| it.seconds());
         let stopped = live.map(|live| live.checkpointer).filter(|_| outcome.is_ok());
         let stopped = stopped.and_then(|it| Some((it.stopped_at?, it.failure)));
         let reached = stopped.as_ref().map_or(self.end_time(), |(time, _)| *time);

@@ -17,7 +17,7 @@ const MOST_FLOWS: usize = 16;
 pub(crate) enum Reason {
     /// Some workers were busier than others.
     Balance,
-    /// The move before has made the run slower.
+    /// The trial before has made the run slower.
     Undo,
     /// Another number of workers may be faster.
     Trial,

@@ -81,6 +81,9 @@ pub(crate) struct EngineSummary {
     pub(crate) choice: Option<String>,
     pub(crate) wall_seconds: f64,
     pub(crate) estimated_speedup: Option<f64>,
+    /// The `speedup` command has put its own figure in the place of the estimate.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) speedup_is_timed: bool,
     pub(crate) peak_rss_bytes: u64,
     /// If there is one, the ranks were virtual, and every time is predicted.
     #[serde(rename = "virtual", skip_serializing_if = "Option::is_none")]

@@ -34,7 +34,9 @@ fn the_programs_signal_handlers_stay_and_can_stop_a_run() {
                 let mut action = mem::zeroed::<sigaction>();
                 action.sa_sigaction = on_signal as extern "C" fn(_, _, _) as usize;
                 action.sa_flags = libc::SA_SIGINFO;
-                [SIGTERM, SIGABRT].map(|signal| sigaction(signal, &action, ptr::null_mut()));
+                for signal in [SIGTERM, SIGABRT] {
+                    sigaction(signal, &action, ptr::null_mut());
+                }
             }
             let before = signals();
             // With several workers, METIS places the ring.

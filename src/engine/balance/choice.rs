@@ -36,7 +36,7 @@ pub(in crate::engine) struct Survey {
 #[derive(Default, Serialize, Deserialize)]
 pub(in crate::engine) struct Transfer {
     /// The LPs that get a place of their own.
-    assigned: Vec<(LpId, u32)>,
+    pub(in crate::engine) assigned: Vec<(LpId, u32)>,
     pub(in crate::engine) flows: Vec<Flow>,
     pub(in crate::engine) refusal: Option<Refusal>,
 }
@@ -79,12 +79,11 @@ impl Balancer {
         let (worker, lps, directory) = (host.worker, host.recorder.lps(), &host.directory);
         let (mut hosts, mut refusal) = (vec![worker; lps.len()], None);
         match order {
-            Order::Resize(active) if fits(&surveys, active) => {
+            Order::Resize(active) if !fits(&surveys, active) => refusal = Some(Refusal::Memory),
+            Order::Resize(active) => {
                 hosts = lps.iter().map(|&lp| directory.worker_among(active, lp)).collect();
             }
-            _ if order.workers().is_some() || surveys.iter().any(|survey| survey.room < 0.0) => {
-                refusal = Some(Refusal::Memory);
-            }
+            _ if surveys.iter().any(|survey| survey.room < 0.0) => refusal = Some(Refusal::Memory),
             Order::Balance => hosts = self.epoch.even_out(host, &surveys, link),
             #[cfg(test)]
             Order::Scatter(seed) => {
@@ -93,7 +92,6 @@ impl Balancer {
                     *host = [*host, rng.below(directory.active() as u32)][rng.below(2) as usize];
                 }
             }
-            _ => self.newcomers.iter().for_each(|&(lp, from)| hosts[directory.slot(lp)] = from),
         }
         let leaving = || lps.iter().copied().zip(hosts.iter().copied()).filter(|it| it.1 != worker);
         let mut counts = BTreeMap::<u32, u64>::new();
@@ -101,21 +99,6 @@ impl Balancer {
         let flows = counts.into_iter().map(|(to, lps)| Flow { from: worker, to, lps }).collect();
         let assigned = leaving().take_while(|_| order.workers().is_none()).collect();
         (hosts, Transfer { assigned, flows, refusal })
-    }
-
-    /// Enters a move that all workers have agreed to in the host's directory.
-    pub(in crate::engine) fn assign<M: Model, X>(
-        &mut self,
-        order: Order,
-        all: &Transfer,
-        host: &mut Host<M, X>,
-    ) {
-        self.newcomers.clear();
-        for &(lp, to) in &all.assigned {
-            self.newcomers.extend((to == host.worker).then(|| (lp, host.directory.worker(lp))));
-            host.directory.assign(lp, to);
-        }
-        order.workers().into_iter().for_each(|active| host.directory.set_active(active));
     }
 }
 

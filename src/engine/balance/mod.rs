@@ -15,7 +15,7 @@ pub(super) use choice::Transfer;
 pub(super) use epoch::DEAR_EVENT_NANOS;
 
 use super::Plan;
-use crate::{LpId, Time};
+use crate::Time;
 use epoch::Epoch;
 use pilot::Pilot;
 
@@ -23,8 +23,6 @@ use pilot::Pilot;
 pub(super) enum Order {
     /// Shift LPs from the busier workers to the others.
     Balance,
-    /// Shift those back.
-    Undo,
     /// Go on with so many workers.
     Resize(usize),
     /// Move LPs at random, from this seed.
@@ -87,8 +85,6 @@ pub(super) struct Balancer {
     pub(super) epoch: Epoch,
     /// Worker 0 only.
     pub(super) pilot: Option<Pilot>,
-    /// The LPs that the last move has brought here, each with the worker that it came from.
-    newcomers: Vec<(LpId, u32)>,
 }
 
 impl Balancer {

@@ -72,7 +72,7 @@ impl Pilot {
     pub(super) fn new(options: &Options, workers: usize) -> Self {
         Self {
             end_time: options.end_time,
-            evening: options.balance.then(Evening::default),
+            evening: options.balance.then(Evening::new),
             sizing: options.best_workers.then(|| Sizing::new(workers, options.balance)),
             decision: None,
             last: (0.0, 0.0),
@@ -117,11 +117,8 @@ impl Pilot {
         if self.decision.is_none() {
             let left = self.time_left(round.gvt);
             let evening = self.evening.as_mut().filter(|_| round.active > 1);
-            self.decision = evening.and_then(|evening| evening.observe(&span, round, left));
-            let may_decide = self.decision.is_none();
-            let sizing = self.sizing.as_mut();
-            let resize = sizing.and_then(|it| it.observe(&span, round, left, may_decide));
-            self.decision = self.decision.or(resize);
+            let balance = evening.and_then(|evening| evening.observe(&span, round, left));
+            self.decision = balance.or_else(|| self.sizing.as_mut()?.observe(&span, round, left));
         }
     }
 
@@ -156,7 +153,9 @@ impl Pilot {
         let flows = outcome.unwrap_or_default();
         let lps = flows.iter().map(|flow| flow.lps).sum();
         self.evening.iter_mut().for_each(|evening| evening.conclude(order, lps > 0, pause));
-        self.sizing.iter_mut().for_each(|sizing| sizing.conclude(order, active, now, pause));
+        if let Some((sizing, wanted)) = self.sizing.as_mut().zip(order.workers()) {
+            sizing.conclude(wanted, active, now, pause);
+        }
         log::debug!("{order:?} has moved {lps} LPs in {:.3} ms, at time {gvt}", pause / 1e6);
         if lps > 0 {
             self.aftermath = Some(Span::default());
@@ -184,8 +183,8 @@ impl Pilot {
         let Some((rng, workers)) = &mut self.restless else { return };
         if self.decision.is_none() && rng.chance(0.15) {
             let resize = Order::Resize(1 + rng.below(*workers as u32) as usize);
-            let orders = [Order::Scatter(rng.bits()), Order::Balance, Order::Undo, resize, resize];
-            let order = orders[rng.below(5) as usize];
+            let orders = [Order::Scatter(rng.bits()), Order::Balance, resize, resize];
+            let order = orders[rng.below(4) as usize];
             self.decision = Some(Decision { order, reason: Reason::Trial, rate: 0.0 });
         }
     }

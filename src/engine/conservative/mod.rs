@@ -8,10 +8,8 @@
 //! The [`protocol`] paces one [`kernel::Kernel`], which executes events. Its `send_bound` bounds
 //! what the LPs may yet send, and its `channels` carry that bound to the other workers.
 
-mod assignment;
 mod ballot;
 mod channels;
-mod graph;
 mod kernel;
 mod nulls;
 mod promise;
@@ -26,7 +24,10 @@ mod wiring;
 pub(super) use protocol::ChandyMisra;
 
 use super::options::{Deadlock, Options};
-use crate::{Model, placement::Placement};
+use crate::{
+    Model,
+    placement::{Placement, chains},
+};
 
 /// What a model promises about its sends, with its type erased.
 pub(crate) trait Promises {
@@ -39,7 +40,7 @@ pub(crate) trait Promises {
 
 impl<M: Model> Promises for M {
     fn place(&self, _: &Options, workers: usize) -> Option<Placement> {
-        let parts = assignment::assign(self.lps(), &|lp| wiring::channels(self, lp), workers)?;
+        let parts = chains::assign(self.lps(), &|lp| wiring::channels(self, lp), workers)?;
         Some(Placement::from_parts(parts, workers))
     }
 

@@ -1,8 +1,8 @@
 //! Holding a model to its promises. Each send is checked against its own parent alone, so the
 //! same event fails wherever the LPs are.
 
-use super::{graph::Graph, wiring};
-use crate::{LpId, Model, Time, base::Envelope};
+use super::wiring;
+use crate::{LpId, Model, Time, base::Envelope, placement::digraph::Graph};
 
 /// A model adds up its delays in another order than its promise, so the last bits differ. A promise
 /// therefore counts as this much less, as a share of its time. The check itself is exact.

@@ -116,7 +116,7 @@ impl<M: Model> Protocol<M, LpSync> for ChandyMisra {
                     Ok::<_, Error>((executed, worker.restart(Activity::Executing)))
                 })?;
             worker.totals.logging_nanos += worker.costs.logging(executed);
-            (worker.stopwatch.activity, next) = (Activity::Sending, self.kernel.next(worker));
+            (worker.stopwatch.activity, next) = (Activity::Communicating, self.kernel.next(worker));
         } else {
             worker.restart(Activity::Waiting);
         }

@@ -2,15 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use super::{
-    graph::Graph,
-    wiring::{self, Passage},
-};
+use super::wiring::{self, Passage};
 use crate::{
     LpId, Model, Time,
     engine::{Memory, host::Runtime, options::Options, status::WorkerStatus},
     model::Effects,
-    placement::Placement,
+    placement::{Placement, digraph::Graph},
 };
 
 /// A longer cycle is told in part.

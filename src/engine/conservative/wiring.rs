@@ -4,8 +4,10 @@ use std::{cmp::Reverse, collections::BinaryHeap};
 
 use hashbrown::HashMap;
 
-use super::graph::Graph;
-use crate::{LpId, Model, Time, placement::Placement};
+use crate::{
+    LpId, Model, Time,
+    placement::{Placement, digraph::Graph},
+};
 
 pub(super) type ChannelsOf<'a> = &'a dyn Fn(LpId) -> Option<Vec<LpId>>;
 pub(super) type LookaheadOf<'a> = &'a dyn Fn(LpId) -> Time;

@@ -20,7 +20,6 @@ use crate::{
     },
     sys::cache,
 };
-pub(super) use tombstones::Annihilated;
 use tombstones::Tombstones;
 
 /// The most events that run before their sends are delivered together. Delivered one by one, each

@@ -11,6 +11,7 @@ use serde::Serialize;
 use crate::{
     Time,
     base::{Envelope, EventKey, quick_hash},
+    queue::PendingSet,
 };
 
 pub(in crate::engine) struct Tombstones {
@@ -33,10 +34,19 @@ impl Tombstones {
         self.earliest = self.earliest.min(key.time());
     }
 
-    pub(in crate::engine) fn annihilated(&self) -> Annihilated {
-        let mut all = Annihilated::default();
-        self.heap.iter().for_each(|Reverse(it)| all.0.entry(it.0.id()).or_default().push(*it));
-        all
+    /// Takes all the annihilated events out of the pending set.
+    pub(in crate::engine) fn purge<E: Serialize>(&mut self, pending: &mut PendingSet<Envelope<E>>) {
+        let mut dead = HashMap::<u64, Vec<(EventKey, u64)>>::new();
+        for Reverse(it) in std::mem::take(self).heap {
+            dead.entry(it.0.id()).or_default().push(it);
+        }
+        if !dead.is_empty() {
+            pending.extract(|event| {
+                let Some(alike) = dead.get_mut(&event.key.id()) else { return false };
+                let wanted = (event.key, quick_hash(&event.event));
+                alike.iter().position(|it| *it == wanted).map(|at| alike.swap_remove(at)).is_some()
+            });
+        }
     }
 
     /// Whether the event that is next to run, at this time, may have a tombstone.
@@ -72,23 +82,5 @@ impl Tombstones {
         self.heap.extend(others);
         self.earliest = self.heap.peek().map_or(f64::NAN, |first| first.0.0.time());
         found
-    }
-}
-
-/// The same, for going through the pending events in any order: the keys and payloads, by id.
-#[derive(Default)]
-pub(in crate::engine) struct Annihilated(HashMap<u64, Vec<(EventKey, u64)>>);
-
-impl Annihilated {
-    pub(in crate::engine) fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
-
-    /// Whether this event is one of them. It then no longer counts.
-    #[inline]
-    pub(in crate::engine) fn remove<E: Serialize>(&mut self, event: &Envelope<E>) -> bool {
-        let Some(alike) = self.0.get_mut(&event.key.id()) else { return false };
-        let wanted = (event.key, quick_hash(&event.event));
-        alike.iter().position(|it| *it == wanted).map(|index| alike.swap_remove(index)).is_some()
     }
 }

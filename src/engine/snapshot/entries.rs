@@ -2,11 +2,7 @@
 
 use serde::Serialize;
 
-use crate::{
-    Error, LpId, Model,
-    base::codec,
-    engine::host::{Annihilated, Host},
-};
+use crate::{Error, LpId, Model, base::codec, engine::host::Host};
 
 /// A block ends with the entry that takes it past this.
 const BLOCK_BYTES: usize = if cfg!(test) { 500 } else { 1 << 20 };
@@ -67,19 +63,14 @@ pub(super) fn append(block: &mut Vec<u8>, lp: LpId, kind: u8, body: &impl Serial
 }
 
 /// How far one worker has come in writing its part: first the states, then the events.
+#[derive(Default)]
 pub(in crate::engine) struct Cursor {
     slot: usize,
     place: usize,
-    dead: Annihilated,
 }
 
 impl Cursor {
-    /// The start of a host's part, once every message for it has arrived.
-    pub(in crate::engine) fn new<M: Model, X>(host: &Host<M, X>) -> Self {
-        Self { slot: 0, place: 0, dead: host.tombstones.annihilated() }
-    }
-
-    /// It is empty once there are no more entries.
+    /// It is empty once there are no more entries. The host must have no tombstones.
     pub(in crate::engine) fn next_block<M: Model, X>(&mut self, host: &Host<M, X>) -> Vec<u8> {
         let mut block = Vec::new();
         while block.len() < BLOCK_BYTES
@@ -91,7 +82,7 @@ impl Cursor {
             self.slot += 1;
         }
         while block.len() < BLOCK_BYTES && self.place < host.pending.places() {
-            if let Some(event) = host.pending.at(self.place).filter(|it| !self.dead.remove(it)) {
+            if let Some(event) = host.pending.at(self.place) {
                 append(&mut block, event.key.lp, EVENT, event);
             }
             self.place += 1;

@@ -71,10 +71,7 @@ impl<E: Serialize> Departure<E> {
         for (lp, count) in host.recorder.pairs().take_while(|_| leaving > 0) {
             next(lp).into_iter().for_each(|to| blocks.add(to, lp, PAIR, &count));
         }
-        let mut dead = std::mem::take(&mut host.tombstones).annihilated();
-        if !dead.is_empty() {
-            host.pending.extract(|event| dead.remove(event));
-        }
+        host.tombstones.purge(&mut host.pending);
         if leaving > 0 {
             events = host.pending.extract(|event| next(event.key.lp).is_some());
         }

@@ -104,6 +104,19 @@ fn a_slow_host_gets_fewer_lps() {
     assert!((25..48).contains(&hosted), "{hosted}");
 }
 
+#[test]
+fn a_run_estimates_its_speedup_from_its_own_times() {
+    let wild = Ring { wild_until: Time::INFINITY, ..EVEN };
+    for (model, latency) in
+        [(&EVEN, 2e-6), (&Ring { crowd: 64, ..EVEN }, 2e-6), (&wild, 2e-6), (&wild, 50e-6)]
+    {
+        let (outcome, _) = timed(&four_blocks(300.0, latency), model);
+        let truth = outcome.committed() as f64 * crate::sys::Costs::FIXED.event / 1e9;
+        let ratio = outcome.sequential_seconds / truth;
+        assert!((0.9..1.1).contains(&ratio), "{ratio} at a latency of {latency}");
+    }
+}
+
 /// Its idle workers also outlast their patience many times.
 #[test]
 fn the_best_number_of_workers_is_one_while_that_is_fastest_and_then_more() {

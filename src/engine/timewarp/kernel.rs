@@ -26,9 +26,6 @@ use crate::{
     stats::blame::Charge,
 };
 
-/// Where states are cheap, one cascade in this many is timed, since reading the clock costs as much as an event.
-const TIMED_CASCADES: u64 = 4;
-
 pub(super) type Lp<S> = host::Lp<S, LpSync>;
 pub(super) type Worker<'a, M> = worker::Worker<'a, M, LpSync>;
 
@@ -105,7 +102,6 @@ pub(super) struct Kernel<M: Model> {
     pub(super) sends: FanOut,
     /// Since the start.
     pub(super) full_records: u64,
-    cascades: u64,
 }
 
 impl<M: Model> Kernel<M> {
@@ -128,7 +124,6 @@ impl<M: Model> Kernel<M> {
             },
             sends: FanOut::default(),
             full_records: 0,
-            cascades: 0,
         }
     }
 
@@ -189,17 +184,12 @@ impl<M: Model> Kernel<M> {
     /// Handles the messages in `local`, and all that follow from them.
     #[inline]
     pub(super) fn drain_local(&mut self, worker: &mut Worker<M>) {
-        if self.local.is_empty() {
-            return;
+        if !self.local.is_empty() {
+            let activity = worker.stopwatch.activity;
+            worker.switch(Activity::RollingBack);
+            self.handle_local(worker);
+            worker.switch(activity);
         }
-        self.cascades += 1;
-        let weight = if self.saving.keeps_bases { 1 } else { TIMED_CASCADES };
-        let is_timed = self.cascades.is_multiple_of(weight)
-            && worker.stopwatch.activity == Activity::Executing;
-        let start = is_timed.then(|| worker.outbox.link.clock());
-        self.handle_local(worker);
-        worker.stopwatch.cascading +=
-            start.map_or(0, |start| (worker.outbox.link.clock() - start) * weight);
     }
 
     fn handle_local(&mut self, worker: &mut Worker<M>) {

@@ -1,5 +1,7 @@
 //! Time Warp as a protocol: how far to run ahead, and what to do with a new GVT.
 
+use std::mem::take;
+
 use super::{
     budget::Budget,
     kernel::{Control, Kernel, LocalMessage, LpSync, Worker},
@@ -25,6 +27,9 @@ pub(in crate::engine) struct TimeWarp<M: Model> {
     budget: Budget,
     pacer: Pacer,
     lap: Lap,
+    /// What it votes in the present round, or has begun to gather for the next.
+    load: Load,
+    round_ended: u64,
     /// Events taken since a round last ended, or froze this worker.
     taken: u64,
     /// Only a new GVT or a message can bring more to execute.
@@ -42,11 +47,10 @@ impl<M: Model> TimeWarp<M> {
         most: u64,
     ) -> Result<u64, Error> {
         worker.switch(Activity::Executing);
-        let (began, logged) = (worker.stopwatch.now(), worker.totals.logging_nanos);
+        let (began, plain) = (worker.stopwatch.now(), worker.plain_nanos());
         // Dear events may differ much, so the balancer hears what the first of each batch takes.
         let mut taken = 0;
-        if worker.plan.options.balance && self.throttle.event_nanos() > DEAR_EVENT_NANOS && most > 0
-        {
+        if worker.plan.options.balance && worker.costs.event > DEAR_EVENT_NANOS && most > 0 {
             let (lp, executed) = (worker.host.next_key().lp, worker.totals.executed);
             taken = self.kernel.execute_until(worker, limit, 1);
             let nanos = worker.restart(Activity::Executing) - began;
@@ -61,11 +65,10 @@ impl<M: Model> TimeWarp<M> {
             })?;
         (taken, self.blocked) = (taken + more, has_run_out || most == 0);
         if taken > 0 {
-            let nanos = (worker.stopwatch.now() - began) as f64;
-            worker.costs.time_events(taken, nanos - (worker.totals.logging_nanos - logged));
+            worker.costs.time_events(taken, worker.plain_nanos() - plain);
             occurs("a redo while frozen", self.frozen_at.is_some());
         }
-        worker.stopwatch.activity = Activity::Sending;
+        worker.stopwatch.activity = Activity::Communicating;
         Ok(taken)
     }
 }
@@ -89,6 +92,8 @@ impl<M: Model> Protocol<M, LpSync> for TimeWarp<M> {
             budget: Budget::new(plan.memory),
             pacer: Pacer::new(BATCH_NANOS),
             lap: Lap::default(),
+            load: Load::default(),
+            round_ended: 0,
             taken: 0,
             blocked: false,
             frozen_at: None,
@@ -96,7 +101,7 @@ impl<M: Model> Protocol<M, LpSync> for TimeWarp<M> {
     }
 
     fn begin_leg(&mut self, worker: &mut Worker<M>) {
-        worker.restart(Activity::Receiving);
+        worker.restart(Activity::Communicating);
         self.kernel.weigh(worker);
         self.throttle.resume(worker.gvt.time(), worker.active());
         self.lap.restart(worker);
@@ -125,7 +130,7 @@ impl<M: Model> Protocol<M, LpSync> for TimeWarp<M> {
         if !self.kernel.arrivals.is_empty() {
             worker.restart(Activity::RollingBack);
             self.kernel.handle_arrivals(worker);
-            worker.restart(Activity::Receiving);
+            worker.restart(Activity::Communicating);
         }
     }
 
@@ -146,16 +151,11 @@ impl<M: Model> Protocol<M, LpSync> for TimeWarp<M> {
             taken = self.execute_batch(worker, limit, most)?;
         }
         self.taken += taken;
-        let sent = worker.outbox.bytes_sent();
         match self.blocked {
             true => worker.outbox.flush(),
             false => worker.outbox.flush_due(taken, self.throttle.flush_events()),
         }
-        let next = if self.blocked { Activity::Waiting } else { Activity::Receiving };
-        match worker.outbox.bytes_sent() > sent {
-            true => worker.switch(next),
-            false => worker.stopwatch.activity = next,
-        }
+        worker.switch(if self.blocked { Activity::Waiting } else { Activity::Communicating });
         Ok(taken > 0)
     }
 
@@ -165,16 +165,16 @@ impl<M: Model> Protocol<M, LpSync> for TimeWarp<M> {
         if !self.blocked {
             return worker.plan.options.gvt == Gvt::Async && is_half_done;
         }
-        patience == 0
-            || is_half_done
-            || worker.outbox.link.clock() - self.lap.round_ended >= patience
+        patience == 0 || is_half_done || worker.outbox.link.clock() - self.round_ended >= patience
     }
 
     /// A frozen worker goes no further, but it does redo what the round's messages undo.
     fn join(&mut self, worker: &mut Worker<M>) {
         worker.totals.history_bytes = self.kernel.history_bytes(worker) as u64;
-        let load = self.lap.join(worker, std::mem::take(&mut self.budget.was_spent));
-        let working = load.wall - load.idle - load.rolling_back;
+        let ((load, idle), lacked_memory) =
+            (self.lap.restart(worker), take(&mut self.budget.was_spent));
+        self.load = Load { round: self.load.round, lacked_memory, ..load };
+        let working = load.wall - idle - load.rolling_back;
         worker.balancer.epoch.add([working, load.executed, load.undone].map(f64::from));
         if worker.plan.options.gvt == Gvt::Freeze {
             let next = worker.host.next_key().time();
@@ -191,7 +191,7 @@ impl<M: Model> Protocol<M, LpSync> for TimeWarp<M> {
             most_useful: useful,
             begins_epoch: worker.balancer.pilot.as_ref().is_some_and(|pilot| pilot.wants_epoch()),
             is_cramped: self.budget.is_cramped,
-            ..self.lap.load
+            ..self.load
         };
         let failure = has_failed.then(|| self.kernel.failure_of(earliest.lp)).flatten();
         let frontier = EventKey::first_at(self.kernel.high_water.next_up().max(0.0));
@@ -199,8 +199,8 @@ impl<M: Model> Protocol<M, LpSync> for TimeWarp<M> {
     }
 
     fn end_round(&mut self, worker: &mut Worker<M>, all: Load) -> Result<(), Error> {
-        worker.restart(Activity::Receiving);
-        self.lap.end_round(&worker.stopwatch);
+        self.round_ended = worker.restart(Activity::Communicating);
+        self.load.round = self.lap.idle(worker);
         (self.taken, self.frozen_at) = (0, None);
         let (kernel, gvt) = (&mut self.kernel, worker.gvt);
         let records = kernel.records.release(&mut worker.host.effects.records, &gvt);

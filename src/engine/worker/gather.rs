@@ -43,11 +43,12 @@ impl<'a, M: Model, X: Default> Worker<'a, M, X> {
 
     /// Takes a snapshot. Each worker's blocks end with an empty one.
     pub(super) async fn stream_entries(&mut self, is_stopping: bool) -> Result<(), Fatal> {
-        let (time, mut cursor) = (self.reached(), Cursor::new(&self.host));
+        let (time, mut cursor) = (self.reached(), Cursor::default());
+        self.guarded(|Self { host, .. }| host.tombstones.purge(&mut host.pending));
         if let Some(Sink { store: Some(store), output, .. }) = &mut self.sink {
             store.begin(time, is_stopping, output);
         }
-        let mut next = |it: &mut Self| it.attempt(|it| Ok(cursor.next_block(&it.host)));
+        let mut next = |it: &mut Self| it.guarded(|it| cursor.next_block(&it.host));
         let sources = if self.number() == 0 { 0..self.active() } else { 0..1 };
         for source in sources {
             loop {
@@ -92,7 +93,7 @@ impl<'a, M: Model, X: Default> Worker<'a, M, X> {
         mut take: impl FnMut(T),
     ) -> Result<bool, Fatal> {
         self.outbox.link.note(Work::Items(self.host.lps.len() as u64));
-        let own = self.attempt(|worker| Ok(make(&mut worker.host)));
+        let own = self.guarded(|worker| make(&mut worker.host));
         if self.number() > 0 {
             self.letter(0, Self::stand_by).await?;
             self.outbox.write(0, &own);

@@ -27,7 +27,10 @@ impl<M: Model, X: Default> Worker<'_, M, X> {
         let link = &mut *self.outbox.link;
         let waited = match link.end_turn(step != Step::Worked) {
             Some(waited) => waited,
-            None if step == Step::Worked => return Ok(self.backoff.reset()),
+            None if step == Step::Worked => {
+                self.backoff.reset();
+                return Ok(());
+            }
             None => self.backoff.wait_with(|limit: Duration| link.sleep(limit)),
         };
         if step == Step::Waiting && waited > self.plan.patience {

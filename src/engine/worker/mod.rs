@@ -176,6 +176,11 @@ impl<'a, M: Model, X: Default> Worker<'a, M, X> {
         result.map_err(|error| self.error = Some(error)).ok()
     }
 
+    /// The same for work that can only panic.
+    fn guarded<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> Option<T> {
+        self.attempt(|worker| Ok(work(worker)))
+    }
+
     /// Takes a new GVT, and notes the progress: this worker's for the profile, and all workers' for
     /// the sink.
     fn advance(&mut self, gvt: EventKey) {

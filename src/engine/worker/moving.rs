@@ -32,7 +32,7 @@ struct Call {
 impl<M: Model, X: Default> Worker<'_, M, X> {
     /// Carries out an order, unless a worker refuses. A worker beyond the new number becomes idle.
     pub(super) async fn exchange_lps(&mut self, order: Order) -> Result<(), Fatal> {
-        let (began, active) = (self.restart(Activity::Sending), self.active());
+        let (began, active) = (self.restart(Activity::Communicating), self.active());
         let parties = order.workers().unwrap_or(0).max(active);
         if self.number() == 0 && parties > active {
             let (next_sample, exceptions) =
@@ -51,7 +51,7 @@ impl<M: Model, X: Default> Worker<'_, M, X> {
             all.refusal = self.transfer(order, parties, hosts, &all).await?;
         }
         occurs("a move", all.refusal.is_none() && !all.flows.is_empty());
-        let (now, elapsed) = (self.restart(Activity::Receiving), self.stopwatch.elapsed());
+        let (now, elapsed) = (self.restart(Activity::Communicating), self.stopwatch.elapsed());
         let times = (elapsed as f64, (now - began) as f64);
         let (outcome, place) =
             (all.refusal.map_or(Ok(all.flows), Err), (self.gvt.time(), self.active()));
@@ -70,15 +70,14 @@ impl<M: Model, X: Default> Worker<'_, M, X> {
         hosts: Vec<u32>,
         all: &Transfer,
     ) -> Result<Option<Refusal>, Fatal> {
-        self.switch(Activity::Sending);
         let (own, lps) = (self.host.worker, self.host.directory.start().lps());
         self.host.count_periods(|periods, totals| periods.flush(totals));
-        let departure = self.attempt(|Self { host, outbox, .. }| {
+        let departure = self.guarded(|Self { host, outbox, .. }| {
             outbox.link.note(Work::Searching(host.pending.len() as u64));
             let it =
                 Departure::new(host, hosts, |to, block| outbox.send_letter(to as usize, block));
             outbox.link.note(Work::Items((it.events() + host.lps.len()) as u64));
-            Ok(it)
+            it
         });
         let takers = all.flows.iter().filter(|flow| flow.from == own);
         takers.for_each(|flow| self.outbox.write(flow.to as usize, &()));
@@ -88,8 +87,8 @@ impl<M: Model, X: Default> Worker<'_, M, X> {
             while let block = self.letter(flow.from as usize, Self::wait).await?
                 && !block.is_empty()
             {
-                self.switch(Activity::Receiving);
-                if self.attempt(|_| Ok(arrival.add(&block, lps))) == Some(None) {
+                self.switch(Activity::Communicating);
+                if self.guarded(|_| arrival.add(&block, lps)) == Some(None) {
                     refusals = vec![Refusal::Encoding];
                 }
             }
@@ -97,12 +96,13 @@ impl<M: Model, X: Default> Worker<'_, M, X> {
         refusals.extend(self.error.as_ref().map(|_| Refusal::Failure));
         let refusal = self.reduce(parties, refusals, Self::wait).await?.into_iter().max();
 
-        self.switch(Activity::Receiving);
+        self.switch(Activity::Communicating);
         occurs("a move that was called off", refusal.is_some());
-        let Self { host, balancer, outbox, .. } = self;
+        let Self { host, outbox, .. } = self;
         match departure {
             Some(departure) if refusal.is_none() => {
-                balancer.assign(order, all, host);
+                all.assigned.iter().for_each(|&(lp, to)| host.directory.assign(lp, to));
+                order.workers().into_iter().for_each(|active| host.directory.set_active(active));
                 outbox.link.note(Work::Items((arrival.len() + host.lps.len()) as u64));
                 departure.complete(host, arrival);
             }

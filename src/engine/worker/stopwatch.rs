@@ -10,8 +10,7 @@ pub(in crate::engine) enum Activity {
     Executing,
     /// Stragglers and antimessages.
     RollingBack,
-    Sending,
-    Receiving,
+    Communicating,
     /// Unable to execute. It includes the round, and what arrives during it.
     Waiting,
 }
@@ -30,15 +29,13 @@ pub(in crate::engine) struct Stopwatch {
     pub(in crate::engine) activity: Activity,
     since: u64,
     /// For each activity, and before any.
-    nanos: [u64; 5],
+    nanos: [u64; 4],
     starting: u64,
-    /// The time of rollbacks in the midst of executing that is yet to be booked as theirs.
-    pub(in crate::engine) cascading: u64,
 }
 
 impl Stopwatch {
     pub(super) fn start(now: u64) -> Self {
-        Self { activity: Activity::Executing, since: now, nanos: [0; 5], starting: 0, cascading: 0 }
+        Self { activity: Activity::Executing, since: now, nanos: [0; 4], starting: 0 }
     }
 
     /// The time so far has gone on starting the LPs.
@@ -49,19 +46,6 @@ impl Stopwatch {
     /// The time at which the clock was last read.
     pub(in crate::engine) fn now(&self) -> u64 {
         self.since
-    }
-
-    /// Books the time up to `now`, and begins an activity.
-    #[inline]
-    fn restart(&mut self, activity: Activity, now: u64) {
-        let mut spent = now - self.since;
-        if self.cascading > 0 && self.activity == Activity::Executing {
-            let undoing = self.cascading.min(spent);
-            (spent, self.cascading) = (spent - undoing, self.cascading - undoing);
-            self.nanos[Activity::RollingBack as usize] += undoing;
-        }
-        self.nanos[self.activity as usize] += spent;
-        (self.activity, self.since) = (activity, now);
     }
 
     /// Since the start, up to the last reading.
@@ -75,7 +59,7 @@ impl Stopwatch {
     }
 
     pub(super) fn tick(&self, totals: &Totals, gvt: Time) -> Tick {
-        let [executing_nanos, rolling_back_nanos, sending, receiving, waiting_nanos] = self.nanos;
+        let [executing_nanos, rolling_back_nanos, communicating_nanos, waiting_nanos] = self.nanos;
         Tick {
             gvt,
             processed: totals.executed,
@@ -83,7 +67,7 @@ impl Stopwatch {
             history_bytes: totals.history_bytes,
             executing_nanos,
             rolling_back_nanos,
-            communicating_nanos: sending + receiving,
+            communicating_nanos,
             waiting_nanos,
         }
     }
@@ -101,6 +85,11 @@ impl Stopwatch {
 }
 
 impl<M: Model, X> Worker<'_, M, X> {
+    /// About what its executions so far would have taken on the sequential loop.
+    pub(in crate::engine) fn plain_nanos(&self) -> f64 {
+        self.stopwatch.nanos(Activity::Executing) as f64 - self.totals.logging_nanos
+    }
+
     /// Begins an activity, unless it is the present one.
     #[inline]
     pub(in crate::engine) fn switch(&mut self, activity: Activity) {
@@ -109,28 +98,12 @@ impl<M: Model, X> Worker<'_, M, X> {
         }
     }
 
-    /// Begins an activity, and returns the time.
+    /// Books the time so far, begins an activity, and returns the time.
     #[inline]
     pub(in crate::engine) fn restart(&mut self, activity: Activity) -> u64 {
-        self.stopwatch.restart(activity, self.outbox.link.clock());
-        self.stopwatch.now()
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_time_of_a_rollback_is_taken_from_the_activity_that_had_it() {
-        let mut stopwatch = Stopwatch { cascading: 20, ..Stopwatch::start(0) };
-        use Activity::{Executing, Receiving, RollingBack, Waiting};
-        for (next, now) in [(RollingBack, 600), (Receiving, 800), (Waiting, 900), (Executing, 1000)]
-        {
-            stopwatch.restart(next, now);
-        }
-        let tick = stopwatch.tick(&Totals::default(), 0.0);
-        assert_eq!((tick.executing_nanos, tick.rolling_back_nanos), (580, 220));
-        assert_eq!((tick.communicating_nanos, tick.waiting_nanos), (100, 100));
+        let (now, stopwatch) = (self.outbox.link.clock(), &mut self.stopwatch);
+        stopwatch.nanos[stopwatch.activity as usize] += now - stopwatch.since;
+        (stopwatch.activity, stopwatch.since) = (activity, now);
+        now
     }
 }

@@ -69,7 +69,7 @@ impl<M: Model, X: Default, P: Protocol<M, X>> Leg<'_, M, X, P> {
     /// Runs events until a cut is due, and the workers are level or cannot wait for that.
     async fn run(&mut self, worker: &mut Worker<'_, M, X>) -> Result<Cut, Fatal> {
         worker.ceiling = EventKey::LAST;
-        worker.attempt(|worker| Ok(self.protocol.begin_leg(worker)));
+        worker.guarded(|worker| self.protocol.begin_leg(worker));
         let mut request = Request::None;
         loop {
             let since = self.levelling.unwrap_or(worker.stopwatch.now());
@@ -113,7 +113,7 @@ impl<M: Model, X: Default, P: Protocol<M, X>> Leg<'_, M, X, P> {
         self.ending = Some(cut.then);
         let failure = self.failure.take().filter(|(key, _)| *key == worker.gvt);
         if cut.then != Then::Fail {
-            worker.attempt(|worker| Ok(self.protocol.end_leg(worker, cut.then)));
+            worker.guarded(|worker| self.protocol.end_leg(worker, cut.then));
         }
         let all = self.round(worker).await?;
         if cut.then == Then::Fail || all.ballot.is_none() {
@@ -133,7 +133,7 @@ impl<M: Model, X: Default, P: Protocol<M, X>> Leg<'_, M, X, P> {
         let totals = [worker.totals.executed, worker.totals.undone];
         let counted = mem::replace(&mut self.counted, totals);
         if self.ending.is_none() {
-            self.protocol.join(worker);
+            worker.guarded(|worker| self.protocol.join(worker));
         }
         let overlaps = P::IS_OPTIMISTIC && self.ending.is_none();
         let mut all = loop {
@@ -178,7 +178,7 @@ impl<M: Model, X: Default, P: Protocol<M, X>> Leg<'_, M, X, P> {
             in_transit: [1, 2].map(|age| outbox.in_transit(age)),
             request: if self.ending.is_none() { worker.request() } else { Request::None },
         };
-        if let Some(own) = worker.attempt(|worker| Ok(self.protocol.vote(worker))) {
+        if let Some(own) = worker.guarded(|worker| self.protocol.vote(worker)) {
             vote.earliest = vote.earliest.min((own.earliest, own.failure.is_some()));
             (vote.frontier, vote.ballot) = (own.frontier, Some(own.ballot));
             self.failure = own.failure.map(|error| (own.earliest, error));
@@ -201,7 +201,7 @@ impl<M: Model, X: Default, P: Protocol<M, X>> Leg<'_, M, X, P> {
             has_unpacked = true;
         };
         if has_unpacked {
-            worker.attempt(|worker| Ok(self.protocol.end_receiving(worker)));
+            worker.guarded(|worker| self.protocol.end_receiving(worker));
         }
         if !(in_round && mail == Mail::Letter) {
             let executes = self.ending.is_none();

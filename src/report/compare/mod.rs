@@ -8,7 +8,7 @@ use serde::Serialize;
 use serde_json::{Map, Value as Json};
 
 use super::text::{self, value_text};
-use crate::{Error, model::Value, store::Stored};
+use crate::{Error, engine::options::EngineKind, model::Value, store::Stored};
 
 pub(crate) const FILES: [&str; 2] = ["compare.html", "compare.json"];
 
@@ -40,7 +40,9 @@ fn as_object<S: serde::Serializer>(rows: &[Row], serializer: S) -> Result<S::Ok,
 
 impl<'a> Comparison<'a> {
     pub(crate) fn new(folders: &'a [PathBuf]) -> Result<Self, Error> {
-        let runs: Vec<_> = folders.iter().map(|it| Stored::open(it)).collect::<Result<_, _>>()?;
+        let mut runs: Vec<_> =
+            folders.iter().map(|it| Stored::open(it)).collect::<Result<_, _>>()?;
+        share_sequential_rates(&mut runs);
         let part = |name: &str| rows(runs.iter().map(|run| flattened(&run.summary[name], "")));
         // A folder from an earlier version lacks the newer keys.
         let differs = |(key, values): &Row| {
@@ -123,6 +125,25 @@ impl<'a> Comparison<'a> {
             text.push('\n');
         }
         text
+    }
+}
+
+/// Runs with one digest have one sequential rate, so the faster of them gets the higher speedup. The
+/// rate is the median of those that were timed, or else of the runs' own estimates.
+fn share_sequential_rates(runs: &mut [Stored]) {
+    let rate = |run: &Stored| {
+        let is_timed = run.engine.kind == EngineKind::Sequential || run.engine.speedup_is_timed;
+        let rate = run.engine.events_per_second() / run.engine.estimated_speedup?;
+        rate.is_normal().then(|| (run.summary["digest"].clone(), is_timed, rate))
+    };
+    let known: Vec<_> = runs.iter().filter_map(rate).collect();
+    for run in runs.iter_mut().filter(|run| run.summary["digest"].is_string()) {
+        let alike = known.iter().filter(|(digest, ..)| *digest == run.summary["digest"]);
+        let best = alike.clone().any(|(_, is_timed, _)| *is_timed);
+        let mut rates: Vec<_> = alike.filter(|it| it.1 == best).map(|it| it.2).collect();
+        rates.sort_by(f64::total_cmp);
+        let speedup = rates.get(rates.len() / 2).map(|rate| run.engine.events_per_second() / rate);
+        run.engine.estimated_speedup = speedup.filter(|speedup| speedup.is_normal());
     }
 }
 

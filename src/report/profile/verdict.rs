@@ -92,7 +92,10 @@ fn gain(run: &Figures, facts: &str) -> Finding {
         Some(_) => return Finding::note("The run was too short to judge its speed", facts),
         None => return Finding::note("The run has no estimate of its speedup", facts),
     };
-    let text = format!("{facts} The speedup is an estimate; the speedup command measures it.");
+    let text = match engine.speedup_is_timed {
+        true => format!("{facts} The speedup command has timed the sequential engine too."),
+        false => format!("{facts} The speedup is an estimate; the speedup command measures it."),
+    };
     if speedup < NO_GAIN {
         let command = match engine.is_optimistic() && engine.choice.is_none() {
             true if run.has_fixed_window() => run.commands.run_with("engine.window=auto"),

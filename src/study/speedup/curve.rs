@@ -57,11 +57,11 @@ impl Point {
         }
     }
 
-    /// Adds a replication, whose parallel run is in `folder`.
+    /// Adds a replication, whose parallel run is in `folder`, and gives that run the point's speedup.
     pub(super) fn add(
         &mut self,
         sequential: &Summary,
-        parallel: &Summary,
+        parallel: &mut Summary,
         folder: &Path,
     ) -> Result<(), Error> {
         if parallel.digest != sequential.digest {
@@ -80,6 +80,8 @@ impl Point {
         self.timings.sort_by(|a, b| a.speedup().total_cmp(&b.speedup()));
         (self.digest, self.folder) =
             (parallel.digest.clone().unwrap_or_default(), folder.display().to_string());
+        parallel.engine.estimated_speedup = Some(self.median().speedup());
+        parallel.engine.speedup_is_timed = true;
         Ok(())
     }
 

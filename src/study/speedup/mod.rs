@@ -90,27 +90,25 @@ impl Runner<'_> {
         let mut points: Vec<_> = counts.iter().map(|&workers| Point::new(set, workers)).collect();
         for _ in 0..self.comparison.replications {
             let place = folder.map(|folder| folder.join(format!("{prefix}sequential")));
-            let sequential = self.time(set, 1, place.as_deref())?;
+            let sequential = self.time(set, 1, place.as_deref(), &mut |_, _| Ok(()))?;
             for point in &mut points {
                 let place = folder.map(|it| it.join(format!("{prefix}workers-{}", point.workers)));
-                let parallel = self.time(set, point.workers, place.as_deref())?;
-                self.job.broadcast(|| match (&sequential, &parallel, &place) {
-                    (Some(sequential), Some(parallel), Some(place)) => {
-                        point.add(sequential, parallel, place)
-                    }
-                    _ => Ok(()),
+                self.time(set, point.workers, place.as_deref(), &mut |parallel, place| {
+                    sequential.iter().try_for_each(|it| point.add(it, parallel, place))
                 })?;
             }
         }
         Ok(points)
     }
 
-    /// Runs into a folder of its own. Any rank's error is every rank's.
+    /// Runs into a folder of its own. `weigh` gets a finished run's summary before that is written.
+    /// Any rank's error is every rank's.
     fn time(
         &self,
         set: &Set,
         workers: usize,
         place: Option<&Path>,
+        weigh: &mut dyn FnMut(&mut Summary, &Path) -> Result<(), Error>,
     ) -> Result<Option<Summary>, Error> {
         let (job, run) = (self.job, self.prepare(set, workers)?);
         let folder =
@@ -120,14 +118,18 @@ impl Runner<'_> {
             self.inputs.watch(self.study.stop)
         });
         let stopped = job.gather(self.study.stop.load(Relaxed)).map(|stops| stops.contains(&true));
-        let conclude = |(Ended { summary, outcome, unwritten }, folder): (Ended, Folder)| {
-            run.describe(|model| report::publish(&folder, &summary, outcome.as_ref().ok(), model))?;
-            unwritten.map_or_else(|| folder.close().and(outcome.map(drop)), Err)?;
-            if stopped? || summary.stopped_at.is_some() {
-                return Err(Error::Stopped(
+        let conclude = |(Ended { mut summary, outcome, unwritten }, folder): (Ended, Folder)| {
+            let weighed = match (&outcome, stopped) {
+                (Err(error), _) => Err(error.clone()),
+                (_, Ok(false)) if summary.stopped_at.is_none() => {
+                    weigh(&mut summary, folder.path())
+                }
+                (_, stopped) => stopped.and(Err(Error::Stopped(
                     "stopped; the files have the settings that were finished".to_owned(),
-                ));
-            }
+                ))),
+            };
+            run.describe(|model| report::publish(&folder, &summary, outcome.as_ref().ok(), model))?;
+            unwritten.map_or_else(|| folder.close().and(weighed), Err)?;
             let setting = if set.is_empty() { String::new() } else { label(set) + ": " };
             let workers = report::text::workers(&summary.engine);
             (self.study.note)(&format!("{setting}{workers}: {:.3} s", summary.engine.wall_seconds));

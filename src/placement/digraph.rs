@@ -3,14 +3,14 @@
 const UNSEEN: u32 = u32::MAX;
 
 #[derive(Default)]
-pub(super) struct Graph {
+pub(crate) struct Graph {
     /// Node `n` leads to `targets[starts[n]..starts[n + 1]]`, in ascending order.
     starts: Vec<usize>,
     targets: Vec<u32>,
 }
 
 impl Graph {
-    pub(super) fn new(nodes: usize, mut edges: Vec<(u32, u32)>) -> Self {
+    pub(crate) fn new(nodes: usize, mut edges: Vec<(u32, u32)>) -> Self {
         edges.sort_unstable();
         edges.dedup();
         let mut starts = vec![0; nodes + 1];
@@ -19,18 +19,18 @@ impl Graph {
         Self { starts, targets: edges.into_iter().map(|(_, to)| to).collect() }
     }
 
-    pub(super) fn nodes(&self) -> u32 {
+    pub(crate) fn nodes(&self) -> u32 {
         self.starts.len().saturating_sub(1) as u32
     }
 
     #[inline]
-    pub(super) fn successors(&self, node: u32) -> &[u32] {
+    pub(crate) fn successors(&self, node: u32) -> &[u32] {
         &self.targets[self.starts[node as usize]..self.starts[node as usize + 1]]
     }
 
     /// For each node that a path of one edge or more from `start` reaches, the node before it on
     /// a shortest one.
-    pub(super) fn paths_from(&self, start: u32) -> Vec<Option<u32>> {
+    pub(crate) fn paths_from(&self, start: u32) -> Vec<Option<u32>> {
         let (mut before, mut queue, mut done) = (vec![None; self.nodes() as usize], vec![start], 0);
         while let Some(&node) = queue.get(done) {
             done += 1;
@@ -46,7 +46,7 @@ impl Graph {
 
     /// Each node's strongly connected component, and the components' sizes. This is Tarjan's
     /// algorithm, with a stack of its own because a chain of LPs may be millions long.
-    pub(super) fn components(&self) -> (Vec<u32>, Vec<u32>) {
+    pub(crate) fn components(&self) -> (Vec<u32>, Vec<u32>) {
         let nodes = self.nodes() as usize;
         let (mut component, mut sizes) = (vec![UNSEEN; nodes], Vec::new());
         // The lowest place on `open` that each open node is known to reach.

@@ -6,7 +6,7 @@
 
 use std::{cmp::Reverse, collections::BinaryHeap};
 
-use super::{graph::Graph, wiring::ChannelsOf};
+use super::digraph::Graph;
 use crate::LpId;
 
 /// A loop with more of the LPs than this is the whole model, and to contain it is to run
@@ -14,7 +14,11 @@ use crate::LpId;
 const LARGEST_LOOP: f64 = 0.8;
 
 /// Each LP's worker, or None if a loop has to be divided.
-pub(super) fn assign(lps: u32, channels: ChannelsOf, workers: usize) -> Option<Vec<u32>> {
+pub(crate) fn assign(
+    lps: u32,
+    channels: &dyn Fn(LpId) -> Option<Vec<LpId>>,
+    workers: usize,
+) -> Option<Vec<u32>> {
     let mut edges = Vec::new();
     for lp in 0..lps {
         edges.extend(channels(LpId(lp))?.into_iter().map(|to| (lp, to.0)));

@@ -62,8 +62,8 @@
 //! # Ok::<(), Error>(())
 //! ```
 
+pub use crate::guest::simulate_rendezvous as simulate;
 pub use crate::{
-    guest::simulate_rendezvous as simulate,
     model::rendezvous::{Activation, Event, GateId, Offers, System},
     run::rendezvous::{AnySystem, Configure},
 };

@@ -138,6 +138,8 @@ fn progress_is_in_seconds_for_a_model_that_counts_in_ticks() {
         }
 
         fn handle(&self, _: &mut (), _: &(), cx: &mut Context<Self>) {
+            // A run that ends within its first batch has no progress to report.
+            std::thread::sleep(std::time::Duration::from_micros(10));
             cx.schedule(1.0, ());
         }
     }

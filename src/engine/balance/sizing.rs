@@ -24,7 +24,7 @@ const CLEAR: f64 = 0.45;
 /// A number waits for this many times the loss of its trial, times its patience.
 const WAIT: f64 = 40.0;
 const LEAST_PATIENCE: f64 = 0.3;
-const MOST_PATIENCE: f64 = 16.0;
+const MOST_PATIENCE: f64 = 24.0;
 
 /// A number that is guessed to give less than this part of the present rate waits longer.
 const UNLIKELY: f64 = 0.85;

@@ -42,10 +42,10 @@ pub(in crate::engine) fn random_setup(rng: &mut Rng, options: &Options, lps: u32
     }
 }
 
-/// Half of these are slow enough for trials of the number of workers, and for impatience.
+/// Most of these are slow enough for trials of the number of workers, and for impatience.
 pub(super) fn random_clocked_setup(rng: &mut Rng, options: &Options, lps: u32) -> Setup {
-    let mut setup = random_setup(rng, options, lps).slowed(pick(rng, &[1.0, 1.0, 300.0, 3e4]));
-    setup.options.best_workers = setup.options.restless.is_none() && rng.chance(0.8);
+    let mut setup = random_setup(rng, options, lps).slowed(pick(rng, &[1.0, 1.0, 300.0, 3e3, 3e4]));
+    setup.options.best_workers = setup.options.restless.is_none() && rng.chance(0.95);
     setup
 }
 

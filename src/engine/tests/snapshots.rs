@@ -108,7 +108,7 @@ fn relay(seed: u64) {
             true => Setup::round_robin(&options, lps, 1).slowed(pick(rng, &[1.0, 300.0])),
             false => random_clocked_setup(rng, &options, lps),
         };
-        setup.signal_at = rng.chance(0.4).then(|| rng.below(40));
+        setup.signal_at = rng.chance(0.7).then(|| rng.below(60));
         setup.resumption = saved.as_ref().map(|it| it.resumption.clone()).unwrap_or_default();
         setup.resumption.rewind(&model.witness);
         let context = format!("seed {seed}, leg {leg}: {setup:?}");

@@ -168,11 +168,9 @@ impl<M: Model> Kernel<M> {
 
     /// The executions that a generation should have, if a round has about `quota`.
     pub(super) fn generation_length(&self, worker: &Worker<M>, quota: u64) -> u64 {
-        // A longer generation needs fewer copies, if its LPs have several events each in it.
-        let worthwhile = Some(32 * worker.host.lps.len() as u64).filter(|&events| events <= 32_768);
         let each = self.history_bytes(worker) / self.history.executions.len().max(1);
         let most = (GENERATION_BYTES / each.max(1)).max(1);
-        worthwhile.unwrap_or(1024).max(quota / 2).max(64).min(most as u64)
+        (32 * worker.host.lps.len() as u64).clamp(64, 1024).max(quota / 2).min(most as u64)
     }
 
     pub(super) fn compact(&mut self, worker: &mut Worker<M>, gvt: &EventKey) {

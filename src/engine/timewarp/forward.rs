@@ -1,9 +1,6 @@
 //! The forward path: execute an event, log it, and deliver its sends.
 
-use super::{
-    history::Extras,
-    kernel::{Kernel, Worker},
-};
+use super::kernel::{Kernel, Worker};
 use crate::{
     LpId, Model, Time,
     base::{Digest, Envelope, quick_hash},
@@ -66,12 +63,8 @@ impl<M: Model> Kernel<M> {
                 continue;
             }
 
-            let mut extras = Extras::default();
-            if lp.sync.until_copy == 0 || lp.sync.last < self.history.generations.copy_below {
-                let (recorder, costs) = (&worker.host.recorder, &worker.costs);
-                extras = self.saving.copy_state((slot, lp), &mut self.history, recorder, costs);
-            }
-            lp.sync.until_copy -= 1;
+            let (recorder, costs) = (&worker.host.recorder, &worker.costs);
+            let extras = self.saving.save((slot, lp), &mut self.history, recorder, costs);
             let sent = worker.host.effects.sends.len();
             if let Err(error) =
                 worker.host.runtime.execute::<Self>(lp, event, &mut worker.host.effects)
@@ -125,12 +118,8 @@ impl<M: Model> Kernel<M> {
         if lp.sync.suspended {
             return self.park(worker, event);
         }
-        let mut extras = Extras::default();
-        if lp.sync.until_copy == 0 || lp.sync.last < self.history.generations.copy_below {
-            let (recorder, costs) = (&worker.host.recorder, &worker.costs);
-            extras = self.saving.copy_state((slot, lp), &mut self.history, recorder, costs);
-        }
-        lp.sync.until_copy -= 1;
+        let (recorder, costs) = (&worker.host.recorder, &worker.costs);
+        let mut extras = self.saving.save((slot, lp), &mut self.history, recorder, costs);
         let effects = &mut worker.host.effects;
         let sent = effects.sends.len();
         if let Err(error) = worker.host.runtime.handle(&mut lp.state, &event, effects) {

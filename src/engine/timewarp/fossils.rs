@@ -24,9 +24,6 @@ use crate::{
 /// With more generations than this, a few events far ahead may be holding up the rest.
 const USUAL_GENERATIONS: usize = 16;
 
-/// The log gives up room that has been unused for this many rounds. Growing again takes page faults.
-const ROOMY_ROUNDS: u32 = 32;
-
 /// How many fossils ahead a base is asked for.
 const BASES_AHEAD: usize = 16;
 
@@ -53,8 +50,6 @@ pub(super) struct Generations {
     pub(super) length: u64,
     /// The log's least length since it was last compacted.
     survivors: usize,
-    /// The rounds in a row that have used little of the log's room.
-    roomy_rounds: u32,
     /// The latest time of any event that has been dropped.
     last_fossil: Time,
 }
@@ -69,7 +64,6 @@ impl Generations {
             copy_below: 1,
             length: 64,
             survivors: 0,
-            roomy_rounds: 0,
             last_fossil: 0.0,
         }
     }
@@ -147,15 +141,8 @@ impl<M: Model> History<M> {
         } else {
             Work::Sifting(dropped)
         });
-        let Generations { closed, survivors, length, roomy_rounds, .. } = &mut self.generations;
+        let Generations { closed, survivors, .. } = &mut self.generations;
         *survivors = self.executions.len().min(*survivors);
-        // A ring goes through all of its room, and so pushes that through the cache.
-        let is_roomy = self.executions.capacity() > 4 * (longest + *length as usize);
-        *roomy_rounds = if is_roomy { *roomy_rounds + 1 } else { 0 };
-        if *roomy_rounds > ROOMY_ROUNDS {
-            self.executions.resize(longest + *length as usize);
-            self.copies.resize(2 * self.copies.len());
-        }
         // Waiting for the log to double keeps the cost per execution constant.
         if closed.len() > USUAL_GENERATIONS && self.executions.len() > 2 * *survivors {
             link.note(Work::Sifting(self.executions.len() as u64));

@@ -32,10 +32,6 @@ impl<T: Default> Ring<T> {
         self.next == self.first
     }
 
-    pub(super) fn capacity(&self) -> usize {
-        self.places.len()
-    }
-
     /// The bytes of its places, all of which are resident.
     pub(super) fn held_bytes(&self) -> usize {
         size_of_val(&self.places[..])
@@ -127,6 +123,6 @@ mod tests {
                 ring.drop_before(ring.numbers().start + ring.len() as u64 / 8);
             }
         }
-        assert!(ring.capacity() >= 512);
+        assert!(ring.places.len() >= 512);
     }
 }

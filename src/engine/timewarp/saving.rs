@@ -51,21 +51,25 @@ impl Saving {
         Self { fixed_interval, ..Self::default() }
     }
 
-    /// Copies an LP's state for its next event, and sets the number of events until it does again.
+    /// Before each event: copies the LP's state if that is due, and sets the events until it is again.
     #[inline(always)]
-    pub(super) fn copy_state<M: Model>(
+    pub(super) fn save<M: Model>(
         &mut self,
         (slot, lp): (usize, &mut Lp<M::State>),
         history: &mut History<M>,
         recorder: &Recorder,
         costs: &Costs,
     ) -> Extras {
+        if lp.sync.until_copy > 0 && lp.sync.last >= history.generations.copy_below {
+            lp.sync.until_copy -= 1;
+            return Extras::default();
+        }
         self.copies += 1;
         let is_overdue = || lp.sync.interval == 0 || self.copies.is_multiple_of(COPIES_PER_REVIEW);
         if lp.sync.until_copy == 0 && (self.keeps_bases || is_overdue()) {
             self.review(lp, recorder.counters_of(slot), costs);
         }
-        lp.sync.until_copy = lp.sync.interval;
+        lp.sync.until_copy = lp.sync.interval - 1;
         history.add_copy(|| (lp.state.clone(), lp.digest))
     }
 
@@ -156,12 +160,13 @@ fn typical(count: usize, measure: impl FnMut(usize) -> Option<usize>) -> Option<
     sample.iter().sum::<usize>().checked_div(sample.len())
 }
 
-/// The time to copy a state and free the copy. Of two tries, one is unlikely to be interrupted.
+/// The time to copy a state and free the copy, less that of reading the clock. Of two tries, one is
+/// unlikely to be interrupted.
 fn time_copy(state: &impl Clone, link: &dyn Transport) -> usize {
     let timed = || {
-        let start = link.clock();
+        let (start, then) = (link.clock(), link.clock());
         drop(black_box(state.clone()));
-        link.clock() - start
+        (link.clock() - then).saturating_sub(then - start)
     };
     timed().min(timed()) as usize
 }

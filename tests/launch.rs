@@ -159,3 +159,38 @@ fn the_slurm_script_starts_again_without_a_checkpoint_and_ends_with_the_run() {
     assert_eq!(attempt(&scratch, 1, "", &[]), (Some(0), String::new()));
     assert!(scratch.read("runs/slurm-7/summary.json").contains(r#""status": "finished""#));
 }
+
+/// `benches/latency.c` holds each message back until its sender next tests a request.
+#[test]
+#[cfg(all(feature = "mpi", target_os = "linux"))]
+fn ranks_never_block_in_mpi_while_their_messages_are_held_back() {
+    let scratch = Scratch::with(SMALL_PCS);
+    let compiler = std::env::var("MPICC").unwrap_or("mpicc".to_owned());
+    let source = concat!(env!("CARGO_MANIFEST_DIR"), "/benches/latency.c");
+    let flags = ["-shared", "-fPIC", "-o", "latency.so", source];
+    finish(scratch.command(Launch::Alone, compiler).args(flags)).succeeded();
+    let delayed = ["LD_PRELOAD=./latency.so", "LATENCY_US=300", PROGRAM];
+    let summary = finish(scratch.command(Launch::Ranks(2), "env").args(delayed).args(RUN)).json();
+    assert_eq!(summary["digest"], scratch.summary(Launch::Alone, &[])["digest"]);
+}
+
+#[test]
+#[cfg(feature = "mpi")]
+fn open_mpi_does_not_yield_in_its_polls_unless_the_user_says_so() {
+    let scratch = Scratch::with(SMALL_PCS);
+    let settings = |own: &[(&str, &str)]| {
+        let mut command = scratch.command(Launch::Ranks(3), PROGRAM);
+        command.env("OMPI_MCA_mpi_show_mca_params", "all").env("HOME", scratch.path(""));
+        let ran = finish(command.envs(own.iter().copied()).args(RUN).arg("--force")).succeeded();
+        let line = ran.stderr.lines().find_map(|line| line.split_once("mpi_yield_when_idle="));
+        line.map(|(_, value)| value.starts_with("true"))
+    };
+    // Other libraries show nothing.
+    if let Some(yields) = settings(&[]) {
+        assert!(!yields);
+        assert_eq!(settings(&[("OMPI_MCA_mpi_yield_when_idle", "1")]), Some(true));
+        std::fs::create_dir(scratch.path(".openmpi")).unwrap();
+        scratch.write(".openmpi/mca-params.conf", "mpi_yield_when_idle = 1\n");
+        assert_eq!(settings(&[]), Some(true));
+    }
+}

@@ -2,13 +2,10 @@
 
 use std::sync::{LazyLock, OnceLock};
 
-use mpi::{
-    Tag, ffi,
-    topology::SimpleCommunicator,
-    traits::{AsRaw, Communicator},
-};
+use mpi::{Tag, ffi, topology::SimpleCommunicator, traits::FromRaw};
 
 use super::exclusive;
+use crate::sys::Backoff;
 
 /// The kinds of message. Each has a tag in every channel.
 #[derive(Clone, Copy)]
@@ -50,12 +47,14 @@ impl Channel {
     pub(super) fn private() -> Self {
         static COPY: OnceLock<Shared> = OnceLock::new();
         let communicator = COPY.get_or_init(|| {
+            let copy = copy_of_world();
             let _mpi = exclusive();
-            let copy = SimpleCommunicator::world().duplicate();
-            // The copy inherits the program's choice, but rsmpi never looks at a returned error.
-            // SAFETY: both handles are valid.
-            unsafe { ffi::MPI_Comm_set_errhandler(copy.as_raw(), ffi::RSMPI_ERRORS_ARE_FATAL) };
-            Shared(copy)
+            // SAFETY: the copy is a whole communicator, which nothing else owns. It has inherited
+            // the program's error handler, but rsmpi never looks at a returned error.
+            unsafe {
+                ffi::MPI_Comm_set_errhandler(copy, ffi::RSMPI_ERRORS_ARE_FATAL);
+                Shared(SimpleCommunicator::from_raw(copy))
+            }
         });
         Self { communicator, number: 0 }
     }
@@ -71,5 +70,22 @@ impl Channel {
 
     pub(super) fn tag(self, topic: Topic) -> Tag {
         self.number * TOPICS + topic as Tag
+    }
+}
+
+/// The blocking call would spin, and would not let a profiling library pass on what it holds back.
+fn copy_of_world() -> ffi::MPI_Comm {
+    // SAFETY: these are constants. The request writes only to `copy`, which outlives it.
+    unsafe {
+        let (mut copy, mut request) = (ffi::RSMPI_COMM_NULL, ffi::RSMPI_REQUEST_NULL);
+        let (mut mpi, mut backoff, mut is_done) = (exclusive(), Backoff::default(), 0);
+        ffi::MPI_Comm_idup(ffi::RSMPI_COMM_WORLD, &raw mut copy, &raw mut request);
+        while is_done == 0 {
+            drop(mpi);
+            backoff.wait();
+            mpi = exclusive();
+            ffi::MPI_Test(&raw mut request, &raw mut is_done, ffi::RSMPI_STATUS_IGNORE);
+        }
+        copy
     }
 }

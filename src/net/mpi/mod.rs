@@ -20,9 +20,9 @@ use std::{
 
 use mpi::{
     environment,
-    point_to_point::MatchedReceiveVec,
+    request::{Request, Scope},
     topology::SimpleCommunicator,
-    traits::{Communicator, Destination, Source},
+    traits::{Communicator, Destination, Equivalence, Source},
 };
 
 use super::{Fatal, FatalHook, Job, Transport, abort};
@@ -42,6 +42,47 @@ static MPI: Mutex<()> = Mutex::new(());
 /// The right to call MPI, which only one thread may do at a time.
 fn exclusive() -> MutexGuard<'static, ()> {
     MPI.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Tests a request until it has finished, and calls `wait` in between.
+fn complete<'a, S: Scope<'a>>(
+    mut request: Request<'a, [u8], S>,
+    wait: &mut dyn FnMut(&mut Backoff),
+) {
+    let mut backoff = Backoff::default();
+    let test = |request: Request<'a, [u8], S>| {
+        let _mpi = exclusive();
+        request.test()
+    };
+    while let Err(unfinished) = test(request) {
+        request = unfinished;
+        wait(&mut backoff);
+    }
+}
+
+/// Receives a message of any length likewise. A long one moves only while its sender has a core.
+fn receive(
+    channel: Channel,
+    from: i32,
+    topic: Topic,
+    wait: &mut dyn FnMut(&mut Backoff),
+) -> Vec<u8> {
+    let (ranks, mut backoff) = (channel.ranks(), Backoff::default());
+    let (mpi, message, status) = loop {
+        let (mpi, tag) = (exclusive(), channel.tag(topic));
+        match ranks.process_at_rank(from).immediate_matched_probe_with_tag(tag) {
+            Some((message, status)) => break (mpi, message, status),
+            None => drop(mpi),
+        }
+        wait(&mut backoff);
+    };
+    let mut bytes = vec![0; status.count(u8::equivalent_datatype()) as usize];
+    mpi::request::scope(|scope| {
+        let request = message.immediate_matched_receive_into(scope, &mut bytes[..]);
+        drop(mpi);
+        complete(request, wait);
+    });
+    bytes
 }
 
 /// The ranks, for one command or one run.
@@ -170,33 +211,19 @@ impl Job for MpiJob {
         for start in (0..=bytes.len()).step_by(PIECE_BYTES) {
             let piece = &bytes[start..bytes.len().min(start + PIECE_BYTES)];
             mpi::request::scope(|scope| {
-                let mut mpi = exclusive();
-                let process = ranks.process_at_rank(to as i32);
-                let mut request = process.immediate_send_with_tag(scope, piece, tag);
-                let mut backoff = Backoff::default();
-                while let Err(unfinished) = request.test() {
-                    request = unfinished;
-                    drop(mpi);
-                    self.wait(&mut backoff);
-                    mpi = exclusive();
-                }
+                let request = {
+                    let _mpi = exclusive();
+                    ranks.process_at_rank(to as i32).immediate_send_with_tag(scope, piece, tag)
+                };
+                complete(request, &mut |backoff| self.wait(backoff));
             });
         }
     }
 
     fn receive(&self, from: usize) -> Vec<u8> {
-        let (ranks, tag) = (self.channel.ranks(), self.channel.tag(Topic::Job));
-        let poll = || {
-            let _mpi = exclusive();
-            let process = ranks.process_at_rank(from as i32);
-            Some(process.immediate_matched_probe_with_tag(tag)?.matched_receive_vec::<u8>().0)
-        };
-        let (mut bytes, mut backoff) = (Vec::new(), Backoff::default());
+        let mut bytes = Vec::new();
         loop {
-            let Some(piece) = poll() else {
-                self.wait(&mut backoff);
-                continue;
-            };
+            let piece = receive(self.channel, from as i32, Topic::Job, &mut |it| self.wait(it));
             bytes.extend_from_slice(&piece);
             if piece.len() < PIECE_BYTES {
                 return bytes;

@@ -1,7 +1,7 @@
 //! What to ask of MPI, so that heartbeats and workers may call it from several threads in turn.
 
 use std::{
-    env,
+    env, fs,
     sync::atomic::{AtomicBool, Ordering::Relaxed},
 };
 
@@ -24,9 +24,25 @@ pub(super) fn allows_threads() -> bool {
 }
 
 pub(super) fn initialize() -> Result<Universe, Error> {
+    forbid_yielding();
     let started = mpi::initialize_with_threading(chosen()?.unwrap_or_else(needed_here));
     let raced = || Error::Run("another thread has started MPI at the same moment".to_owned());
     started.map(|(universe, _)| universe).ok_or_else(raced)
+}
+
+/// With more ranks than cores, Open MPI yields the core inside each poll that finds nothing. A worker
+/// polls between batches of events too, and would lose a time slice each time; its waits back off by
+/// themselves. The user's own setting stands.
+fn forbid_yielding() {
+    const SETTING: &str = "mpi_yield_when_idle";
+    let variable = format!("OMPI_MCA_{SETTING}");
+    let file = env::home_dir().map(|home| home.join(".openmpi/mca-params.conf"));
+    let text = file.and_then(|file| fs::read_to_string(file).ok()).unwrap_or_default();
+    let is_in_file = text.lines().any(|line| line.trim_start().starts_with(SETTING));
+    if env::var_os(&variable).is_none() && !is_in_file {
+        // SAFETY: no other thread may use the environment from C while MPI starts, since that changes it too.
+        unsafe { env::set_var(variable, "0") };
+    }
 }
 
 /// Learns what the running MPI has granted, and says so if that rules out the calling thread.

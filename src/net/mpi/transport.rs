@@ -11,7 +11,7 @@ use mpi::{
     traits::{Communicator, Destination, Source},
 };
 
-use super::{Channel, Topic, exclusive};
+use super::{Channel, Topic, exclusive, receive};
 use crate::{
     net::{
         MAX_IN_FLIGHT, Transport,
@@ -89,7 +89,7 @@ impl Port {
 
     /// Receives a packet, and returns the thread that it is for.
     fn receive(&mut self, packet: &mut Vec<u8>) -> Option<usize> {
-        let (_mpi, ranks, tag) =
+        let (mpi, ranks, tag) =
             (exclusive(), self.channel.ranks(), self.channel.tag(Topic::Worker));
         let post = |mut buffer: Vec<u8>| {
             // SAFETY: the buffer's heap block stays in `receiving`, untouched, until the request
@@ -109,9 +109,10 @@ impl Port {
         packet.clear();
         packet.extend_from_slice(&buffer[..status.count(u8::equivalent_datatype()) as usize]);
         self.receiving.push_back(post(buffer));
+        drop(mpi);
         if packet.is_empty() {
-            let sender = ranks.process_at_rank(status.source_rank());
-            *packet = sender.receive_vec_with_tag(self.channel.tag(Topic::LargePacket)).0;
+            let (from, wait) = (status.source_rank(), &mut |it: &mut Backoff| _ = it.wait());
+            *packet = receive(self.channel, from, Topic::LargePacket, wait);
         }
         let (high, low) = (packet.pop()?, packet.pop()?);
         Some(u16::from_le_bytes([low, high]).into())

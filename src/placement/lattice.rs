@@ -1,18 +1,23 @@
 //! Compact tiles of a lattice by formula, so that no rank needs a table of every LP.
 //!
 //! The LPs are cut, in the order of their numbers, into bands of a few tiles each. A band is then cut
-//! into its tiles column by column.
+//! into its tiles column by column. The tiles go to the workers in the order of a recursive bisection.
+//! So a host's ranks, whose numbers follow each other, have a compact region too.
 
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+use super::tiles::bisect;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Lattice {
     lps: u64,
     tiles: u64,
     pub(super) width: u64,
     bands: u64,
+    /// Each tile's worker.
+    workers: Vec<u32>,
 }
 
 impl Lattice {
@@ -26,18 +31,37 @@ impl Lattice {
             if tiles.is_multiple_of(bands) { sides } else { 1.08 * sides }
         };
         let bands = (1..=tiles).rev().min_by(|&a, &b| border(a).total_cmp(&border(b)));
-        Self { lps, tiles, width, bands: bands.unwrap_or(1) }
+        let bands = bands.unwrap_or(1);
+        let centre = |tile: u32| {
+            let place = (f64::from(tile) + 0.5) * bands as f64 / tiles as f64;
+            [place.fract() * width as f64, place.floor() * height as f64 / bands as f64]
+        };
+        let workers = match bands == tiles {
+            true => (0..tiles as u32).collect(),
+            false => bisect(tiles as u32, tiles as usize, centre),
+        };
+        Self { lps, tiles, width, bands, workers }
+    }
+
+    /// A range with all of a worker's LPs.
+    pub(super) fn around(&self, worker: usize) -> Range<u64> {
+        let tile = self.workers.iter().position(|&it| it as usize == worker);
+        tile.map_or(0..0, |tile| self.band(tile as u64))
+    }
+
+    pub(super) fn worker(&self, lp: u64) -> u32 {
+        self.workers[self.tile(lp) as usize]
     }
 
     /// The LPs of the band that has this tile.
-    pub(super) fn band(&self, tile: u64) -> Range<u64> {
+    fn band(&self, tile: u64) -> Range<u64> {
         let band = tile * self.bands / self.tiles;
         let start =
             |band: u64| ((band * self.tiles).div_ceil(self.bands) * self.lps).div_ceil(self.tiles);
         start(band)..start(band + 1)
     }
 
-    pub(super) fn tile(&self, lp: u64) -> u32 {
+    fn tile(&self, lp: u64) -> u32 {
         let tile_at = |place: u64| place * self.tiles / self.lps;
         if self.bands == self.tiles {
             return tile_at(lp) as u32;
@@ -65,6 +89,15 @@ mod tests {
         });
     }
 
+    #[test]
+    fn each_stretch_of_workers_has_a_compact_region() {
+        let lattice = Lattice::new(32 * 32, 64, 32);
+        let host = |x: u64, y: u64| lattice.worker(y % 32 * 32 + x % 32) / 8;
+        let cells = (0..32).flat_map(|x| (0..32).map(move |y| (x, y)));
+        let cut = |(x, y)| [host(x + 1, y), host(x, y + 1)].map(|it| u32::from(it != host(x, y)));
+        assert_eq!(cells.flat_map(cut).sum::<u32>(), 8 * (16 + 8));
+    }
+
     proptest! {
         #[test]
         fn any_lattice_is_dealt_evenly_and_each_tile_lies_in_its_band(
@@ -72,9 +105,9 @@ mod tests {
         ) {
             let (lattice, mut sizes) = (Lattice::new(lps, tiles, width), vec![0; tiles]);
             for lp in 0..lps.into() {
-                let tile = lattice.tile(lp);
-                sizes[tile as usize] += 1;
-                prop_assert!(lattice.band(tile.into()).contains(&lp));
+                let worker = lattice.worker(lp) as usize;
+                sizes[worker] += 1;
+                prop_assert!(lattice.around(worker).contains(&lp));
             }
             prop_assert!(sizes.iter().max().unwrap() - sizes.iter().min().unwrap() <= 1);
         }

@@ -98,7 +98,7 @@ impl Placement {
     #[inline]
     pub(crate) fn worker(&self, lp: LpId) -> u32 {
         match &self.rule {
-            Rule::Tiles(lattice) => lattice.tile(lp.0.into()),
+            Rule::Tiles(lattice) => lattice.worker(lp.0.into()),
             Rule::RoundRobin => lp.0 % self.workers as u32,
             Rule::Table(parts) => parts[lp.index()],
         }
@@ -112,7 +112,7 @@ impl Placement {
     /// A worker's LPs, ascending.
     pub(crate) fn lps_of(&self, worker: usize) -> Vec<LpId> {
         let candidates = match &self.rule {
-            Rule::Tiles(lattice) => lattice.band(worker as u64),
+            Rule::Tiles(lattice) => lattice.around(worker),
             _ => 0..self.lps.into(),
         };
         let candidates = candidates.map(|lp| LpId(lp as u32));

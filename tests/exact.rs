@@ -81,6 +81,8 @@ fn every_other_engine_setting() {
             ["engine.cancellation=adaptive", "engine.mapping=block"],
             ["engine.state_interval=7", "engine.window=5 min"],
             ["engine.jump_forward=false", "engine.mapping=parts.txt"],
+            ["engine.presend=on", "engine.mapping=round-robin"],
+            ["engine.presend=off", "engine.mapping=block"],
             ["engine.kind=sequential", "engine.memory_limit=1 GiB"],
         ] {
             let actual = scratch.summary(launch, &[&settings[..], &["engine.threads=2"]].concat());

@@ -86,6 +86,8 @@ fn mistakes_are_refused_before_anything_runs() {
         ("--workers 2 --latency 5us", "required arguments"),
         ("--workers 2 --virtual --latency 50", "give it a unit"),
         ("--workers 2 --vary model.chanels=4,5", "--vary model.chanels: unknown key"),
+        ("--workers 2 --hosts 2", "required arguments"),
+        ("--workers 2,4096 --virtual --set engine.memory_limit=256MiB", "4096 virtual ranks need"),
         ("--workers 2 --set engine.kind=sequential", "several workers need `timewarp`"),
         ("--workers 2 --set engine.kind=conservative", "needs lookahead"),
     ] {
@@ -101,4 +103,51 @@ fn the_wall_limit_stops_the_study() {
     let line = "--workers 2 --virtual --set run.end_time=1e12 --set run.wall_limit=200ms";
     let stopped = speedup(&Scratch::with(SMALL_PCS), Launch::Alone, line);
     assert_eq!(stopped.status, Some(75), "{}", stopped.stderr);
+}
+
+#[test]
+fn a_stopped_curve_goes_on_without_repeating_a_run() {
+    let scratch = Scratch::with(SMALL_PCS);
+    let run = |rest: &str| {
+        let line = format!("speedup s.toml --out out --virtual --json --workers 2,4 {rest}");
+        scratch.run(Launch::Alone, &Vec::from_iter(line.split(' ')))
+    };
+    let stopped = run("--vary run.end_time=500,1e12 --set run.wall_limit=5s");
+    assert_eq!(stopped.status, Some(75), "{}", stopped.stderr);
+    assert!(stopped.stderr.contains("stopped with 3 runs finished"), "{}", stopped.stderr);
+    let first: Value = serde_json::from_str(&stopped.stdout).unwrap();
+    for other in ["--latency 9us", "--set engine.gvt=async"] {
+        run(&format!("--vary run.end_time=500 {other}")).failed(2, &["of other inputs"]);
+    }
+
+    let continued = run("--vary run.end_time=500,600").succeeded();
+    assert!(continued.stderr.contains("continuing from the 3 finished runs"));
+    assert!(!continued.stderr.contains("run.end_time=500: "), "{}", continued.stderr);
+    let points = continued.json()["points"].as_array().unwrap().clone();
+    assert_eq!((points.len(), &points[..2]), (4, &first["points"].as_array().unwrap()[..]));
+    assert!(!scratch.path("out/unfinished.jsonl").exists());
+}
+
+#[test]
+fn only_packets_between_hosts_are_slow() {
+    let scratch = Scratch::with(SMALL_PCS);
+    let predict = |network: &str| {
+        let line = format!("--workers 4 --virtual --costs fixed --json {network}");
+        let found = speedup(&scratch, Launch::Alone, &line).json();
+        (found["points"][0]["speedup"].as_f64().unwrap(), found["cluster"]["hosts"].clone())
+    };
+    let slow = "--latency 200us --overhead 5us";
+    let [one, two, four] = [1, 2, 4].map(|hosts| predict(&format!("{slow} --hosts {hosts}")));
+    assert_eq!((one.0, four.0), (predict("--latency 2us").0, predict(slow).0));
+    assert!(one.0 > two.0 && two.1 == 2, "{one:?} and {two:?}");
+}
+
+#[test]
+fn measured_costs_count_what_the_models_events_take() {
+    let scratch = Scratch::with("[run]\nend_time = 4\n[model]\nkind = 'phold'\nlps = 64\n");
+    let line = "--workers 2 --virtual --vary model.work=0,20000 --json";
+    let found = speedup(&scratch, Launch::Alone, line).json();
+    let [cheap, dear] =
+        [0, 1].map(|at| found["points"][at]["sequential_seconds"].as_f64().unwrap());
+    assert!(dear > 3.0 * cheap, "{cheap} and {dear}");
 }

@@ -43,14 +43,18 @@ impl Rehearsal<'_> {
             return Ok(Vec::new());
         }
         let end = self.end_of_excerpt()?;
-        let sequential = self.time("sequential", 1, end, f64::INFINITY)?;
         let mut found = Vec::new();
         for (engine, name) in
             [(EngineKind::TimeWarp, "timewarp"), (EngineKind::Conservative, "conservative")]
         {
-            let mut last = 0.0;
+            let (mut last, mut conditions) = (0.0, Conditions::fast());
+            if let Ok(run) = self.excerpt(name, counts[0], end, &conditions) {
+                conditions.tariff = run.measure(&conditions, &AtomicBool::new(false));
+            }
+            let sequential = self.time("sequential", 1, end, &conditions)?;
+            conditions.deadline = sequential;
             for &processors in counts {
-                let seconds = self.time(name, processors, end, sequential).ok();
+                let seconds = self.time(name, processors, end, &conditions).ok();
                 let speedup = seconds.map(|seconds| sequential / seconds).filter(|&it| it >= 1.0);
                 found.push(Rehearsed { engine, processors, speedup });
                 // Two processors may lose where more gain, since those share the messages too.
@@ -83,17 +87,28 @@ impl Rehearsal<'_> {
         run.execute(&Solo, None, &stop, &mut watch).map(|_| end)
     }
 
-    /// The predicted seconds up to `end`. It is an error if they pass the deadline.
+    /// A run up to `end` on the virtual cluster.
+    fn excerpt(
+        &self,
+        engine: &str,
+        processors: usize,
+        end: Time,
+        conditions: &Conditions,
+    ) -> Result<Run<'static>, Error> {
+        let mut run = self.prepare(engine, &Machine::Virtual(processors, conditions.clone()))?;
+        run.shorten(end);
+        Ok(run)
+    }
+
+    /// Its predicted seconds. It is an error if they pass the deadline.
     fn time(
         &self,
         engine: &str,
         processors: usize,
         end: Time,
-        deadline: f64,
+        conditions: &Conditions,
     ) -> Result<f64, Error> {
-        let conditions = Conditions { deadline, ..Conditions::fast() };
-        let mut run = self.prepare(engine, &Machine::Virtual(processors, conditions))?;
-        run.shorten(end);
+        let run = self.excerpt(engine, processors, end, conditions)?;
         let ended = run.execute(&Solo, None, &AtomicBool::new(false), &mut |_| {})?;
         let ended = ended.expect("a lone process is rank 0");
         ended.outcome.map(|_| ended.summary.engine.wall_seconds)

@@ -26,7 +26,8 @@ pub(super) fn hold(model: &impl Model, options: &Options, end_time: Time) -> Res
     let plan = Plan::new(&options, &placement, Memory::new(&options, 1, placement.workers()));
     let (mut output, mut progress) = (Output::new(None), |_| {});
     let cluster = Cluster::new(placement.workers(), &Conditions::fast());
-    let endings = cluster::run(model, &plan, &cluster, Sink::new(&mut output, &mut progress))?;
+    let sink = Sink::new(&mut output, &mut progress);
+    let endings = cluster::run(model, &plan, &cluster, sink, &mut cluster::to_the_end)?;
     match Ending::collect(endings.into_iter(), model.lps()) {
         Err(Error::Model { lp, time, event, cause, .. }) => {
             Err(Flaw(LikelyCause::BrokenPromise, cause).at(lp, time, &event))

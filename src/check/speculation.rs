@@ -12,7 +12,7 @@ use crate::{
     base::fingerprint,
     engine::{
         self, Ending, Memory, Plan, Sink, cluster,
-        options::{Cancellation, Gvt, Options},
+        options::{Cancellation, Gvt, Options, Presend},
     },
     net::{
         Job, Solo,
@@ -21,11 +21,14 @@ use crate::{
     placement::Placement,
 };
 
-/// Workers, cancellation, GVT and state interval: between them, every path through the kernel.
-const VARIANTS: [(usize, Cancellation, Gvt, u32); 3] = [
-    (3, Cancellation::Aggressive, Gvt::Freeze, 1),
-    (4, Cancellation::Lazy, Gvt::Async, 4),
-    (3, Cancellation::Adaptive, Gvt::Freeze, 16),
+/// Workers, cancellation, GVT, state interval and whether to send early: between them, every path
+/// through the kernel. Early sends hide stragglers, so most variants do without. Those have equally
+/// many workers, so that no LP is on the slow one twice.
+const VARIANTS: [(usize, Cancellation, Gvt, u32, bool); 4] = [
+    (4, Cancellation::Aggressive, Gvt::Freeze, 1, false),
+    (4, Cancellation::Lazy, Gvt::Async, 4, false),
+    (4, Cancellation::Adaptive, Gvt::Freeze, 16, false),
+    (3, Cancellation::Lazy, Gvt::Freeze, 8, true),
 ];
 
 /// In each variant another worker is this many times slower, so that the others run ahead of it.
@@ -69,7 +72,8 @@ impl Setup {
             let mut conditions = Conditions::erratic(LATENCY, *seed);
             conditions.slowdowns = vec![1.0; *workers];
             conditions.slowdowns[*laggard] = SLOWDOWN;
-            cluster::run(model, &plan, &Cluster::new(*workers, &conditions), sink)?
+            let network = Cluster::new(*workers, &conditions);
+            cluster::run(model, &plan, &network, sink, &mut cluster::to_the_end)?
         };
         let merger = Ending::collect(endings.into_iter(), model.lps())?;
         let mut lps = merger.digests.clone();
@@ -94,11 +98,15 @@ pub(super) fn compare(
     let expected = sequential.until(end).run(&build()?)?;
     let window = Some(window(reference));
     let variants = |seed| VARIANTS.into_iter().enumerate().map(move |variant| (seed, variant));
-    for (seed, (laggard, (workers, cancellation, gvt, interval))) in seeds.flat_map(variants) {
+    for (seed, (laggard, variant)) in seeds.flat_map(variants) {
+        let (workers, cancellation, gvt, interval, tries) = variant;
         assessment.faulty_seed = Some(seed);
         let state_interval = Some(interval);
-        let varied = Options { cancellation, gvt, state_interval, window, ..options.clone() };
-        let parallel = Setup { options: varied, workers, laggard, seed };
+        let presend =
+            if tries && options.presend != Presend::Off { Presend::On } else { Presend::Off };
+        let varied =
+            Options { cancellation, presend, gvt, state_interval, window, ..options.clone() };
+        let parallel = Setup { options: varied, workers, laggard: laggard % workers, seed };
         let actual = speculate(build, &parallel.until(end))?;
         assessment.runs += 1;
         assessment.rollbacks += actual.rollbacks;

@@ -18,6 +18,7 @@ use crate::{
 const MOST_REAL_THREADS: usize = 1024;
 
 #[derive(clap::Args)]
+#[command(after_help = "An unfinished curve in --out is continued, unless --force is given.")]
 pub(super) struct Speedup {
     /// The scenario file to run
     scenario: PathBuf,
@@ -40,6 +41,10 @@ pub(super) struct Speedup {
     /// A packet's processor time at each end [default: 0.5 us]
     #[arg(long, value_name = "DURATION", requires = "predicts", value_parser = delay)]
     overhead: Option<f64>,
+    /// Spread the ranks over N hosts, within which packets are fast [default: one for each rank]
+    #[arg(long, value_name = "N", requires = "predicts")]
+    #[arg(value_parser = value_parser!(u32).range(1..=4096))]
+    hosts: Option<u32>,
     /// What a virtual rank is charged for its computing [default: measured]
     #[arg(long, requires = "predicts")]
     costs: Option<Charge>,
@@ -53,7 +58,7 @@ pub(super) struct Speedup {
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Charge {
-    /// The processor time that it takes here
+    /// What short trials of the model take on this machine
     Measured,
     /// Those of the PCS model, whatever the model, so that a prediction repeats exactly
     Fixed,
@@ -90,6 +95,7 @@ impl Speedup {
             axes: &self.vary,
             replications: self.replications.unwrap_or(if self.predicts { 1 } else { 3 }).into(),
             conditions: self.predicts.then(|| Conditions {
+                hosts: self.hosts.map(|hosts| hosts as usize),
                 slowdowns: self.slowdowns.clone(),
                 ..Conditions::new(latency, overhead, costs)
             }),

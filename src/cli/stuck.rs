@@ -57,8 +57,6 @@ fn install(last_resort: fn(&Stuck)) {
     }
 }
 
-fn give_up(Stuck { lp, time, running, .. }: &Stuck, consequence: &str) -> ! {
-    abort(Fatal::Failed(Error::Run(format!(
-        "LP {lp} has been executing at time {time} for {running:?}, so {consequence}"
-    ))))
+fn give_up(stuck: &Stuck, consequence: &str) -> ! {
+    abort(Fatal::Failed(Error::Run(format!("{stuck}, so {consequence}"))))
 }

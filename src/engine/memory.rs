@@ -23,6 +23,10 @@ const ADDRESS_SHARE: f64 = 0.35;
 /// What an engine keeps for each LP that it hosts, besides the state.
 const BYTES_PER_HOSTED_LP: f64 = 184.0;
 
+/// What a virtual rank needs for itself, and for its way to each other one.
+const BYTES_PER_RANK: usize = 80 << 10;
+const BYTES_PER_CHANNEL: usize = 32;
+
 /// A process with less than this part of its limit free needs the help of any idle ranks.
 const CRAMPED: f64 = 0.25;
 
@@ -71,6 +75,22 @@ impl Memory {
             needed if needed.0 <= self.limit as u64 => Ok(()),
             needed => Err(format!(
                 "building it needs about {needed} of memory in each process, {}",
+                self.but()
+            )),
+        }
+    }
+
+    /// Refuses a virtual cluster of so many `ranks` that cannot fit, for a model of so many `lps`.
+    pub(crate) fn admit_cluster(&self, ranks: usize, lps: u32) -> Result<(), String> {
+        // A large directory takes addresses, but next to no memory.
+        let directory =
+            (4 * lps as usize).min(if self.is_imposed { usize::MAX } else { 128 << 10 });
+        let each = BYTES_PER_RANK + BYTES_PER_CHANNEL * ranks + directory;
+        match Size((ranks * each + resident_bytes()) as u64) {
+            needed if needed.0 <= self.limit as u64 => Ok(()),
+            needed => Err(format!(
+                "{ranks} virtual ranks need about {needed} of memory in this process, {}, or \
+                 predict for fewer",
                 self.but()
             )),
         }

@@ -15,6 +15,7 @@ pub(crate) struct Options {
     pub(crate) kind: EngineKind,
     pub(crate) cancellation: Cancellation,
     pub(crate) jump_forward: bool,
+    pub(crate) presend: Presend,
     pub(crate) gvt: Gvt,
     pub(crate) window: Option<Time>,
     pub(crate) state_interval: Option<u32>,
@@ -60,6 +61,7 @@ impl Default for Options {
             kind: EngineKind::TimeWarp,
             cancellation: Cancellation::Lazy,
             jump_forward: true,
+            presend: Presend::Auto,
             gvt: Gvt::Freeze,
             window: None,
             state_interval: None,
@@ -92,6 +94,13 @@ pub(crate) enum Cancellation {
     Aggressive,
     Lazy,
     Adaptive,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Presend {
+    Auto,
+    On,
+    Off,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -1,6 +1,6 @@
 //! What a worker shows the watchdog.
 
-use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::Relaxed};
 
 use crate::base::EventKey;
 
@@ -36,6 +36,8 @@ impl Position {
 #[repr(align(128))]
 pub(super) struct WorkerStatus {
     pub(super) executing: Position,
+    /// That handler runs on trial, to send early.
+    pub(super) is_trying: AtomicBool,
     pub(super) gvt: Position,
     /// How often it has learnt GVT.
     pub(super) rounds: AtomicU64,
@@ -45,6 +47,11 @@ impl WorkerStatus {
     #[inline(always)]
     pub(super) fn enter(&self, event: &EventKey) {
         self.executing.set(event);
+    }
+
+    #[inline(always)]
+    pub(super) fn mark_try(&self, is_trying: bool) {
+        self.is_trying.store(is_trying, Relaxed);
     }
 
     /// The time of the handler that was entered last.

@@ -1,6 +1,7 @@
 //! A thread that says so when GVT stops advancing, even if a handler never returns.
 
 use std::{
+    fmt,
     sync::{
         OnceLock,
         atomic::Ordering::Relaxed,
@@ -21,13 +22,23 @@ const SLOW_HANDLERS: u32 = 4;
 
 /// A handler that has not returned.
 pub(crate) struct Stuck {
-    pub(crate) lp: LpId,
-    pub(crate) time: Time,
+    lp: LpId,
+    time: Time,
     pub(crate) running: Duration,
     /// Whether that is longer than `engine.watchdog`.
     pub(crate) is_overdue: bool,
     /// Whether it has held up a stop for longer than a slow handler would.
     pub(crate) blocks_a_stop: bool,
+    is_try: bool,
+}
+
+impl fmt::Display for Stuck {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let Self { lp, time, running, is_try, .. } = self;
+        let cause = " (in a try ahead of its earlier events, which engine.presend=off rules out)";
+        let cause = if *is_try { cause } else { "" };
+        write!(f, "LP {lp} has been executing at time {time} for {running:?}{cause}")
+    }
 }
 
 /// Hears of stuck handlers. Nothing can interrupt one, so all that this can do is end the process.
@@ -123,7 +134,7 @@ impl Watchdog {
         self.rounds.see(statuses[0].rounds.load(Relaxed), self.tick);
         self.stopping.see(is_stopping, self.tick);
 
-        let stuck = self.stuck();
+        let stuck = self.stuck(statuses);
         if self.gvt.age.is_zero() {
             self.due = self.period;
         } else if self.gvt.age >= self.due {
@@ -136,24 +147,21 @@ impl Watchdog {
     }
 
     /// The handler that has been running for longest.
-    fn stuck(&self) -> Option<Stuck> {
-        let running = self.handlers.iter().filter_map(|it| Some((it.value.0?, it.age)));
-        let ((lp, time), running) = running.max_by_key(|(_, age)| *age)?;
+    fn stuck(&self, statuses: &[WorkerStatus]) -> Option<Stuck> {
+        let handlers = self.handlers.iter().zip(statuses);
+        let running = handlers.filter_map(|(it, status)| Some((it.value.0?, it.age, status)));
+        let ((lp, time), running, status) = running.max_by_key(|(_, age, _)| *age)?;
         let waited =
             if self.stopping.value { self.stopping.age.min(running) } else { Duration::ZERO };
         let blocks_a_stop = waited >= STOP_GRACE && running > self.slowest * SLOW_HANDLERS;
-        let is_overdue = running >= self.period;
-        Some(Stuck { lp: LpId(lp), time, running, is_overdue, blocks_a_stop })
+        let (is_overdue, is_try) = (running >= self.period, status.is_trying.load(Relaxed));
+        Some(Stuck { lp: LpId(lp), time, running, is_overdue, blocks_a_stop, is_try })
     }
 
     fn warn(&self, stuck: Option<&Stuck>, gvt: Option<(u32, Time)>) {
         let (wall, recently) = (self.gvt.age, self.gvt.age / 2);
         match (stuck.filter(|stuck| stuck.running >= recently), gvt.filter(|_| self.leader)) {
-            (Some(Stuck { lp, time, running, .. }), _) => {
-                log::warn!(
-                    "LP {lp} has been executing at time {time} for {running:?}, and holds up GVT"
-                );
-            }
+            (Some(stuck), _) => log::warn!("{stuck}, and holds up GVT"),
             // Without rounds, the LP that held GVT in the last one may long have gone on.
             (None, Some((_, time))) if self.rounds.age >= recently => {
                 log::warn!("GVT has stayed at time {time} for {wall:?}: a worker is not answering");
@@ -162,6 +170,24 @@ impl Watchdog {
                 log::warn!("GVT has stayed at time {time} for {wall:?}: LP {lp} holds it");
             }
             (None, None) => {}
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::base::EventKey;
+
+    #[test]
+    fn a_handler_that_hangs_in_a_try_names_the_key() {
+        let (statuses, mut watchdog) = ([WorkerStatus::default()], Watchdog::new(TICK, false));
+        statuses[0].enter(&EventKey::first_at(3.0));
+        for is_try in [true, false] {
+            statuses[0].mark_try(is_try);
+            watchdog.glance(&statuses, false);
+            let text = watchdog.stuck(&statuses).unwrap().to_string();
+            assert_eq!(text.contains("engine.presend=off"), is_try, "{text}");
         }
     }
 }

@@ -170,6 +170,9 @@ pub trait Model: Sync + Sized {
     /// customer over at once, and so returns `time`; an event that leads to no send may return
     /// infinity. No event may promise less than the event of the same LP that scheduled it, or, if
     /// it comes from another LP, less than the default.
+    ///
+    /// Time Warp takes an override as leave to try events ahead of their LP's earlier ones, and to send
+    /// early what they send. There a wrong time costs only speed.
     #[inline]
     fn departure(&self, lp: LpId, time: Time, event: &Self::Event) -> Time {
         let _ = event;

@@ -14,7 +14,7 @@ use std::{thread, time::Duration};
 use crate::sys::Work;
 pub(crate) use fatal::{Fatal, FatalHook};
 pub(crate) use job::{Job, Solo, abort, join, leave, ranks_on_this_host};
-pub(crate) use reduce::{Combine, Exchange, exchanges};
+pub(crate) use reduce::{Combine, Exchange, exchanges, hops};
 
 /// One worker's link to all the others. Only `sleep` waits for a packet that has not been sent.
 /// Packets from one worker to another arrive whole and in order.
@@ -48,6 +48,11 @@ pub(crate) trait Transport {
 
     /// Hears what the worker has just done, for a clock that does not run by itself.
     fn note(&self, _: Work) {}
+
+    /// What a copy of a state takes, if it has been `timed` so by the clock.
+    fn copy_nanos(&self, timed: f64) -> f64 {
+        timed
+    }
 }
 
 /// The bytes that a sender may have on their way before it counts as congested.

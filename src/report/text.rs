@@ -98,7 +98,7 @@ pub(crate) fn workers(engine: &EngineSummary) -> String {
 
 /// A virtual cluster's network and costs, in words.
 pub(crate) fn conditions(
-    Prediction { latency, overhead, costs, slowdowns }: &Prediction,
+    Prediction { latency, overhead, hosts, costs, slowdowns }: &Prediction,
 ) -> String {
     let [latency, overhead] = [latency, overhead].map(|seconds| (seconds * 1e9).round() / 1e3);
     let costs = if *costs == Costs::Fixed { "fixed costs" } else { "this machine's costs" };
@@ -106,7 +106,14 @@ pub(crate) fn conditions(
         [] => String::new(),
         _ => format!(", with the first ranks {slowdowns:?} times as slow"),
     };
-    format!("{latency} us of latency and {overhead} us of overhead a packet, at {costs}{slow}")
+    let hosts = match hosts {
+        Some(1) => " between hosts, of which there is one".to_owned(),
+        Some(hosts) => format!(" between {hosts} hosts"),
+        None => String::new(),
+    };
+    format!(
+        "{latency} us of latency and {overhead} us of overhead a packet{hosts}, at {costs}{slow}"
+    )
 }
 
 /// What to call a worker: with one thread in each process, it is a rank.

@@ -13,7 +13,7 @@ use super::{
 };
 use crate::{
     Error, Outcome, Output, Time,
-    engine::{Ending, Plan, Progress, Sink, guard, options::EngineKind},
+    engine::{Ending, Plan, Progress, Sink, cluster::to_the_end, guard, options::EngineKind},
     net::{Job, Solo, cluster::Cluster},
     scenario::Scenario,
     stats::Merger,
@@ -83,7 +83,9 @@ impl Run<'_> {
         let plan = self.plan_in(job, stop, is_spread);
         job.set_patience(plan.patience);
         let endings = match (&cluster, model.events(), sink) {
-            (Some(cluster), Some(model), Some(sink)) => model.run_on(cluster, &plan, sink),
+            (Some(cluster), Some(model), Some(sink)) => {
+                model.run_on(cluster, &plan, sink, &mut to_the_end)
+            }
             (.., sink) => model.run(&plan, links, sink),
         };
         let Some((merger, others_peak)) = gather(job, endings, model.lps()) else {

@@ -8,6 +8,7 @@ mod provenance;
 mod registry;
 pub(crate) mod rendezvous;
 mod resume;
+mod trial;
 
 pub(crate) use execute::{Destination, Ended};
 pub(crate) use machine::Machine;

@@ -96,6 +96,9 @@ impl<'m> Run<'m> {
             let at_work = if let Machine::OneOfMany = machine { usize::MAX } else { processes };
             let memory = Memory::new(options, at_work, ranks * threads / processes);
             model.admit(memory, settings, processes).map_err(|cause| refuse("[model]", cause))?;
+            if processes < ranks {
+                memory.admit_cluster(ranks, model.lps()).map_err(|it| refuse("--workers", it))?;
+            }
             let workers = ranks * threads;
             let run = |scenario, placement| {
                 Ok(Self {

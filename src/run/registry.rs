@@ -5,7 +5,8 @@ use std::ops::Deref;
 use crate::{
     Configure, Error, Keys, Layout, LpId, Model, Results, Table,
     engine::{
-        self, Ending, Memory, Plan, Sink, conservative::Promises, sequential::observed::Observable,
+        self, Ending, Memory, Plan, Sink, cluster::Step, conservative::Promises,
+        sequential::observed::Observable,
     },
     model::Kinds,
     net::{Transport, cluster::Cluster},
@@ -15,12 +16,24 @@ use crate::{
 /// What only a model that is built on events can do.
 pub(crate) trait EventModel: Observable + Promises {
     /// Runs every worker of `plan` as a rank of the virtual cluster.
-    fn run_on(&self, cluster: &Cluster, plan: &Plan, sink: Sink) -> Vec<Ending>;
+    fn run_on(
+        &self,
+        cluster: &Cluster,
+        plan: &Plan,
+        sink: Sink,
+        drive: &mut dyn FnMut(Step),
+    ) -> Vec<Ending>;
 }
 
 impl<M: Model> EventModel for M {
-    fn run_on(&self, cluster: &Cluster, plan: &Plan, sink: Sink) -> Vec<Ending> {
-        engine::cluster::run(self, plan, cluster, sink)
+    fn run_on(
+        &self,
+        cluster: &Cluster,
+        plan: &Plan,
+        sink: Sink,
+        drive: &mut dyn FnMut(Step),
+    ) -> Vec<Ending> {
+        engine::cluster::run(self, plan, cluster, sink, drive)
             .unwrap_or_else(|error| vec![Ending::Failed(error)])
     }
 }

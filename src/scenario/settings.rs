@@ -4,7 +4,7 @@ use super::{Keys, conservative};
 use crate::{
     Error, Seconds, Size, Time,
     base::{Clock, LAST_TICK, MAX_DEPTH},
-    engine::options::{Cancellation, EngineKind, Gvt, Options},
+    engine::options::{Cancellation, EngineKind, Gvt, Options, Presend},
     input::suggest,
     model::series::MAX_SAMPLES,
     placement::Mapping,
@@ -46,6 +46,8 @@ const BALANCES: [(&str, Option<bool>); 3] =
     [("auto", None), ("on", Some(true)), ("off", Some(false))];
 const WORKERS: [(&str, Option<bool>); 3] =
     [("auto", None), ("best", Some(true)), ("all", Some(false))];
+const PRESENDS: [(&str, Presend); 3] =
+    [("auto", Presend::Auto), ("on", Presend::On), ("off", Presend::Off)];
 const GVTS: [(&str, Gvt); 2] = [("freeze", Gvt::Freeze), ("async", Gvt::Async)];
 
 const DETAILS: [(&str, Detail); 3] =
@@ -123,6 +125,7 @@ impl Settings {
             keys.choice("balance", &BALANCES)?.unwrap_or(self.mapping == Mapping::Auto);
         options.cancellation = keys.choice("cancellation", &CANCELLATIONS)?;
         options.jump_forward = keys.get_or("jump_forward", options.jump_forward)?;
+        options.presend = keys.choice("presend", &PRESENDS)?;
         options.gvt = keys.choice("gvt", &GVTS)?;
         options.window = keys.unless_auto("window", Keys::require)?.map(|Seconds(window)| window);
         options.state_interval =

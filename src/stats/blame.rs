@@ -24,6 +24,18 @@ pub(crate) struct Blame {
     trail: u64,
 }
 
+impl Blame {
+    /// For a cascade that begins with a message of `sender`, and is known by `id`.
+    pub(crate) fn root(sender: LpId, id: u64) -> Self {
+        Self { sender, origin: sender, trail: mix(id) << GENERATION_BITS }
+    }
+
+    /// Whether no rollback has led to its antimessage, which then recalls an early send.
+    pub(super) fn is_root(self) -> bool {
+        self.trail & LAST_GENERATION == 0
+    }
+}
+
 /// Why an LP rolls back.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Cause {
@@ -121,11 +133,7 @@ impl Ledger {
     /// Enters the victim's rollback number `serial`, and returns the blame for its antimessages.
     pub(super) fn enter(&mut self, victim: LpId, serial: u64, cause: Cause, depth: u64) -> Blame {
         // The serial tells apart the cascades of one straggler that is cancelled and sent again.
-        let root = |sender, id: u64| Blame {
-            sender,
-            origin: sender,
-            trail: mix(id ^ mix(serial)) << GENERATION_BITS,
-        };
+        let root = |sender, id: u64| Blame::root(sender, id ^ mix(serial));
         let Blame { sender, origin, trail } = match cause {
             Cause::Straggler { sender, id } => root(sender, id),
             Cause::Antimessage(blame) => blame,

@@ -117,6 +117,7 @@ impl Recorder {
         let counters = &mut self.counters[slot];
         *match cause {
             Cause::Straggler { .. } => &mut counters.primary_rollbacks,
+            Cause::Antimessage(blame) if blame.is_root() => &mut counters.primary_rollbacks,
             Cause::Antimessage(_) => &mut counters.secondary_rollbacks,
             Cause::Cancelback => &mut counters.cancelbacks,
         } += 1;

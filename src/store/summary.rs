@@ -98,6 +98,8 @@ pub(crate) struct EngineSummary {
 pub(crate) struct Prediction {
     pub(crate) latency: f64,
     pub(crate) overhead: f64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) hosts: Option<usize>,
     pub(crate) costs: Costs,
     #[serde(default)]
     pub(crate) slowdowns: Vec<f64>,
@@ -105,8 +107,8 @@ pub(crate) struct Prediction {
 
 impl Prediction {
     pub(crate) fn of(conditions: &Conditions) -> Self {
-        let Conditions { latency, overhead, costs, slowdowns, .. } = conditions.clone();
-        Self { latency, overhead, costs, slowdowns }
+        let Conditions { latency, overhead, hosts, costs, slowdowns, .. } = conditions.clone();
+        Self { latency, overhead, hosts, costs, slowdowns }
     }
 }
 

@@ -1,7 +1,9 @@
 //! What each kind of work costs, in nanoseconds.
 //!
-//! This is the one such table. A virtual cluster at fixed costs charges by it, and a worker decides
+//! This is the one such table. A virtual cluster charges by it, and a worker decides
 //! by it, once it has put in what it can measure.
+
+use serde::{Deserialize, Serialize};
 
 /// A worker's computing.
 #[derive(Clone, Copy)]
@@ -13,9 +15,13 @@ pub(crate) enum Work {
     Replays(u64),
     /// Logging one event's sends as well.
     FullRecord,
+    /// Keeping a send that leaves early, and knowing it again.
+    EarlySend,
     /// Making so many copies of a state of so many bytes and later freeing them, and comparing two.
     Copies(u64, usize),
     Comparison(usize),
+    /// Running a handler alone, on a copy of a state of so many bytes that is not kept.
+    Try(usize),
     /// Undoing so many events, and an attempt to jump over so many, without the work on states.
     Rollback(u64),
     Jump(u64),
@@ -36,7 +42,7 @@ pub(crate) enum Work {
 }
 
 /// The entries that depend on the model.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct Costs {
     /// An event on the sequential loop.
     pub(crate) event: f64,
@@ -51,6 +57,9 @@ impl Costs {
     /// What a parallel worker spends on an event besides, and what a replay spares, which needs no queue.
     const LOGGING: f64 = 11.0;
     const QUEUEING: f64 = 12.0;
+
+    /// The part of an event that is not its handler: the queue and the digest.
+    const BESIDES: f64 = 31.0;
 
     /// What so many events cost a parallel worker more than the sequential loop, without copies.
     pub(crate) fn logging(&self, events: u64) -> f64 {
@@ -74,7 +83,13 @@ impl Costs {
                 (0.0, (self.event - Self::QUEUEING).max(Self::QUEUEING), events)
             }
             Work::FullRecord => (25.0, 0.0, 0),
+            Work::EarlySend => (60.0, 0.0, 0),
             Work::Copies(copies, bytes) => (0.0, self.copy.max(25.0 + bytes as f64 / 16.0), copies),
+            Work::Try(bytes) => (
+                self.copy.max(bytes as f64 / 16.0),
+                (self.event - Self::BESIDES).max(self.event / 2.0),
+                1,
+            ),
             Work::Comparison(bytes) => (40.0, 0.5, bytes as u64),
             Work::Rollback(events) => (300.0, 150.0, events),
             Work::Jump(events) => (200.0, 30.0, events),

@@ -2,7 +2,7 @@
 //!
 //! The workers measure their useful time over short epochs. LPs move once the uneven epochs in a row
 //! have lost as much time as a move takes. After a move that did not help, it takes more, so noise and
-//! incurable imbalance cost ever less. On 8 virtual ranks, moves double the speed of a hot spot.
+//! incurable imbalance cost ever less. On 8 virtual ranks, a hot spot loses 43% without moves.
 
 use super::{
     Order, Round,
@@ -20,7 +20,7 @@ const CHANCE: f64 = 3.0;
 /// An epoch lasts at least this long, this many rounds, and this many times a move's pause. Patience
 /// lengthens it by its square root.
 const EPOCH_NANOS: f64 = 1e6;
-const EPOCH_ROUNDS: u32 = 3;
+const EPOCH_ROUNDS: u32 = 2;
 const EPOCH_PAUSES: f64 = 2.0;
 
 const MOST_PATIENCE: f64 = 4096.0;

@@ -168,8 +168,8 @@ impl Candidate {
         if left < 4.0 * (pause + sample) {
             return false;
         }
-        // A guess at its rate over the present one, which gains a packet network on 2 virtual ranks
-        // 26%. Fewer workers waste less of their time.
+        // A guess at its rate over the present one, without which a packet network on 2 virtual ranks
+        // loses 22%. Fewer workers waste less of their time.
         let speedup = rate * round.sequential_nanos;
         let [own, present] = [self.workers, round.active].map(|workers| workers as f64);
         let ratio = match self.workers {

@@ -13,7 +13,7 @@ use crate::{
     base::{Envelope, EventKey},
     engine::{
         pacer::{BATCH_NANOS, Pacer},
-        worker::{Activity, Protocol, Standing, Then},
+        worker::{Activity, Cut, Protocol, Standing},
     },
     stats::Extras,
     sys::Work,
@@ -201,7 +201,7 @@ impl<M: Model> Protocol<M, LpSync> for ChandyMisra {
         Ok(())
     }
 
-    fn end_leg(&mut self, worker: &mut Worker<M>, _: Then) {
+    fn end_leg(&mut self, worker: &mut Worker<M>, _: Cut) {
         let host = &mut worker.host;
         host.last_event_time = host.last_event_time.max(self.kernel.last_executed.time());
     }

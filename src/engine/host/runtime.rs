@@ -16,6 +16,8 @@ pub(crate) struct Runtime<'a, M> {
     pub(crate) model: &'a M,
     pub(in crate::engine) status: &'a WorkerStatus,
     rules: Rules,
+    /// Hears of each handler that has run.
+    pub(in crate::engine) listener: Option<&'a dyn Fn(LpId)>,
 }
 
 impl<M> Clone for Runtime<'_, M> {
@@ -52,7 +54,7 @@ impl<'a, M: Model> Runtime<'a, M> {
             max_sends: memory.limit() / 2 / size_of::<Envelope<M::Event>>(),
             trace: options.trace,
         };
-        Self { model, status, rules }
+        Self { model, status, rules, listener: None }
     }
 
     pub(crate) fn init(&self, lp: LpId, effects: &mut Effects<M>) -> Result<M::State, Error> {
@@ -114,6 +116,7 @@ impl<'a, M: Model> Runtime<'a, M> {
             }
             cx.trace();
             cx.finish(state);
+            self.listener.inspect(|listen| listen(key.lp));
         })
         .map_err(|cause| Box::new(failure(&event.key, &event.event, cause)))
     }

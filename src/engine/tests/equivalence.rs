@@ -8,7 +8,7 @@ use crate::{
     base::fingerprint,
     engine::{
         occurs,
-        options::{Cancellation, Gvt, Options},
+        options::{Cancellation, Gvt, Options, Presend},
     },
     net::cluster::Conditions,
 };
@@ -24,11 +24,12 @@ pub(in crate::engine) fn random_setup(rng: &mut Rng, options: &Options, lps: u32
         options: Options {
             cancellation: pick(rng, &[Aggressive, Lazy, Adaptive]),
             jump_forward: rng.chance(0.5),
+            presend: pick(rng, &[Presend::Off, Presend::Auto, Presend::On]),
             gvt: pick(rng, &[Gvt::Freeze, Gvt::Async]),
             window: pick(rng, &[None, None, Some(0.0), Some(2.0), Some(f64::INFINITY)]),
             state_interval: pick(rng, &[None, None, None, Some(1), Some(3), Some(50)]),
             balance: rng.chance(0.5),
-            restless: rng.chance(0.5).then(|| rng.bits()),
+            restless: rng.chance(0.45).then(|| rng.bits()),
             ..options.clone()
         },
         parts: (0..lps).map(|_| rng.below(workers as u32)).collect(),
@@ -54,6 +55,7 @@ pub(super) fn with_extras<const TICKS: bool>(model: &mut Tangle<TICKS>, seed: u6
     let rng = &mut Rng::new(!seed);
     model.stop_odds = pick(rng, &[None, None, None, Some(100), Some(600)]);
     model.has_histogram = rng.chance(0.2);
+    model.has_hints = rng.chance(0.7);
     Options {
         sample_every: pick(rng, &[f64::INFINITY, f64::INFINITY, 0.7, 2.0]),
         ..Options::default()
@@ -197,5 +199,18 @@ fn random_models_over_a_slow_network_equal_the_sequential_run() {
         "a redo while frozen",
         "a jump that was too dear",
     ];
-    coverage.assert(seeds, &[(10, &common)]);
+    // A third of the seeds never send early.
+    let early = [
+        "an early send that stood",
+        "an early send from a later try of a chain",
+        "a try that panicked",
+        "no room to send early",
+        "a recall for a different send",
+        "a recall for another try",
+        "a recall of an orphan",
+        "a recall before a vote",
+        "a recall before a cut",
+        "an annihilated parent of an early send",
+    ];
+    coverage.assert(seeds, &[(10, &common), (15, &early)]);
 }

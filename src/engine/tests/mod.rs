@@ -6,6 +6,7 @@ pub(super) mod equivalence;
 mod failures;
 mod moves;
 mod network;
+mod presend;
 mod samples;
 mod snapshots;
 pub(super) mod tangle;
@@ -142,7 +143,7 @@ impl Setup {
         let mut reports = 0..;
         let progress = &mut |_| _ = stop.fetch_or(reports.next() == self.signal_at, Relaxed);
         let sink = Sink { output, progress, store: store.map(|store| store as _) };
-        let endings = cluster::run(model, &plan, network, sink)?;
+        let endings = cluster::run(model, &plan, network, sink, &mut cluster::to_the_end)?;
         Ok(Ending::collect(endings.into_iter(), model.lps())?.finish(|table| model.results(table)))
     }
 }

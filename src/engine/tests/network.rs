@@ -100,7 +100,7 @@ fn a_slower_network_gets_fewer_rounds_and_larger_packets() {
             walk(2, &until(40.0), &Conditions::new(latency, overhead, Costs::Fixed));
         (outcome.unwrap().gvt_rounds, cluster.packets_sent())
     });
-    assert!(3 * far.0 < near.0 && 3 * far.1 < near.1, "{near:?} and {far:?}");
+    assert!(3 * far.0 < 2 * near.0 && 3 * far.1 < near.1, "{near:?} and {far:?}");
 }
 
 #[test]

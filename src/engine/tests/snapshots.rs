@@ -108,7 +108,11 @@ fn relay(seed: u64) {
             true => Setup::round_robin(&options, lps, 1).slowed(pick(rng, &[1.0, 300.0])),
             false => random_clocked_setup(rng, &options, lps),
         };
-        setup.signal_at = rng.chance(0.7).then(|| rng.below(60));
+        setup.signal_at = rng.chance(0.8).then(|| rng.below(80));
+        // A signal must often find some workers idle.
+        if setup.signal_at.is_some() && !setup.options.best_workers {
+            setup.options.restless = Some(rng.bits());
+        }
         setup.resumption = saved.as_ref().map(|it| it.resumption.clone()).unwrap_or_default();
         setup.resumption.rewind(&model.witness);
         let context = format!("seed {seed}, leg {leg}: {setup:?}");
@@ -150,7 +154,7 @@ fn relay(seed: u64) {
 
 #[test]
 fn a_run_continues_from_any_snapshot_on_any_workers() {
-    let (seeds, mut coverage) = (seeds(200), Coverage::default());
+    let (seeds, mut coverage) = (seeds(300), Coverage::default());
     for seed in 0..seeds {
         relay(seed);
         coverage.end_seed();
@@ -158,6 +162,8 @@ fn a_run_continues_from_any_snapshot_on_any_workers() {
     let usual = ["undone events", "migrations", "a profile without a snapshot"];
     let common = [
         "a signal",
+        "an early send that stood",
+        "a recall before a cut",
         "a stop that an idle worker passed on",
         "a checkpoint at a sample",
         "a checkpoint after levelling",

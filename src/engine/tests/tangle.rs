@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::witness::Witness;
 use crate::{
-    Cancelled, Context, LpId, Model, Output, Remaining, Results, Rng, Row, Ticket,
+    Cancelled, Context, LpId, Model, Output, Remaining, Results, Rng, Row, Ticket, Time,
     base::mix,
     model::{Histogram, Interval},
 };
@@ -32,6 +32,8 @@ pub(in crate::engine) struct Tangle<const TICKS: bool = false> {
     pub(super) stop_odds: Option<u64>,
     /// Whether the states keep a histogram.
     pub(super) has_histogram: bool,
+    /// Whether it has a `departure` of its own, and timers that send something.
+    pub(super) has_hints: bool,
     pub(super) witness: Witness,
     /// The committed situations, in the order of the commit hook.
     pub(super) committed: Mutex<Vec<u64>>,
@@ -74,6 +76,7 @@ impl<const TICKS: bool> Tangle<TICKS> {
             fatal: None,
             stop_odds: None,
             has_histogram: false,
+            has_hints: false,
             witness: Witness::default(),
             committed: Mutex::default(),
         }
@@ -132,7 +135,7 @@ impl<const TICKS: bool> Model for Tangle<TICKS> {
             if thread.fuel > 0 && rng.chance(self.timers) {
                 let timer = cx.schedule_with_ticket(
                     rng.below(3).into(),
-                    Thread { fuel: 0, cargo: Vec::new() },
+                    Thread { fuel: 2 * u32::from(self.has_hints), cargo: Vec::new() },
                 );
                 knot.timer.replace(timer).into_iter().for_each(|old| cx.cancel(old));
             }
@@ -158,6 +161,10 @@ impl<const TICKS: bool> Model for Tangle<TICKS> {
 
     fn cancelled(knot: &mut Knot) -> Option<&mut Cancelled> {
         Some(&mut knot.cancelled)
+    }
+
+    fn departure(&self, _: LpId, time: Time, thread: &Thread) -> Time {
+        if self.has_hints && thread.fuel.is_multiple_of(3) { time.next_up() } else { time }
     }
 
     fn commit(&self, situation: u64, output: &mut Output) -> io::Result<()> {

@@ -24,7 +24,7 @@ const GENERATION_BYTES: usize = 16 << 20;
 
 pub(super) struct Budget {
     memory: Memory,
-    allowed: usize,
+    pub(super) allowed: usize,
     /// The most history there has been outside the rings. That much is resident, used or not.
     peak: usize,
     /// It has had no room since this was last taken.
@@ -154,6 +154,7 @@ impl<M: Model> Kernel<M> {
     fn bytes_outside_rings(&self, worker: &Worker<M>) -> usize {
         let records = self.records.len() + worker.host.effects.records.len();
         self.history.bytes_outside_rings(worker.host.state_heap, self.bytes_per_event(worker))
+            + self.presending.bytes(worker)
             + records * size_of::<Recorded<M::Record>>()
     }
 

@@ -176,10 +176,13 @@ impl<M: Model> Kernel<M> {
     }
 
     /// Sends an antimessage from the LP in `slot`.
-    fn cancel(&mut self, worker: &mut Worker<M>, slot: usize, antimessage: Antimessage) {
+    pub(super) fn cancel(&mut self, worker: &mut Worker<M>, slot: usize, antimessage: Antimessage) {
         worker.host.recorder.counters(slot).antimessages_sent += 1;
         match worker.host.route(worker.host.recorder.lps()[slot], &antimessage.key, -1) {
-            None => self.local.push_back(LocalMessage::Annihilate(antimessage)),
+            None => {
+                self.presending.antimessages += 1;
+                self.local.push_back(LocalMessage::Annihilate(antimessage));
+            }
             Some(to) => {
                 worker.outbox.send_control::<M>(to, antimessage.key, Control::Cancel(antimessage));
             }

@@ -26,6 +26,11 @@ impl<M: Model> Kernel<M> {
                 self.history.generations.cover(&latest);
                 self.high_water = self.high_water.max(latest.time());
             }
+            if self.presending.room > 0 {
+                let sends = std::mem::take(&mut worker.host.effects.sends);
+                sends.iter().for_each(|send| self.foresee(worker, send));
+                worker.host.effects.sends = sends;
+            }
             let (pending, sends) = (&mut worker.host.pending, &mut worker.host.effects.sends);
             if pending.overflows_cache() {
                 sends.iter().for_each(|send| pending.prefetch_push(send.key.time()));

@@ -67,13 +67,12 @@ impl<M: Model> Kernel<M> {
 
         worker.host.effects.records.append(&mut effects.records);
         worker.host.effects.stops.append(&mut effects.stops);
-        self.sends.total += effects.sends.len() as u64;
-        for send in effects.sends.drain(..) {
-            match worker.host.route(key.lp, &send.key, 1) {
-                None => self.local.push_back(LocalMessage::Deliver(key.lp, send)),
-                Some(to) => worker.outbox.send_event::<M>(to, key.lp, send),
-            }
+        let mut sends = std::mem::take(&mut effects.sends);
+        for send in sends.drain(..) {
+            let own = self.send_on(worker, key.lp, send);
+            self.local.extend(own.map(|send| LocalMessage::Deliver(key.lp, send)));
         }
+        self.scratch.effects.sends = sends;
         Ok(())
     }
 }

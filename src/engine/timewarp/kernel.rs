@@ -9,6 +9,7 @@ use super::{
     budget::FanOut,
     cancellation::{Antimessage, HeldLists, ListId, Odds},
     history::{History, Link, Sent},
+    presend::Presending,
     records::Uncommitted,
     saving::Saving,
     suspension::Suspension,
@@ -47,6 +48,8 @@ pub(in crate::engine) struct LpSync {
     pub(super) needs_care: bool,
     pub(super) lazy_odds: Odds,
     pub(super) jump_odds: Odds,
+    /// The tries that it may make, to send early.
+    pub(super) credit: u8,
 }
 
 /// What workers tell each other besides events.
@@ -97,6 +100,7 @@ pub(super) struct Kernel<M: Model> {
     /// out keeps each antimessage behind its event and ahead of the replacement.
     pub(super) local: VecDeque<LocalMessage<M::Event>>,
     pub(super) held: HeldLists,
+    pub(super) presending: Presending<M>,
     pub(super) suspended: HashMap<LpId, Suspension<M::Event>>,
     pub(super) scratch: Scratch<M>,
     pub(super) sends: FanOut,
@@ -114,6 +118,7 @@ impl<M: Model> Kernel<M> {
             arrivals: Vec::new(),
             local: VecDeque::new(),
             held: HeldLists::default(),
+            presending: Presending::new(options.presend),
             suspended: HashMap::new(),
             scratch: Scratch {
                 reached: Vec::new(),
@@ -135,15 +140,37 @@ impl<M: Model> Kernel<M> {
         from: LpId,
         event: Envelope<M::Event>,
     ) {
-        self.sends.total += 1;
-        match worker.host.route(from, &event.key, 1) {
-            Some(to) => worker.outbox.send_event::<M>(to, from, event),
-            None if self.is_in_the_past(worker, &event.key) => {
+        match self.send_on(worker, from, event) {
+            Some(event) if self.is_in_the_past(worker, &event.key) => {
                 self.local.push_back(LocalMessage::Deliver(from, event));
                 self.drain_local(worker);
             }
-            None => worker.host.pending.push(event),
+            Some(event) => self.queue(worker, event),
+            None => {}
         }
+    }
+
+    /// Counts a send, and sees that it goes to its worker. It is given back if that is this one.
+    #[inline(always)]
+    pub(super) fn send_on(
+        &mut self,
+        worker: &mut Worker<M>,
+        from: LpId,
+        event: Envelope<M::Event>,
+    ) -> Option<Envelope<M::Event>> {
+        self.sends.total += 1;
+        if worker.host.directory.is_here(event.key.lp) || !self.has_left(worker, from, &event) {
+            let Some(to) = worker.host.route(from, &event.key, 1) else { return Some(event) };
+            worker.outbox.send_event::<M>(to, from, event);
+        }
+        None
+    }
+
+    /// Takes in a new event that is no straggler.
+    #[inline(always)]
+    pub(super) fn queue(&mut self, worker: &mut Worker<M>, event: Envelope<M::Event>) {
+        self.foresee(worker, &event);
+        worker.host.pending.push(event);
     }
 
     /// Takes in another worker's event. A straggler waits for [`Kernel::handle_arrivals`].
@@ -152,7 +179,7 @@ impl<M: Model> Kernel<M> {
         if self.is_in_the_past(worker, &event.key) {
             self.arrivals.push(LocalMessage::Deliver(from, event));
         } else {
-            worker.host.pending.push(event);
+            self.queue(worker, event);
         }
     }
 
@@ -204,7 +231,7 @@ impl<M: Model> Kernel<M> {
             LocalMessage::Deliver(from, event) if self.is_in_the_past(worker, &event.key) => {
                 self.accept_straggler(worker, from, event, left);
             }
-            LocalMessage::Deliver(_, event) => worker.host.pending.push(event),
+            LocalMessage::Deliver(_, event) => self.queue(worker, event),
             LocalMessage::Annihilate(antimessage) => self.annihilate(worker, &antimessage),
         }
     }

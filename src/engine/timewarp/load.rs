@@ -14,9 +14,13 @@ pub(in crate::engine) struct Load {
     pub(super) executed: f32,
     pub(super) undone: f32,
     pub(super) wall: f32,
-    /// The parts of `wall` that went into events, and into stragglers and antimessages.
+    /// The parts of `wall` that went into events, stragglers and antimessages, flushes and waiting.
     pub(super) executing: f32,
     pub(super) rolling_back: f32,
+    pub(super) flushing: f32,
+    pub(super) idle: f32,
+    /// The shortest time that the last round took on any worker, whether it worked meanwhile or not.
+    pub(super) span: f32,
     /// The shortest time that any worker was idle in the last round: the round's own cost. Longer
     /// ones come from uneven load or shared cores, which a wider window would not cure.
     pub(super) round: f32,
@@ -39,6 +43,9 @@ impl Combine for Load {
         self.wall += other.wall;
         self.executing += other.executing;
         self.rolling_back += other.rolling_back;
+        self.flushing += other.flushing;
+        self.idle += other.idle;
+        self.span = self.span.min(other.span);
         self.round = self.round.min(other.round);
         self.lacked_memory |= other.lacked_memory;
         self.useful += other.useful;
@@ -53,23 +60,23 @@ impl Combine for Load {
 pub(super) struct Lap([u64; 6]);
 
 impl Lap {
-    /// Starts the next lap. Returns the load of the last, and the part of its time that was idle.
+    /// Starts the next lap. Returns the load of the last.
     pub(super) fn restart(
         &mut self,
         Worker { totals, stopwatch, .. }: &Worker<impl Model>,
-    ) -> (Load, f32) {
+    ) -> Load {
         use Activity::{Executing, RollingBack, Waiting};
         let [a, b, c] = [Executing, RollingBack, Waiting].map(|it| stopwatch.nanos(it));
         let now = [totals.executed, totals.undone, stopwatch.elapsed(), a, b, c];
         let before = std::mem::replace(&mut self.0, now);
         let [executed, undone, wall, executing, rolling_back, idle] =
             std::array::from_fn(|place| (now[place] - before[place]) as f32);
-        (Load { executed, undone, wall, executing, rolling_back, ..Load::default() }, idle)
+        Load { executed, undone, wall, executing, rolling_back, idle, ..Load::default() }
     }
 
-    /// The time for which it has been idle in this lap.
-    pub(super) fn idle(&self, worker: &Worker<impl Model>) -> f32 {
-        let [.., waited] = self.0;
-        (worker.stopwatch.nanos(Activity::Waiting) - waited) as f32
+    /// The time that this lap has lasted, and for which it has been idle.
+    pub(super) fn so_far(&self, Worker { stopwatch, .. }: &Worker<impl Model>) -> (f32, f32) {
+        let [_, _, began, .., waited] = self.0;
+        ((stopwatch.elapsed() - began) as f32, (stopwatch.nanos(Activity::Waiting) - waited) as f32)
     }
 }

@@ -11,6 +11,7 @@ mod history;
 mod jump;
 mod kernel;
 mod load;
+mod presend;
 mod protocol;
 mod quota;
 mod records;

@@ -16,7 +16,7 @@ use crate::{
         occurs,
         options::Gvt,
         pacer::{BATCH_NANOS, Pacer},
-        worker::{Activity, Protocol, Standing, Then},
+        worker::{Activity, Cut, Protocol, Standing, Then},
     },
     stats::{Detail, Extras, periods::PeriodCounter},
 };
@@ -29,6 +29,8 @@ pub(in crate::engine) struct TimeWarp<M: Model> {
     lap: Lap,
     /// What it votes in the present round, or has begun to gather for the next.
     load: Load,
+    /// The nanoseconds of the flushes since then that a longer interval would have spared.
+    flushing: u64,
     round_ended: u64,
     /// Events taken since a round last ended, or froze this worker.
     taken: u64,
@@ -93,6 +95,7 @@ impl<M: Model> Protocol<M, LpSync> for TimeWarp<M> {
             pacer: Pacer::new(BATCH_NANOS),
             lap: Lap::default(),
             load: Load::default(),
+            flushing: 0,
             round_ended: 0,
             taken: 0,
             blocked: false,
@@ -121,7 +124,10 @@ impl<M: Model> Protocol<M, LpSync> for TimeWarp<M> {
 
     fn receive_control(&mut self, Worker { host, .. }: &mut Worker<M>, control: Control) {
         match control {
-            Control::Cancel(it) => self.kernel.arrivals.push(LocalMessage::Annihilate(it)),
+            Control::Cancel(antimessage) => {
+                self.kernel.presending.antimessages += 1;
+                self.kernel.arrivals.push(LocalMessage::Annihilate(antimessage));
+            }
             Control::Charge(lp, charge) => host.recorder.charge(host.directory.slot(lp), &charge),
         }
     }
@@ -151,9 +157,14 @@ impl<M: Model> Protocol<M, LpSync> for TimeWarp<M> {
             taken = self.execute_batch(worker, limit, most)?;
         }
         self.taken += taken;
+        self.kernel.recall_soon(worker, taken);
         match self.blocked {
             true => worker.outbox.flush(),
-            false => worker.outbox.flush_due(taken, self.throttle.flush_events()),
+            false if worker.outbox.flush_due(taken, self.throttle.flush_events()) => {
+                let began = worker.stopwatch.now();
+                self.flushing += worker.restart(Activity::Communicating) - began;
+            }
+            false => {}
         }
         worker.switch(if self.blocked { Activity::Waiting } else { Activity::Communicating });
         Ok(taken > 0)
@@ -171,10 +182,10 @@ impl<M: Model> Protocol<M, LpSync> for TimeWarp<M> {
     /// A frozen worker goes no further, but it does redo what the round's messages undo.
     fn join(&mut self, worker: &mut Worker<M>) {
         worker.totals.history_bytes = self.kernel.history_bytes(worker) as u64;
-        let ((load, idle), lacked_memory) =
-            (self.lap.restart(worker), take(&mut self.budget.was_spent));
-        self.load = Load { round: self.load.round, lacked_memory, ..load };
-        let working = load.wall - idle - load.rolling_back;
+        let (load, lacked_memory) = (self.lap.restart(worker), take(&mut self.budget.was_spent));
+        let (Load { span, round, .. }, flushing) = (self.load, take(&mut self.flushing) as f32);
+        self.load = Load { span, round, flushing, lacked_memory, ..load };
+        let working = load.wall - load.idle - load.rolling_back;
         worker.balancer.epoch.add([working, load.executed, load.undone].map(f64::from));
         if worker.plan.options.gvt == Gvt::Freeze {
             let next = worker.host.next_key().time();
@@ -184,6 +195,7 @@ impl<M: Model> Protocol<M, LpSync> for TimeWarp<M> {
 
     fn vote(&mut self, worker: &mut Worker<M>) -> Standing<Load> {
         let (earliest, has_failed) = self.kernel.local_minimum(worker);
+        self.kernel.recall_before(worker, &earliest, "a recall before a vote");
         let useful = worker.balancer.epoch.useful() as f32;
         let ballot = Load {
             front: earliest.time(),
@@ -200,7 +212,7 @@ impl<M: Model> Protocol<M, LpSync> for TimeWarp<M> {
 
     fn end_round(&mut self, worker: &mut Worker<M>, all: Load) -> Result<(), Error> {
         self.round_ended = worker.restart(Activity::Communicating);
-        self.load.round = self.lap.idle(worker);
+        (self.load.span, self.load.round) = self.lap.so_far(worker);
         (self.taken, self.frozen_at) = (0, None);
         let (kernel, gvt) = (&mut self.kernel, worker.gvt);
         let records = kernel.records.release(&mut worker.host.effects.records, &gvt);
@@ -227,15 +239,21 @@ impl<M: Model> Protocol<M, LpSync> for TimeWarp<M> {
         });
         let surveys = self.pacer.take_survey(worker.stopwatch.now());
         self.budget.reclaim(kernel, worker, surveys)?;
+        kernel.plan_tries(worker, self.throttle.delay(), self.budget.allowed / 8);
         kernel.history.generations.length = kernel.generation_length(worker, self.throttle.quota());
         Ok(())
     }
 
-    fn end_leg(&mut self, worker: &mut Worker<M>, then: Then) {
+    fn end_leg(&mut self, worker: &mut Worker<M>, Cut { then, is_checkpoint, .. }: Cut) {
         let (kernel, gvt) = (&mut self.kernel, worker.gvt);
         occurs("a stop with events to undo", then == Then::End && kernel.high_water > gvt.time());
         occurs("a cut with a suspended LP", !kernel.suspended.is_empty());
         occurs("a cut with held sends", kernel.held.any());
+        kernel.presending.room = 0;
+        // A sample reads no pending event.
+        if is_checkpoint || then != Then::Continue {
+            kernel.recall_before(worker, &EventKey::LAST, "a recall before a cut");
+        }
         if gvt.time() < worker.host.horizon() {
             worker.restart(Activity::RollingBack);
             kernel.retreat_to(worker, &gvt);
@@ -257,6 +275,7 @@ impl<M: Model> Protocol<M, LpSync> for TimeWarp<M> {
         let mut extras = Extras::default();
         extras.count("state_copies", self.kernel.saving.copies);
         extras.count("full_records", self.kernel.full_records);
+        self.kernel.presending.report(&mut extras);
         extras
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! A larger quota spreads a round's cost over more events, and a smaller one undoes less. The search
 //! tries a larger and a smaller one in turn, and moves towards the one that keeps more events a
-//! second. On 8 virtual ranks, PCS runs 13 to 21% faster so than by a rule that balances the two costs.
+//! second. On 8 virtual ranks, PCS loses 12 to 27% under a rule that balances the two costs.
 
 use std::ops::RangeInclusive;
 
@@ -18,7 +18,7 @@ pub(super) struct Quota {
     centre: f64,
     /// The present trial's.
     factor: f64,
-    /// The quota grows with each round, while rounds cost far more than undoing does.
+    /// The quota grows with each round, while rounds cost more than it wastes.
     pub(super) is_starting: bool,
     /// The rate of the last trial, if that can be compared with this one.
     last: Option<f64>,
@@ -43,9 +43,10 @@ impl Quota {
     }
 
     /// Chooses the next trial's quota, around a centre of at most `most`. This one has kept events at
-    /// a `rate`. A larger quota would cut a share `waiting` of its time, and a smaller one its `waste`.
-    pub(super) fn learn(&mut self, [rate, waiting, waste]: [f64; 3], most: f64) {
-        self.is_starting &= waiting > 2.0 * waste && self.centre < most.min(*QUOTAS.end() / 16.0);
+    /// a `rate`. A larger quota would cut a share `waiting` of its time, and a smaller one its `waste`,
+    /// of which about so much is its `own` doing.
+    pub(super) fn learn(&mut self, [rate, waiting, waste, own]: [f64; 4], most: f64) {
+        self.is_starting &= waiting > own && self.centre < most.min(*QUOTAS.end() / 16.0);
         if self.is_starting {
             self.centre *= 1.5;
         } else {
@@ -75,7 +76,7 @@ mod tests {
             let rate = rate_of(costs);
             let (waiting, waste, measured) =
                 (waiting * rate, waste * rate, rate * (noise * rng.normal()).exp());
-            quota.learn([measured, waiting, waste], f64::MAX);
+            quota.learn([measured, waiting, waste, waste], f64::MAX);
             rate
         };
         let mean = Vec::from_iter((0..400).map(trial))[100..].iter().sum::<f64>() / 300.0;

@@ -35,6 +35,7 @@ impl<M: Model> Kernel<M> {
     pub(super) fn annihilate(&mut self, worker: &mut Worker<M>, antimessage: &Antimessage) {
         let Antimessage { key, payload, blame } = *antimessage;
         let slot = worker.host.slot(key.lp);
+        self.presending.take_antimessage(&key);
         worker.host.recorder.counters(slot).antimessages_received += 1;
         self.wake(worker, key.lp);
         if self.is_in_the_past(worker, &key) {

@@ -144,8 +144,8 @@ impl<M: Model> Kernel<M> {
         saving.state_bytes = size_of::<M::State>() + state_heap;
         saving.event_bytes = size_of::<Envelope<M::Event>>() + host.event_heap;
         // A copy that is made here finds its state in the cache, unlike one in earnest.
-        costs.copy =
-            if state_heap > 0 { 2 * of_states(&|it| time_copy(it, link)) } else { 0 } as f64;
+        let timed = if state_heap > 0 { 2 * of_states(&|it| time_copy(it, link)) } else { 0 };
+        costs.copy = link.copy_nanos(timed as f64);
         host.state_heap = state_heap;
         let is_dear = costs.of(saving.copying(1)) > DEAR_COPY;
         saving.keeps_bases |= saving.fixed_interval.map_or(is_dear, |interval| interval > 1);

@@ -5,7 +5,12 @@
 //! scale. Every worker steers by the same reduced figures, and so gets the same stride.
 
 use super::{load::Load, quota::Quota};
-use crate::{Time, engine::pacer::PATIENCE_NANOS, net::Combine};
+use crate::{
+    Time,
+    engine::pacer::PATIENCE_NANOS,
+    net::{Combine, hops},
+    sys::{Costs, Work},
+};
 
 /// A trial lasts at least this many rounds and nanoseconds, after a first round that does not count.
 const TRIAL_ROUNDS: u32 = 3;
@@ -17,8 +22,11 @@ const STRIDES_AHEAD: f64 = 3.0;
 /// The longest that a worker with nothing to do waits before it calls a round.
 const LONGEST_PATIENCE: f64 = 1e6;
 
-/// A round's events have so many flushes of the outbox between them.
-const FLUSHES: f64 = 16.0;
+/// A round has at least two flushes of the outbox, and at most so many: at the start, and later.
+const MOST_FLUSHES: [f64; 2] = [16.0, 64.0];
+
+/// The slowdown for each event of a quota, whose history crowds the model out of the cache.
+const CROWDING: f64 = 1e-6;
 
 /// The rounds of one trial.
 #[derive(Default)]
@@ -36,6 +44,9 @@ pub(super) struct Throttle {
     quota: Quota,
     /// The simulated time for each event that a worker keeps.
     spacing: Time,
+    /// The events between two flushes, and those that a packet takes on the way.
+    interval: f64,
+    latency: f64,
     trial: Trial,
     limit: Time,
     /// For how many nanoseconds rounds have neither moved GVT's time nor found much work done.
@@ -50,6 +61,8 @@ impl Throttle {
             workers: 1.0,
             quota: Quota::new(),
             spacing: 0.0,
+            interval: 2.0,
+            latency: 0.0,
             trial: Trial::default(),
             stalled: 0.0,
             gvt: 0.0,
@@ -80,7 +93,7 @@ impl Throttle {
 
     /// The events between two flushes of the outbox.
     pub(super) fn flush_events(&self) -> f64 {
-        (self.quota.events() / FLUSHES).max(1.0)
+        self.interval
     }
 
     /// The nanoseconds for which a worker with nothing to do should wait before it calls a round.
@@ -125,6 +138,12 @@ impl Throttle {
         self.move_limit(gvt, gvt);
     }
 
+    /// What passes until a send has reached another worker: in events here, and in simulated time.
+    pub(super) fn delay(&self) -> (f64, Time) {
+        let events = self.interval + self.latency;
+        (events, events * self.spacing)
+    }
+
     fn move_limit(&mut self, gvt: Time, front: Time) {
         let stride = self.window.map_or(self.quota.events() * self.spacing, |window| window / 2.0);
         self.limit = (front + stride).min(gvt + self.window.unwrap_or(STRIDES_AHEAD * stride));
@@ -140,14 +159,31 @@ impl Throttle {
         }
         let (kept, event) = ((executed - undone).max(executed / 16.0), executing / executed);
         self.spacing = advance.max(0.0) * self.workers / kept;
+        self.latency = f64::from(sum.span) / f64::from(hops(self.workers as usize).max(1)) / event;
+        // What is undone grows with a message's delay, of which the wait for a flush is a part. The
+        // best interval keeps that in proportion to the cost of the packets and of looking for them.
+        let (undoing, delay) = (undone * event + rolling_back, self.interval + 2.0 * self.latency);
+        let looking = Costs::FIXED.of(Work::Look) * executed / self.interval;
+        let ratio =
+            (f64::from(sum.flushing) + looking) / (undoing * self.interval / delay).max(1.0);
+        self.interval *= (ratio / 2.0).powf(0.25).clamp(0.7, 1.5);
+        let quota = self.quota.events();
         if self.window.is_some() {
-            return self.quota.fix(kept / rounds / self.workers);
+            self.quota.fix(kept / rounds / self.workers);
+        } else {
+            // By chance, one worker's stride holds about sqrt(quota) more events than another's.
+            let waiting = round * rounds * self.workers + executing * 0.5 / quota.sqrt();
+            // The quota answers for a late message if it is short beside the delay, or lets workers drift.
+            let drift = (f64::from(sum.idle) / rounds / self.workers - round).max(0.0) / event;
+            let share = (delay / (delay + quota)).powi(2) + drift / (drift + delay) / 4.0;
+            let crowding = executing * quota * CROWDING;
+            let finding = [kept, waiting, undoing + crowding, share * undoing + crowding];
+            self.quota.learn(finding.map(|it| it / wall), PATIENCE_NANOS as f64 / event);
         }
-        // By chance, one worker's stride holds about sqrt(quota) more events than another's.
-        let waiting = round * rounds * self.workers + executing * 0.5 / self.quota.events().sqrt();
-        let finding = [kept, waiting, undone * event + rolling_back].map(|it| it / wall);
-        self.quota.learn(finding, PATIENCE_NANOS as f64 / event);
-        log::trace!("a quota of {} events", self.quota());
+        let flushes = MOST_FLUSHES[usize::from(self.is_warm())];
+        self.interval =
+            self.interval.clamp(self.quota.events() / flushes, self.quota.events() / 2.0).max(1.0);
+        log::trace!("a quota of {} events, and a flush every {:.0}", self.quota(), self.interval);
     }
 }
 

@@ -13,7 +13,7 @@ use crate::{
 #[derive(Clone, Copy, PartialEq)]
 pub(in crate::engine) struct Cut {
     pub(super) is_sample: bool,
-    pub(super) is_checkpoint: bool,
+    pub(in crate::engine) is_checkpoint: bool,
     pub(in crate::engine) then: Then,
 }
 

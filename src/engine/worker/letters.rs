@@ -90,12 +90,20 @@ impl<M: Model, X: Default> Worker<'_, M, X> {
         mut value: T,
         mut meanwhile: impl FnMut(&mut Self) -> Result<Step, Fatal>,
     ) -> Result<T, Fatal> {
-        for exchange in net::exchanges(self.number(), workers) {
-            match exchange {
-                Exchange::Send(to) => self.outbox.write(to, &value),
-                Exchange::Add(from) => value.combine(self.read(from, &mut meanwhile).await?),
-                Exchange::Adopt(from) => value = self.read(from, &mut meanwhile).await?,
+        for Exchange { to, from } in net::exchanges(self.number(), workers) {
+            to.into_iter().for_each(|to| self.outbox.write(to, &value));
+            let (mut own, mut sum) = (Some(value), None::<T>);
+            for from in from {
+                let part = match own.take_if(|_| from == self.number()) {
+                    Some(own) => own,
+                    None => self.read(from, &mut meanwhile).await?,
+                };
+                match &mut sum {
+                    Some(sum) => sum.combine(part),
+                    first => *first = Some(part),
+                }
             }
+            value = sum.expect("every step has a part");
         }
         Ok(value)
     }

@@ -40,6 +40,9 @@ impl<M: Model, X: Default> Worker<'_, M, X> {
             let call = Some(Call { order, gvt: self.gvt, next_sample, active, exceptions });
             (active..parties).for_each(|idle| self.outbox.write(idle, &call));
         }
+        if self.number() == 0 {
+            log::debug!("{order:?} is moving LPs");
+        }
         self.outbox.reset_colour();
         let own =
             (self.number() < active).then(|| self.balancer.survey(order, &self.host, self.plan));

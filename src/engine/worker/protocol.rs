@@ -2,7 +2,7 @@
 
 use serde::{Serialize, de::DeserializeOwned};
 
-use super::{Then, Worker};
+use super::{Cut, Worker};
 use crate::{
     Error, LpId, Model,
     base::{Envelope, EventKey},
@@ -63,7 +63,7 @@ pub(in crate::engine) trait Protocol<M: Model, X> {
     fn end_round(&mut self, worker: &mut Worker<M, X>, all: Self::Ballot) -> Result<(), Error>;
 
     /// Leaves no event from GVT on executed, and tells the host the time of its last one.
-    fn end_leg(&mut self, worker: &mut Worker<M, X>, then: Then);
+    fn end_leg(&mut self, worker: &mut Worker<M, X>, cut: Cut);
 
     /// Its own figures for the summary.
     fn extras(&self, worker: &Worker<M, X>) -> Extras;

@@ -9,7 +9,7 @@ use crate::{
     LpId, Output, Time,
     base::{Envelope, codec},
     engine::{
-        Memory, Task,
+        Memory, Task, cluster,
         options::Options,
         post::{Mail, Message},
         status::WorkerStatus,
@@ -63,7 +63,7 @@ impl Protocol<Tangle, ()> for Scripted {
         self.0 = &self.0[usize::from(self.0.len() > 1)..];
         Ok(())
     }
-    fn end_leg(&mut self, _: &mut Host, _: Then) {}
+    fn end_leg(&mut self, _: &mut Host, _: Cut) {}
     fn extras(&self, _: &Host) -> Extras {
         Extras::default()
     }
@@ -90,7 +90,7 @@ fn run(scripts: &[Script]) -> (Vec<Time>, Vec<Time>, Result<(), Error>) {
         let worker = Host::new(runtime, &plan, &mut **link, sink.take());
         Task(Box::pin(worker.run::<Parallel<Scripted>>()))
     });
-    let endings = crate::engine::cluster::take_turns(&network, tasks.collect()).unwrap();
+    let endings = cluster::take_turns(&network, tasks.collect(), &mut cluster::to_the_end).unwrap();
     let mut voted = VOTED.take();
     voted.dedup();
     (gvts, voted, Ending::collect(endings.into_iter(), model.lps()).map(drop))

@@ -113,7 +113,7 @@ impl<M: Model, X: Default, P: Protocol<M, X>> Leg<'_, M, X, P> {
         self.ending = Some(cut.then);
         let failure = self.failure.take().filter(|(key, _)| *key == worker.gvt);
         if cut.then != Then::Fail {
-            worker.guarded(|worker| self.protocol.end_leg(worker, cut.then));
+            worker.guarded(|worker| self.protocol.end_leg(worker, cut));
         }
         let all = self.round(worker).await?;
         if cut.then == Then::Fail || all.ballot.is_none() {
@@ -163,6 +163,8 @@ impl<M: Model, X: Default, P: Protocol<M, X>> Leg<'_, M, X, P> {
 
     /// It reflects every batch that has been unpacked.
     fn vote(&mut self, worker: &mut Worker<M, X>, counts: [u64; 2]) -> Vote<P::Ballot> {
+        // The protocol may send something first, which the vote must cover.
+        let own = worker.guarded(|worker| self.protocol.vote(worker));
         let (outbox, stop) = (&worker.outbox, worker.host.stop());
         let waited = self.levelling.map_or(0, |since| worker.stopwatch.now() - since);
         let mut vote = Vote {
@@ -178,7 +180,7 @@ impl<M: Model, X: Default, P: Protocol<M, X>> Leg<'_, M, X, P> {
             in_transit: [1, 2].map(|age| outbox.in_transit(age)),
             request: if self.ending.is_none() { worker.request() } else { Request::None },
         };
-        if let Some(own) = worker.guarded(|worker| self.protocol.vote(worker)) {
+        if let Some(own) = own {
             vote.earliest = vote.earliest.min((own.earliest, own.failure.is_some()));
             (vote.frontier, vote.ballot) = (own.frontier, Some(own.ballot));
             self.failure = own.failure.map(|error| (own.earliest, error));

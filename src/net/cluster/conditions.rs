@@ -2,11 +2,16 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Tariff;
+
+/// The latency and the overhead of a packet within a host, as over shared memory.
+const SHARED_MEMORY: (f64, f64) = (2e-6, 0.5e-6);
+
 /// What a virtual worker is charged for its computing.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Costs {
-    /// The processor time that it takes here.
+    /// What short trials of the model have taken here.
     Measured,
     /// What the fixed table of costs says, on every machine.
     Fixed,
@@ -18,7 +23,11 @@ pub(crate) struct Conditions {
     /// A packet's time on the way, and its processor time at each end.
     pub(crate) latency: f64,
     pub(crate) overhead: f64,
+    /// The hosts that the ranks are spread over, if ranks share them. Each has a stretch of ranks.
+    pub(crate) hosts: Option<usize>,
+    /// Where the tariff is from. For measured costs, the caller must fill it.
     pub(crate) costs: Costs,
+    pub(crate) tariff: Tariff,
     /// The seed of random delays, stalls and congestion, which bring out a protocol's faults.
     pub(crate) jitter: Option<u64>,
     /// How many times as long each of the first workers takes over everything.
@@ -36,7 +45,9 @@ impl Conditions {
         Self {
             latency,
             overhead,
+            hosts: None,
             costs,
+            tariff: Tariff::default(),
             jitter: None,
             slowdowns,
             cut_links,
@@ -46,12 +57,22 @@ impl Conditions {
 
     /// A network like InfiniBand, or shared memory between ranks, at measured costs.
     pub(crate) fn fast() -> Self {
-        Self::new(2e-6, 0.5e-6, Costs::Measured)
+        Self::new(SHARED_MEMORY.0, SHARED_MEMORY.1, Costs::Measured)
     }
 
     /// An erratic network with this mean latency, which repeats exactly for a seed.
     pub(crate) fn erratic(latency: f64, seed: u64) -> Self {
         Self { jitter: Some(seed), ..Self::new(latency, 0.0, Costs::Fixed) }
+    }
+
+    /// The latency and the overhead of a packet between two of so many `ranks`.
+    pub(super) fn between(&self, ends: [usize; 2], ranks: usize) -> (f64, f64) {
+        match self.hosts.map(|hosts| ends.map(|rank| rank * hosts / ranks)) {
+            Some([a, b]) if a == b => {
+                (self.latency.min(SHARED_MEMORY.0), self.overhead.min(SHARED_MEMORY.1))
+            }
+            _ => (self.latency, self.overhead),
+        }
     }
 
     pub(super) fn is_cut(&self, a: usize, b: usize, time: f64) -> bool {

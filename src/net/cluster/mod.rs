@@ -1,29 +1,31 @@
 //! The virtual cluster: real workers that take turns on one thread, each with a clock of its own.
 //!
 //! The worker whose clock is least takes the next step, and is charged its cost. A packet arrives
-//! a latency after it was sent, and a waiting worker's clock moves on to its next arrival. At fixed
-//! costs a run repeats exactly, so tests and tuning need no quiet machine.
+//! a latency after it was sent, and a waiting worker's clock moves on to its next arrival. All work is
+//! charged by a [`Tariff`], so a run repeats exactly, and tests and tuning need no quiet machine. Only a
+//! trial, from which a tariff is made, goes by the processor's time.
 
+mod books;
 mod conditions;
 mod meter;
+mod tariff;
 
 use std::{
     cell::RefCell,
     cmp::Reverse,
-    collections::{BTreeMap, BinaryHeap},
+    collections::{BTreeMap, BinaryHeap, btree_map::OccupiedEntry},
     rc::Rc,
     time::Duration,
 };
 
 use hashbrown::HashMap;
 
+pub(crate) use books::Books;
 pub(crate) use conditions::{Conditions, Costs};
+pub(crate) use tariff::{Kind, Tariff};
 
 use super::Transport;
-use crate::{
-    model::Rng,
-    sys::{self, Work},
-};
+use crate::{LpId, model::Rng, sys::Work};
 use meter::Meter;
 
 /// A waiting worker looks at its timers after this long, or after a quarter of its wait so far.
@@ -37,8 +39,8 @@ const STALL_NANOS: f64 = 100e3;
 #[derive(Clone, Default)]
 struct Node {
     clock: u64,
-    /// By arrival time and serial number.
-    inbox: BTreeMap<(u64, u64), Vec<u8>>,
+    /// Each packet after its sender, by arrival time and serial number.
+    inbox: BTreeMap<(u64, u64), (usize, Vec<u8>)>,
     /// When its next step is due, unless it is taking one or has ended.
     due: Option<u64>,
     waiting_since: Option<u64>,
@@ -53,7 +55,11 @@ struct State {
     /// Under jitter, when each channel's newest packet arrives. No later one overtakes it.
     last_arrival: HashMap<(usize, usize), u64>,
     jitter: Option<Rng>,
+    /// The tolls of the handlers that have run since work was last noted.
+    tolls: f64,
+    /// Only on trial.
     meter: Option<Meter>,
+    books: Books,
 }
 
 impl State {
@@ -65,8 +71,32 @@ impl State {
     /// Charges what the worker has spent since the meter was last read.
     fn catch_up(&mut self, worker: usize) {
         if let Some(spent) = self.meter.as_mut().map(Meter::read) {
+            self.books.enter(spent, &self.conditions.tariff.factors);
             self.charge(worker, spent);
         }
+    }
+
+    fn note(&mut self, worker: usize, work: Work) {
+        let (tariff, kind) = (&self.conditions.tariff, Kind::of(work));
+        let mut price = tariff.costs.of(work);
+        if let Work::Sequential(_) | Work::Events(_) | Work::Replays(_) | Work::Try(_) = work {
+            price += std::mem::take(&mut self.tolls);
+        }
+        if self.meter.is_none() {
+            return self.charge(worker, price * tariff.factors[kind as usize]);
+        }
+        self.books.note(kind, price);
+        if let Work::Sequential(events) | Work::Events(events) = work {
+            self.books.events += events;
+        }
+    }
+
+    /// Charges one end of a packet between two workers, and returns its latency.
+    fn handle_packet(&mut self, worker: usize, other: usize, bytes: usize) -> f64 {
+        let (latency, overhead) = self.conditions.between([worker, other], self.nodes.len());
+        self.charge(worker, overhead * 1e9);
+        self.note(worker, Work::Packet(bytes));
+        latency * 1e9
     }
 
     /// The cluster's own work since then is nobody's.
@@ -77,10 +107,6 @@ impl State {
     fn schedule(&mut self, worker: usize, time: u64) {
         self.nodes[worker].due = Some(time);
         self.agenda.push(Reverse((time, worker)));
-    }
-
-    fn packet_nanos(&self, packet: &[u8]) -> f64 {
-        self.conditions.overhead * 1e9 + sys::Costs::FIXED.of(Work::Packet(packet.len()))
     }
 }
 
@@ -96,8 +122,40 @@ impl Cluster {
             packets_sent: 0,
             last_arrival: HashMap::new(),
             jitter: conditions.jitter.map(Rng::new),
-            meter: (conditions.costs == Costs::Measured).then(Meter::start),
+            tolls: 0.0,
+            meter: None,
+            books: Books::default(),
         })))
+    }
+
+    /// One that goes by the processor's time, and keeps books of it. If it `weighs`, it times each handler.
+    pub(crate) fn on_trial(workers: usize, conditions: &Conditions, weighs: bool) -> Self {
+        let cluster = Self::new(workers, conditions);
+        let mut state = cluster.0.borrow_mut();
+        (state.meter, state.books.weighs) = (Some(Meter::start()), weighs);
+        drop(state);
+        cluster
+    }
+
+    /// Lends a trial's books, and the tariff by which they are kept.
+    pub(crate) fn books<T>(&self, look: impl FnOnce(&mut Books, &mut Tariff) -> T) -> T {
+        let state = &mut *self.0.borrow_mut();
+        look(&mut state.books, &mut state.conditions.tariff)
+    }
+
+    /// What to call after each handler with its LP, if this cluster tells LPs apart.
+    pub(crate) fn listener(&self) -> Option<impl Fn(LpId)> {
+        let state = self.0.borrow();
+        (state.books.weighs || !state.conditions.tariff.tolls.is_empty()).then_some(|lp| {
+            let state = &mut *self.0.borrow_mut();
+            state.tolls += state.conditions.tariff.tolls.get(&lp).copied().unwrap_or(0.0);
+            if state.books.weighs {
+                let before = state.nodes[0].clock;
+                state.catch_up(0);
+                state.books.weigh(lp, (state.nodes[0].clock - before) as f64);
+                state.skip_own_work();
+            }
+        })
     }
 
     pub(crate) fn link(&self, worker: usize) -> Box<dyn Transport> {
@@ -178,8 +236,8 @@ impl Transport for VirtualLink {
     fn send(&mut self, to: usize, packet: &[u8]) {
         let (state, from) = (&mut *self.cluster.0.borrow_mut(), self.worker);
         state.catch_up(from);
-        state.charge(from, state.packet_nanos(packet));
-        let (now, latency) = (state.nodes[from].clock, state.conditions.latency * 1e9);
+        let latency = state.handle_packet(from, to, packet.len());
+        let now = state.nodes[from].clock;
         let mut arrival = now + latency as u64;
         if let Some(rng) = &mut state.jitter {
             let last = state.last_arrival.entry((from, to)).or_default();
@@ -189,7 +247,7 @@ impl Transport for VirtualLink {
         state.packets_sent += 1;
         if !state.conditions.is_cut(from, to, now as f64 / 1e9) {
             let node = &mut state.nodes[to];
-            node.inbox.insert((arrival, state.packets_sent), packet.to_vec());
+            node.inbox.insert((arrival, state.packets_sent), (from, packet.to_vec()));
             let wakes = arrival.max(node.clock);
             if node.due.is_some_and(|due| wakes < due) {
                 state.schedule(to, wakes);
@@ -203,13 +261,16 @@ impl Transport for VirtualLink {
         state.catch_up(self.worker);
         let node = &mut state.nodes[self.worker];
         let due = node.inbox.first_entry().filter(|first| first.key().0 <= node.clock);
-        let arrived = due.map(|due| *packet = due.remove()).is_some();
-        state.charge(
-            self.worker,
-            if arrived { state.packet_nanos(packet) } else { sys::Costs::FIXED.of(Work::Look) },
-        );
+        let arrived = due.map(OccupiedEntry::remove).map(|(from, bytes)| {
+            state.handle_packet(self.worker, from, bytes.len());
+            *packet = bytes;
+        });
+        // A trial has no network to look at, so this is never scaled.
+        if arrived.is_none() {
+            state.charge(self.worker, state.conditions.tariff.costs.of(Work::Look));
+        }
         state.skip_own_work();
-        arrived
+        arrived.is_some()
     }
 
     fn congested(&self) -> bool {
@@ -228,9 +289,15 @@ impl Transport for VirtualLink {
     }
 
     fn note(&self, work: Work) {
+        self.cluster.0.borrow_mut().note(self.worker, work);
+    }
+
+    fn copy_nanos(&self, timed: f64) -> f64 {
         let state = &mut *self.cluster.0.borrow_mut();
         if state.meter.is_none() {
-            state.charge(self.worker, sys::Costs::FIXED.of(work));
+            return state.conditions.tariff.costs.copy;
         }
+        state.books.copies.push(timed);
+        timed
     }
 }

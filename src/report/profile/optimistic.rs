@@ -11,8 +11,8 @@ use crate::report::text::grouped;
 const SOME_WASTE: f64 = 0.03;
 const MUCH_WASTE: f64 = 0.2;
 
-pub(super) const RULES: [Rule; 7] =
-    [laggard, culprit, window, waiting, cancellation, memory, jumps];
+pub(super) const RULES: [Rule; 8] =
+    [laggard, culprit, window, waiting, cancellation, memory, jumps, presends];
 
 pub(super) fn facts(run: &Figures) -> String {
     let kept = format!("Of the events executed, {} were kept.", percent(1.0 - run.waste()));
@@ -78,6 +78,33 @@ fn waiting(run: &Figures) -> Option<Finding> {
         );
         let title = format!("Despite an even load, {} of the time goes on waiting", percent(share));
         Finding::note(title, text)
+    })
+}
+
+fn presends(run: &Figures) -> Option<Finding> {
+    let [sent, in_time, recalled] = ["presends", "presends_in_time", "presends_recalled"]
+        .map(|name| run.engine.extra(name).unwrap_or(0.0));
+    if sent < 0.01 * run.engine.remote_events.max(100) as f64 {
+        return None;
+    }
+    let [all, back, saved] =
+        [sent, recalled, (in_time - recalled).max(0.0)].map(|it| grouped(it as u64));
+    let text = format!(
+        "{all} events left for other {}s before they were due to be sent, and {back} of them were \
+         recalled. With engine.presend=off, the rollback rates are those of plain Time Warp.",
+        run.noun()
+    );
+    Some(if recalled < 0.1 * sent {
+        Finding::note(format!("Sending early saved up to {saved} stragglers"), text).good()
+    } else {
+        let finding = Finding::note(
+            format!("{} of the early sends were wrong", percent(recalled / sent)),
+            text,
+        );
+        match run.settings["presend"] == "on" {
+            true => finding.warn(run.commands.run_with("engine.presend=auto")),
+            false => finding,
+        }
     })
 }
 

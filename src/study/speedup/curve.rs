@@ -4,13 +4,14 @@ use std::path::Path;
 
 use serde_json::{Map, Value as Json, json};
 
+use super::timed::Timed;
 use crate::{
     Error,
     report::{
         curves::{Chart, Curves, Series, XAxis},
         text::conditions,
     },
-    store::{CsvWriter, Prediction, Summary, files::write_text},
+    store::{CsvWriter, Prediction, files::write_text},
     study::sweep::{Axis, Estimate, Set, horizontal, label, to_json, typed, write_field},
 };
 
@@ -57,13 +58,13 @@ impl Point {
         }
     }
 
-    /// Adds a replication, whose parallel run is in `folder`, and gives that run the point's speedup.
+    /// Adds a replication, whose parallel run is in `folder`, and returns the speedup so far.
     pub(super) fn add(
         &mut self,
-        sequential: &Summary,
-        parallel: &mut Summary,
+        sequential: &Timed,
+        parallel: &Timed,
         folder: &Path,
-    ) -> Result<(), Error> {
+    ) -> Result<f64, Error> {
         if parallel.digest != sequential.digest {
             return Err(Error::Run(format!(
                 "{}: the run has another digest than the sequential one, so the model is not safe \
@@ -71,18 +72,14 @@ impl Point {
                 folder.display()
             )));
         }
-        let engine = &parallel.engine;
         self.timings.push(Timing {
-            sequential_seconds: sequential.engine.wall_seconds,
-            seconds: engine.wall_seconds,
-            efficiency: 1.0 - engine.rollback_rate(),
+            sequential_seconds: sequential.seconds,
+            seconds: parallel.seconds,
+            efficiency: parallel.efficiency,
         });
         self.timings.sort_by(|a, b| a.speedup().total_cmp(&b.speedup()));
-        (self.digest, self.folder) =
-            (parallel.digest.clone().unwrap_or_default(), folder.display().to_string());
-        parallel.engine.estimated_speedup = Some(self.median().speedup());
-        parallel.engine.speedup_is_timed = true;
-        Ok(())
+        (self.digest, self.folder) = (parallel.digest.clone(), folder.display().to_string());
+        Ok(self.median().speedup())
     }
 
     /// The replication with the median speedup, which one disturbed run cannot move.

@@ -2,21 +2,27 @@
 //! ranks or cores, or predicted on a virtual cluster.
 
 mod curve;
+mod timed;
 
 use std::{path::Path, sync::atomic::Ordering::Relaxed};
 
 pub(crate) use curve::Curve;
 
-use super::sweep::{Axis, Conclusion, Inputs, Set, Study, label, points};
+use super::sweep::{Axis, Conclusion, Inputs, Journal, Set, Study, label, points};
 use crate::{
     Error,
+    base::fingerprint,
     input::Source,
-    net::{Job, cluster::Conditions},
+    net::{
+        Job,
+        cluster::{Conditions, Costs, Tariff},
+    },
     report,
     run::{Destination, Ended, Machine, Run},
     store::{Folder, Prediction, Summary},
 };
 use curve::Point;
+use timed::{Key, Timed};
 
 /// What to compare.
 pub(crate) struct Comparison<'a> {
@@ -33,6 +39,9 @@ struct Runner<'a> {
     study: &'a Study<'a>,
     comparison: &'a Comparison<'a>,
     inputs: Inputs,
+    /// Only rank 0 has the journal, but all know which runs it had at the start.
+    journal: Option<Journal<Timed>>,
+    finished: Vec<Key>,
 }
 
 /// Every rank goes through the same runs, and rank 0 gets the conclusion.
@@ -47,34 +56,49 @@ pub(crate) fn run(
         sets.iter().try_for_each(|set| inputs.admit(study.kinds, set).map(drop))?;
         Ok(inputs)
     })?;
-    let runner = Runner { job, study, comparison, inputs };
+    let mut runner = Runner { job, study, comparison, inputs, journal: None, finished: Vec::new() };
     // A mistake in the last point must not wait for the others' runs.
     for (set, &workers) in
         sets.iter().flat_map(|set| comparison.workers.iter().map(move |n| (set, n)))
     {
-        runner.prepare(set, workers)?;
+        runner.prepare(set, workers, None)?;
     }
-    let folder = (job.rank() == 0).then(|| Folder::create(study.out, study.force, &curve::FILES));
-    let folder = job.agree(folder.transpose())?;
     let prediction = comparison.conditions.as_ref().map(Prediction::of);
+    runner.finished = job.broadcast(|| {
+        // Unlike results, times depend on the engine's keys and on what the workers are.
+        let keys = study.overrides.iter().filter(|set| set.starts_with("engine."));
+        let machine = (Vec::from_iter(keys), &prediction, prediction.is_none() && job.ranks() > 1);
+        let command = format!("speedup {:016x}", fingerprint(0, &machine));
+        let journal = runner.journal.insert(Journal::open(study, &command, &runner.inputs)?);
+        Ok(journal.keys().cloned().collect())
+    })?;
     let mut curve = Curve::new(comparison.axes, comparison.workers, prediction);
-    let failure = (1..).zip(&sets).try_for_each(|(number, set)| {
+    let ended = (1..).zip(&sets).try_for_each(|(number, set)| {
         let prefix = if sets.len() > 1 { format!("setting-{number}-") } else { String::new() };
-        let points = runner.measure(set, folder.as_ref().map(Folder::path), &prefix)?;
-        curve.points.extend(points);
-        Ok(())
+        runner.measure(set, &prefix).map(|points| curve.points.extend(points))
     });
-    let Some(folder) = folder else { return Ok(None) };
-    let written = curve.write(folder.path(), study.scenario).and_then(|()| folder.close());
-    let failure = failure.and(written).err();
-    Ok(Some(Conclusion { findings: curve, folder: folder.path().to_owned(), failure }))
+    let Some(journal) = runner.journal else { return Ok(None) };
+    let folder = journal.folder().to_owned();
+    let failure = match (ended, curve.write(&folder, study.scenario)) {
+        (Err(Error::Stopped(_)), _) => Some(journal.stopped()),
+        (ended, written) => ended.and(written).and_then(|()| journal.close()).err(),
+    };
+    Ok(Some(Conclusion { findings: curve, folder, failure }))
 }
 
 impl Runner<'_> {
     /// One worker runs the sequential engine.
-    fn prepare(&self, set: &Set, workers: usize) -> Result<Run<'static>, Error> {
-        let machine = match &self.comparison.conditions {
-            Some(conditions) => Machine::Virtual(workers, conditions.clone()),
+    fn prepare(
+        &self,
+        set: &Set,
+        workers: usize,
+        tariff: Option<&Tariff>,
+    ) -> Result<Run<'static>, Error> {
+        let machine = match self.comparison.conditions.clone() {
+            Some(conditions) => {
+                let tariff = tariff.cloned().unwrap_or_default();
+                Machine::Virtual(workers, Conditions { tariff, ..conditions })
+            }
             None => Machine::Part(workers),
         };
         let mut source = self.inputs.source_with(set);
@@ -84,33 +108,76 @@ impl Runner<'_> {
         Ok(run)
     }
 
-    /// Times the sequential run and each number of workers. Only rank 0 has the folder.
-    fn measure(&self, set: &Set, folder: Option<&Path>, prefix: &str) -> Result<Vec<Point>, Error> {
+    /// Times the sequential run and each number of workers. Only rank 0 gets their times.
+    fn measure(&mut self, set: &Set, prefix: &str) -> Result<Vec<Point>, Error> {
         let counts = self.comparison.workers;
         let mut points: Vec<_> = counts.iter().map(|&workers| Point::new(set, workers)).collect();
-        for _ in 0..self.comparison.replications {
-            let place = folder.map(|folder| folder.join(format!("{prefix}sequential")));
-            let sequential = self.time(set, 1, place.as_deref(), &mut |_, _| Ok(()))?;
+        for replication in 0..self.comparison.replications {
+            let mut key = Key { set: set.clone(), replication, workers: None };
+            let tariff = if self.finished.contains(&key) { None } else { self.tariff(set)? };
+            let name = format!("{prefix}sequential");
+            let sequential = self.time(&key, tariff.as_ref(), &name, &mut |_, _| Ok(None))?;
+            let tariff = sequential.as_ref().and_then(|it| it.tariff.as_ref());
             for point in &mut points {
-                let place = folder.map(|it| it.join(format!("{prefix}workers-{}", point.workers)));
-                self.time(set, point.workers, place.as_deref(), &mut |parallel, place| {
-                    sequential.iter().try_for_each(|it| point.add(it, parallel, place))
+                key.workers = Some(point.workers);
+                let name = format!("{prefix}workers-{}", point.workers);
+                self.time(&key, tariff, &name, &mut |parallel, place| {
+                    sequential.as_ref().map(|it| point.add(it, parallel, place)).transpose()
                 })?;
             }
         }
         Ok(points)
     }
 
-    /// Runs into a folder of its own. `weigh` gets a finished run's summary before that is written.
-    /// Any rank's error is every rank's.
+    /// For a prediction at measured costs, rank 0 gets the tariff of a setting.
+    fn tariff(&self, set: &Set) -> Result<Option<Tariff>, Error> {
+        let Comparison { workers, conditions, .. } = self.comparison;
+        let Some(conditions) = conditions.as_ref().filter(|it| it.costs == Costs::Measured) else {
+            return Ok(None);
+        };
+        let run = self.prepare(set, workers.iter().copied().max().unwrap_or(1), None)?;
+        Ok((self.job.rank() == 0).then(|| run.measure(conditions, self.study.stop)))
+    }
+
+    /// Takes a run from the journal, or else runs it into the folder of this `name`. Either way
+    /// `weigh` hears of it, and may give its speedup.
     fn time(
+        &mut self,
+        key: &Key,
+        tariff: Option<&Tariff>,
+        name: &str,
+        weigh: &mut impl FnMut(&Timed, &Path) -> Result<Option<f64>, Error>,
+    ) -> Result<Option<Timed>, Error> {
+        let place = self.journal.as_ref().map(|journal| journal.folder().join(name));
+        if self.finished.contains(key) {
+            let timed = self.journal.as_ref().and_then(|journal| journal.get(key));
+            let weighed = timed.zip(place).map(|(timed, place)| weigh(timed, &place));
+            return self.job.agree(weighed.transpose()).map(|_| timed.cloned());
+        }
+        let run = self.prepare(&key.set, key.workers.unwrap_or(1), tariff)?;
+        let summary = self.execute(&run, &key.set, place.as_deref(), &mut |summary, place| {
+            if let Some(speedup) = weigh(&Timed::new(key, summary, tariff), place)? {
+                (summary.engine.estimated_speedup, summary.engine.speedup_is_timed) =
+                    (Some(speedup), true);
+            }
+            Ok(())
+        })?;
+        let timed = summary.map(|summary| Timed::new(key, &summary, tariff));
+        if let Some((journal, timed)) = self.journal.as_mut().zip(timed.clone()) {
+            journal.add(timed);
+        }
+        Ok(timed)
+    }
+
+    /// `weigh` gets a finished run's summary before that is written. Any rank's error is every rank's.
+    fn execute(
         &self,
+        run: &Run,
         set: &Set,
-        workers: usize,
         place: Option<&Path>,
         weigh: &mut dyn FnMut(&mut Summary, &Path) -> Result<(), Error>,
     ) -> Result<Option<Summary>, Error> {
-        let (job, run) = (self.job, self.prepare(set, workers)?);
+        let job = self.job;
         let folder =
             job.agree(place.map(|place| Folder::create(Some(place), true, &[])).transpose())?;
         let destination = place.map(|folder| Destination { folder, refresh: None });
@@ -124,9 +191,7 @@ impl Runner<'_> {
                 (_, Ok(false)) if summary.stopped_at.is_none() => {
                     weigh(&mut summary, folder.path())
                 }
-                (_, stopped) => stopped.and(Err(Error::Stopped(
-                    "stopped; the files have the settings that were finished".to_owned(),
-                ))),
+                (_, stopped) => stopped.and(Err(Error::Stopped(String::new()))),
             };
             run.describe(|model| report::publish(&folder, &summary, outcome.as_ref().ok(), model))?;
             unwritten.map_or_else(|| folder.close().and(weighed), Err)?;

@@ -2,11 +2,13 @@
 
 use std::{
     fs::{self, File},
+    hash::Hash,
     io::{self, ErrorKind, Write},
     path::{Path, PathBuf},
 };
 
 use hashbrown::HashMap;
+use serde::{Serialize, de::DeserializeOwned};
 
 use super::{
     Inputs, Order, Study, Trial,
@@ -18,16 +20,34 @@ use crate::{Error, store::Folder, study::calibrate::CALIBRATE_JSON};
 /// A line that identifies the study, then a line of JSON for each finished run.
 const JOURNAL: &str = "unfinished.jsonl";
 
-const FILES: [&str; 6] = [JOURNAL, RUNS_CSV, SWEEP_CSV, SWEEP_HTML, SWEEP_JSON, CALIBRATE_JSON];
+/// What a kind of study keeps of a finished run.
+pub(in crate::study) trait Entry: Serialize + DeserializeOwned {
+    /// Tells one of the study's runs from the others.
+    type Key: Clone + Eq + Hash;
 
-pub(in crate::study) struct Journal {
+    /// The files that the study writes. The first has all of its findings.
+    const FILES: &[&str];
+
+    fn key(&self) -> &Self::Key;
+}
+
+impl Entry for Trial {
+    type Key = Order;
+    const FILES: &[&str] = &[RUNS_CSV, SWEEP_CSV, SWEEP_HTML, SWEEP_JSON, CALIBRATE_JSON];
+
+    fn key(&self) -> &Order {
+        &self.order
+    }
+}
+
+pub(in crate::study) struct Journal<T: Entry = Trial> {
     folder: Folder,
     /// None once the disk has failed.
     file: Option<File>,
-    trials: HashMap<Order, Trial>,
+    trials: HashMap<T::Key, T>,
 }
 
-impl Journal {
+impl<T: Entry> Journal<T> {
     /// Continues the unfinished `study` of the same inputs in `--out`, or else starts one.
     pub(in crate::study) fn open(
         study: &Study,
@@ -48,13 +68,14 @@ impl Journal {
             })?,
             _ => HashMap::new(),
         };
-        let folder = Folder::create(study.out, study.force || earlier.is_some(), &FILES)?;
+        let files = [T::FILES, &[JOURNAL]].concat();
+        let folder = Folder::create(study.out, study.force || earlier.is_some(), &files)?;
         let path = folder.path().join(JOURNAL);
         let file = match earlier {
             // The newline ends a line that a crash has cut short. The Slurm script counts the empty
             // lines that this leaves, to notice attempts that finish no run.
             Some(_) => File::options().append(true).open(&path).and_then(|file| append(file, "")),
-            None => clear(folder.path())
+            None => clear(folder.path(), &files)
                 .and_then(|()| File::create(&path))
                 .and_then(|file| append(file, &heading)),
         };
@@ -71,12 +92,16 @@ impl Journal {
         self.folder.path()
     }
 
-    pub(in crate::study) fn get(&self, order: &Order) -> Option<&Trial> {
-        self.trials.get(order)
+    pub(in crate::study) fn get(&self, key: &T::Key) -> Option<&T> {
+        self.trials.get(key)
+    }
+
+    pub(in crate::study) fn keys(&self) -> impl Iterator<Item = &T::Key> {
+        self.trials.keys()
     }
 
     /// A full disk does not stop the study, whose results can still be printed.
-    pub(in crate::study) fn add(&mut self, trial: Trial) {
+    pub(in crate::study) fn add(&mut self, trial: T) {
         let line = serde_json::json!(trial).to_string();
         self.file =
             self.file.take().map(|file| append(file, &line)).transpose().unwrap_or_else(|cause| {
@@ -84,7 +109,7 @@ impl Journal {
                 log::warn!("{error}; from here on, an interruption loses finished runs");
                 None
             });
-        self.trials.insert(trial.order.clone(), trial);
+        self.trials.insert(trial.key().clone(), trial);
     }
 
     /// How a study ends that a signal or the wall limit has stopped. Its folder loses the mark of a
@@ -103,7 +128,7 @@ impl Journal {
     pub(in crate::study) fn close(self) -> Result<(), Error> {
         let path = self.path();
         // The journal is the only copy that has been synced.
-        let synced = File::open(self.folder().join(RUNS_CSV)).and_then(|runs| runs.sync_all());
+        let synced = File::open(self.folder().join(T::FILES[0])).and_then(|runs| runs.sync_all());
         synced.and_then(|()| fs::remove_file(&path)).map_err(|e| Error::writing(&path, e))?;
         self.folder.close()
     }
@@ -114,10 +139,10 @@ impl Journal {
 }
 
 /// None if the journal is another study's. A damaged line costs only its own run.
-fn read(bytes: &[u8], heading: &str) -> Option<HashMap<Order, Trial>> {
+fn read<T: Entry>(bytes: &[u8], heading: &str) -> Option<HashMap<T::Key, T>> {
     let lines = bytes.strip_prefix(heading.as_bytes())?.split(|&byte| byte == b'\n');
-    let trials = lines.filter_map(|line| serde_json::from_slice::<Trial>(line).ok());
-    Some(trials.map(|trial| (trial.order.clone(), trial)).collect())
+    let trials = lines.filter_map(|line| serde_json::from_slice::<T>(line).ok());
+    Some(trials.map(|trial| (trial.key().clone(), trial)).collect())
 }
 
 fn append(mut file: File, line: &str) -> io::Result<File> {
@@ -126,7 +151,7 @@ fn append(mut file: File, line: &str) -> io::Result<File> {
 }
 
 /// An earlier study's files must not pass for this one's.
-fn clear(folder: &Path) -> io::Result<()> {
-    let errors = FILES.into_iter().filter_map(|name| fs::remove_file(folder.join(name)).err());
+fn clear(folder: &Path, files: &[&str]) -> io::Result<()> {
+    let errors = files.iter().filter_map(|name| fs::remove_file(folder.join(name)).err());
     { errors }.find(|cause| cause.kind() != ErrorKind::NotFound).map_or(Ok(()), Err)
 }

@@ -22,7 +22,7 @@ pub(crate) use findings::Findings;
 pub(super) use findings::label;
 pub(crate) use grid::Axis;
 pub(super) use grid::{Set, points, typed};
-pub(super) use journal::Journal;
+pub(super) use journal::{Entry, Journal};
 pub(super) use plot::horizontal;
 pub(super) use trial::{Inputs, Order, Trial, write_field, write_runs};
 
@@ -127,7 +127,7 @@ pub(crate) fn run(
     let mut journal = None;
     let agenda = job.broadcast(|| {
         let agenda = Agenda::new(study, axes, replications)?;
-        journal = Some(Journal::open(study, "sweep", &agenda.inputs)?);
+        journal = Some(<Journal>::open(study, "sweep", &agenda.inputs)?);
         Ok(agenda)
     })?;
     let (kinds, stop) = (study.kinds, study.stop);

@@ -5,6 +5,10 @@ use super::host::BURST;
 /// A parallel worker's batch: the others hear nothing from it during one.
 pub(super) const BATCH_NANOS: u64 = 25_000;
 
+/// It is longer, up to this, where it would not last so many breaks. Over TCP each takes system calls.
+const LONGEST_BATCH_NANOS: u64 = 400_000;
+const BREAKS: u64 = 100;
+
 /// The batch of a loop that is alone, after which it looks for requests and notes its progress.
 pub(super) const CHECKUP_NANOS: u64 = 1_000_000;
 
@@ -25,6 +29,14 @@ impl Pacer {
     /// For batches of about so many `nanos`.
     pub(super) fn new(nanos: u64) -> Self {
         Self { nanos, stride: 1, next_survey: 0 }
+    }
+
+    /// Learns from the time between two of a parallel worker's batches. It follows the short breaks,
+    /// in which the worker has only looked at the network.
+    pub(super) fn note_break(&mut self, nanos: u64) {
+        let wanted =
+            (BREAKS * nanos).clamp(self.nanos - self.nanos / 8, self.nanos + self.nanos / 64);
+        self.nanos = wanted.clamp(BATCH_NANOS, LONGEST_BATCH_NANOS);
     }
 
     /// Runs a batch of up to `most` events from the time `began`. `execute` takes up to so many, and
@@ -57,5 +69,19 @@ impl Pacer {
         let is_due = now >= self.next_survey;
         self.next_survey = if is_due { now + SURVEY_NANOS } else { self.next_survey };
         is_due
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn batches_grow_where_every_look_is_dear_and_not_for_a_few_long_breaks() {
+        for (usual, expected) in [(150, BATCH_NANOS), (2000, 200_000)] {
+            let mut pacer = Pacer::new(BATCH_NANOS);
+            (0..=400).for_each(|at| pacer.note_break(if at % 4 == 1 { 50_000 } else { usual }));
+            assert_eq!(pacer.nanos, expected);
+        }
     }
 }

@@ -107,13 +107,11 @@ impl<'a> Outbox<'a> {
         }
     }
 
-    /// Sends the batches that have waited long enough, now that so many more `events` have run, and
-    /// returns whether there were any.
+    /// Sends the batches that have waited long enough, now that so many more `events` have run.
     ///
     /// A busy channel waits for `interval` events. A packet costs the same on a quiet one, and
     /// delays fewer messages, so the wait grows as the square root of the gaps between them.
-    pub(in crate::engine) fn flush_due(&mut self, events: u64, interval: f64) -> bool {
-        let sent = self.bytes_sent;
+    pub(in crate::engine) fn flush_due(&mut self, events: u64, interval: f64) {
         for index in (0..self.begun.len()).rev() {
             let to = self.begun[index] as usize;
             self.ages[to] += events;
@@ -125,7 +123,6 @@ impl<'a> Outbox<'a> {
                 self.dispatch(to as u32);
             }
         }
-        self.bytes_sent > sent
     }
 
     fn dispatch(&mut self, to: u32) {

@@ -27,9 +27,7 @@ impl<M: Model> Kernel<M> {
                 self.high_water = self.high_water.max(latest.time());
             }
             if self.presending.room > 0 {
-                let sends = std::mem::take(&mut worker.host.effects.sends);
-                sends.iter().for_each(|send| self.foresee(worker, send));
-                worker.host.effects.sends = sends;
+                self.foresee_burst(worker);
             }
             let (pending, sends) = (&mut worker.host.pending, &mut worker.host.effects.sends);
             if pending.overflows_cache() {

@@ -14,10 +14,9 @@ pub(in crate::engine) struct Load {
     pub(super) executed: f32,
     pub(super) undone: f32,
     pub(super) wall: f32,
-    /// The parts of `wall` that went into events, stragglers and antimessages, flushes and waiting.
+    /// The parts of `wall` that went into events, into stragglers and antimessages, and into waiting.
     pub(super) executing: f32,
     pub(super) rolling_back: f32,
-    pub(super) flushing: f32,
     pub(super) idle: f32,
     /// The shortest time that the last round took on any worker, whether it worked meanwhile or not.
     pub(super) span: f32,
@@ -43,7 +42,6 @@ impl Combine for Load {
         self.wall += other.wall;
         self.executing += other.executing;
         self.rolling_back += other.rolling_back;
-        self.flushing += other.flushing;
         self.idle += other.idle;
         self.span = self.span.min(other.span);
         self.round = self.round.min(other.round);

@@ -137,10 +137,31 @@ impl<M: Model> Kernel<M> {
     #[inline(always)]
     pub(super) fn foresee(&mut self, worker: &mut Worker<M>, event: &Envelope<M::Event>) {
         if self.presending.room > 0 && self.is_promising(worker, event, event.key.time()) {
-            worker.host.runtime.status.mark_try(true);
-            self.try_chain(worker, event);
-            worker.host.runtime.status.mark_try(false);
+            self.try_early(worker, event);
         }
+    }
+
+    /// The same for the sends that a burst has left among the host's effects.
+    pub(super) fn foresee_burst(&mut self, worker: &mut Worker<M>) {
+        let sends = std::mem::take(&mut worker.host.effects.sends);
+        for sends in sends.chunks(u64::BITS as usize) {
+            // A bit for each, since a branch for each could not be predicted.
+            let bit =
+                |send: &Envelope<_>| u64::from(self.is_promising(worker, send, send.key.time()));
+            let mut promising = sends.iter().rev().fold(0, |bits, send| bits << 1 | bit(send));
+            while promising != 0 {
+                self.try_early(worker, &sends[promising.trailing_zeros() as usize]);
+                promising &= promising - 1;
+            }
+        }
+        worker.host.effects.sends = sends;
+    }
+
+    #[inline(never)]
+    fn try_early(&mut self, worker: &mut Worker<M>, event: &Envelope<M::Event>) {
+        worker.host.runtime.status.mark_try(true);
+        self.try_chain(worker, event);
+        worker.host.runtime.status.mark_try(false);
     }
 
     /// Whether an event may cause a send to another worker soon after the time `from`.
@@ -149,14 +170,12 @@ impl<M: Model> Kernel<M> {
         let (host, Envelope { key, event }) = (&worker.host, event);
         let (model, Presending { setting, near, .. }) = (host.runtime.model, &self.presending);
         let near = if *setting == Presend::On { near + model.lookahead(key.lp) } else { *near };
-        // One branch for all three, since none of them can be predicted.
         (host.lps[host.slot(key.lp)].sync.credit > 0)
             & (model.departure(key.lp, key.time(), event) <= from + near)
             & (key.time() < host.end_time)
     }
 
     /// Tries an event, and goes on with a child here that would otherwise be tried too late.
-    #[inline(never)]
     fn try_chain(&mut self, worker: &mut Worker<M>, first: &Envelope<M::Event>) {
         let Presending { early, room, antimessages, .. } = &self.presending;
         if *antimessages > 0 || early.len() >= *room {
@@ -252,11 +271,12 @@ impl<M: Model> Kernel<M> {
     }
 
     /// Recalls what has not come true, now that so many more events have been `taken`. The later that
-    /// is, the more it undoes, but a search must be spread over about as many events as it looks at.
-    pub(super) fn recall_soon(&mut self, worker: &mut Worker<M>, taken: u64) {
+    /// is, the more it undoes. But an antimessage waits for a flush, which comes at this `interval`, and
+    /// a search must be spread over at least as many events as it looks at.
+    pub(super) fn recall_soon(&mut self, worker: &mut Worker<M>, taken: u64, interval: u64) {
         let Presending { early, unsearched, .. } = &mut self.presending;
         *unsearched += taken;
-        if !early.is_empty() && *unsearched >= early.len() as u64 {
+        if !early.is_empty() && *unsearched >= (early.len() as u64).max(interval / 2) {
             *unsearched = 0;
             let front = worker.host.next_key();
             self.recall_before(worker, &front, "a recall of an orphan");

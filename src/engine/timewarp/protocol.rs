@@ -29,8 +29,6 @@ pub(in crate::engine) struct TimeWarp<M: Model> {
     lap: Lap,
     /// What it votes in the present round, or has begun to gather for the next.
     load: Load,
-    /// The nanoseconds of the flushes since then that a longer interval would have spared.
-    flushing: u64,
     round_ended: u64,
     /// Events taken since a round last ended, or froze this worker.
     taken: u64,
@@ -48,8 +46,12 @@ impl<M: Model> TimeWarp<M> {
         limit: Time,
         most: u64,
     ) -> Result<u64, Error> {
+        let ended = worker.stopwatch.now();
         worker.switch(Activity::Executing);
         let (began, plain) = (worker.stopwatch.now(), worker.plain_nanos());
+        if !self.blocked {
+            self.pacer.note_break(began - ended);
+        }
         // Dear events may differ much, so the balancer hears what the first of each batch takes.
         let mut taken = 0;
         if worker.plan.options.balance && worker.costs.event > DEAR_EVENT_NANOS && most > 0 {
@@ -95,7 +97,6 @@ impl<M: Model> Protocol<M, LpSync> for TimeWarp<M> {
             pacer: Pacer::new(BATCH_NANOS),
             lap: Lap::default(),
             load: Load::default(),
-            flushing: 0,
             round_ended: 0,
             taken: 0,
             blocked: false,
@@ -157,14 +158,10 @@ impl<M: Model> Protocol<M, LpSync> for TimeWarp<M> {
             taken = self.execute_batch(worker, limit, most)?;
         }
         self.taken += taken;
-        self.kernel.recall_soon(worker, taken);
+        self.kernel.recall_soon(worker, taken, self.throttle.flush_events() as u64);
         match self.blocked {
             true => worker.outbox.flush(),
-            false if worker.outbox.flush_due(taken, self.throttle.flush_events()) => {
-                let began = worker.stopwatch.now();
-                self.flushing += worker.restart(Activity::Communicating) - began;
-            }
-            false => {}
+            false => worker.outbox.flush_due(taken, self.throttle.flush_events()),
         }
         worker.switch(if self.blocked { Activity::Waiting } else { Activity::Communicating });
         Ok(taken > 0)
@@ -183,8 +180,7 @@ impl<M: Model> Protocol<M, LpSync> for TimeWarp<M> {
     fn join(&mut self, worker: &mut Worker<M>) {
         worker.totals.history_bytes = self.kernel.history_bytes(worker) as u64;
         let (load, lacked_memory) = (self.lap.restart(worker), take(&mut self.budget.was_spent));
-        let (Load { span, round, .. }, flushing) = (self.load, take(&mut self.flushing) as f32);
-        self.load = Load { span, round, flushing, lacked_memory, ..load };
+        self.load = Load { span: self.load.span, round: self.load.round, lacked_memory, ..load };
         let working = load.wall - load.idle - load.rolling_back;
         worker.balancer.epoch.add([working, load.executed, load.undone].map(f64::from));
         if worker.plan.options.gvt == Gvt::Freeze {

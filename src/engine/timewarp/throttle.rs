@@ -9,7 +9,6 @@ use crate::{
     Time,
     engine::pacer::PATIENCE_NANOS,
     net::{Combine, hops},
-    sys::{Costs, Work},
 };
 
 /// A trial lasts at least this many rounds and nanoseconds, after a first round that does not count.
@@ -24,6 +23,9 @@ const LONGEST_PATIENCE: f64 = 1e6;
 
 /// A round has at least two flushes of the outbox, and at most so many: at the start, and later.
 const MOST_FLUSHES: [f64; 2] = [16.0, 64.0];
+
+/// At the best interval between flushes, communicating takes about so many times what their delay undoes.
+const POSTING: f64 = 4.0;
 
 /// The slowdown for each event of a quota, whose history crowds the model out of the cache.
 const CROWDING: f64 = 1e-6;
@@ -161,12 +163,11 @@ impl Throttle {
         self.spacing = advance.max(0.0) * self.workers / kept;
         self.latency = f64::from(sum.span) / f64::from(hops(self.workers as usize).max(1)) / event;
         // What is undone grows with a message's delay, of which the wait for a flush is a part. The
-        // best interval keeps that in proportion to the cost of the packets and of looking for them.
+        // best interval keeps that in proportion to the time that goes on communicating.
         let (undoing, delay) = (undone * event + rolling_back, self.interval + 2.0 * self.latency);
-        let looking = Costs::FIXED.of(Work::Look) * executed / self.interval;
-        let ratio =
-            (f64::from(sum.flushing) + looking) / (undoing * self.interval / delay).max(1.0);
-        self.interval *= (ratio / 2.0).powf(0.25).clamp(0.7, 1.5);
+        let posting = (wall - executing - rolling_back - f64::from(sum.idle)).max(0.0);
+        let ratio = posting / (POSTING * undoing * self.interval / delay).max(1.0);
+        self.interval *= ratio.powf(0.25).clamp(0.7, 1.5);
         let quota = self.quota.events();
         if self.window.is_some() {
             self.quota.fix(kept / rounds / self.workers);

@@ -25,7 +25,7 @@ const LONGEST_PATIENCE: f64 = 1e6;
 const MOST_FLUSHES: [f64; 2] = [16.0, 64.0];
 
 /// At the best interval between flushes, communicating takes about so many times what their delay undoes.
-const POSTING: f64 = 4.0;
+const POSTING: f64 = 4.5;
 
 /// The slowdown for each event of a quota, whose history crowds the model out of the cache.
 const CROWDING: f64 = 1e-6;
@@ -165,10 +165,12 @@ impl Throttle {
         // What is undone grows with a message's delay, of which the wait for a flush is a part. The
         // best interval keeps that in proportion to the time that goes on communicating.
         let (undoing, delay) = (undone * event + rolling_back, self.interval + 2.0 * self.latency);
-        let posting = (wall - executing - rolling_back - f64::from(sum.idle)).max(0.0);
+        // A round forces about two flushes, which no interval can spare.
+        let quota = self.quota.events();
+        let communicating = wall - executing - rolling_back - f64::from(sum.idle);
+        let posting = communicating.max(0.0) * (1.0 - 2.0 * self.interval / quota).max(0.0);
         let ratio = posting / (POSTING * undoing * self.interval / delay).max(1.0);
         self.interval *= ratio.powf(0.25).clamp(0.7, 1.5);
-        let quota = self.quota.events();
         if self.window.is_some() {
             self.quota.fix(kept / rounds / self.workers);
         } else {

@@ -92,10 +92,7 @@ impl Cell {
         row.count("blocked_calls", self.blocked_calls);
         row.count("handoffs", self.handoffs);
         row.count("forced_terminations", self.forced_terminations);
-        row.real(
-            "blocking_probability",
-            ratio(self.blocked_calls as f64, self.call_attempts as f64),
-        );
+        row.probability_of("blocking_probability", self.blocked_calls, self.call_attempts);
         row.real("channel_utilization", ratio(used, f64::from(self.channels) * (end - warmup)));
     }
 }
@@ -114,11 +111,16 @@ pub fn results(table: &Table, cells: u32) -> Results {
     ] {
         results.count(count, sum(count) as u64);
     }
-    let (attempts, blocked) = (sum("call_attempts"), sum("blocked_calls"));
-    let forced = sum("forced_terminations");
-    results.real("blocking_probability", ratio(blocked, attempts));
-    results.real("handoff_failure_probability", ratio(forced, sum("handoffs")));
-    results.real("forced_termination_probability", ratio(forced, attempts - blocked));
+    let [attempts, blocked, handoffs, forced] =
+        ["call_attempts", "blocked_calls", "handoffs", "forced_terminations"]
+            .map(|it| sum(it) as u64);
+    results.probability_of("blocking_probability", blocked, attempts);
+    results.probability_of("handoff_failure_probability", forced, handoffs);
+    results.probability_of(
+        "forced_termination_probability",
+        forced,
+        attempts.saturating_sub(blocked),
+    );
     let in_use =
         table.column("channel_utilization").zip(table.column("channels")).map(|(u, n)| u * n);
     results.real("channel_utilization", ratio(in_use.sum(), sum("channels")));

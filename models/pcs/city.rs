@@ -8,7 +8,7 @@ use super::{
 };
 
 pub const KEYS: &[&str] =
-    &["city_sites", "hotspot_peak", "hotspot_radius", "hotspot_x", "hotspot_y"];
+    &["city_sites", "city_seed", "hotspot_peak", "hotspot_radius", "hotspot_x", "hotspot_y"];
 
 pub fn generate(keys: &mut Keys, usual: Capacity) -> Result<Vec<Site>, Error> {
     let count = keys.number("city_sites", 1024, 1..=MAX_SITES)?;
@@ -19,7 +19,7 @@ pub fn generate(keys: &mut Keys, usual: Capacity) -> Result<Vec<Site>, Error> {
     let y = keys.number("hotspot_y", 0.25, 0.0..=1.0)?;
 
     let columns = (count - 1).isqrt() + 1;
-    let mut rng = Rng::new(keys.seed());
+    let mut rng = Rng::new(keys.number("city_seed", keys.seed(), 0..=i64::MAX as u64)?);
     let site = |index: u32| {
         // Each site lies in the middle part of its own square, so no two are very close.
         let at = [index % columns, index / columns]

@@ -176,6 +176,16 @@ impl Model for Pcs {
         self.area.name(lp)
     }
 
+    fn kind_of_event(&self, event: &PortableEvent) -> Option<&str> {
+        Some(match event.step.step() {
+            Step::CallArrival => "CallArrival",
+            Step::CallCompletion => "CallCompletion",
+            Step::PortableMoveOut => "PortableMoveOut",
+            Step::PortableMoveIn if event.portable.is_busy() => "PortableMoveIn (in a call)",
+            Step::PortableMoveIn => "PortableMoveIn (idle)",
+        })
+    }
+
     fn layout(&self) -> Layout {
         self.area.layout()
     }

@@ -28,14 +28,15 @@ section("Speedup",
   note("The critical path is a bound: every engine falls short of it by its own overhead."),
   grid(
     lineChart({
-      title: "Predicted speedup against processors",
+      title: "The bound on speedup, against processors",
       series: [
-        { name: "critical path", points: curve, dots: true },
+        { name: "bound from the critical path", points: curve, dots: true },
         { name: "Chandy-Misra", points: [[data.processors, protocol.speedup]] },
         { name: "linear", points: [[1, 1], ...curve.map(([count]) => [count, count])], dashed: true },
       ],
       x: { label: "processors", log: logarithmic, whole: true, tight: true },
       y: { label: "speedup", log: logarithmic },
+      caption: "Every engine falls short of the bound by its own overhead.",
       height: 280,
     }),
     table(["processors", "critical path", "bound on speedup", "remote events"], scaling.map((point) => [

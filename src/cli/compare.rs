@@ -31,15 +31,16 @@ pub(super) struct Compare {
 impl Compare {
     pub(super) fn run(&self) -> Result<(), Error> {
         let comparison = Comparison::new(&self.folders)?;
-        let (page, json) = (comparison.page()?, comparison.to_json());
+        let (maps, json) = (comparison.maps()?, comparison.to_json());
         let folder = Folder::create(self.out.as_deref(), self.force, &FILES)?;
+        let page = comparison.page(maps.as_ref(), folder.path());
         let path = write_text(folder.path(), FILES[0], &page)?;
         write_text(folder.path(), FILES[1], &json)?;
         folder.close()?;
         match self.json {
             true => print(&json),
             false => print(&format!(
-                "{}\nThe change in each LP's rollback rate is in {}\n",
+                "{}\nThe change in each LP's figures is in {}\n",
                 comparison.readable(),
                 path.display()
             )),

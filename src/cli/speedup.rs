@@ -32,6 +32,9 @@ pub(super) struct Speedup {
     /// How often to time each run, with the same seed [default: 3, or 1 with --virtual]
     #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..))]
     replications: Option<u16>,
+    /// Also write lps.csv, with each LP's means and intervals over the replications, and map them
+    #[arg(long)]
+    per_lp: bool,
     /// Predict on a virtual cluster, in this process, instead of measuring
     #[arg(long = "virtual")]
     predicts: bool,
@@ -94,6 +97,7 @@ impl Speedup {
             workers: &workers,
             axes: &self.vary,
             replications: self.replications.unwrap_or(if self.predicts { 1 } else { 3 }).into(),
+            per_lp: self.per_lp,
             conditions: self.predicts.then(|| Conditions {
                 hosts: self.hosts.map(|hosts| hosts as usize),
                 slowdowns: self.slowdowns.clone(),

@@ -8,7 +8,7 @@ use std::{
 use super::{Call, Flags, print, signals, stuck};
 use crate::{
     Error,
-    study::sweep::{self, Axis, Conclusion, Findings, Study},
+    study::sweep::{self, Axis, Conclusion, Design, Findings, Precision, Study},
 };
 
 #[derive(clap::Args)]
@@ -17,20 +17,36 @@ pub(super) struct Sweep {
     /// The scenario file to run
     scenario: PathBuf,
     /// A key and its values, such as model.channels=8,10,12; repeat it for a grid
-    #[arg(long, value_name = "KEY=A,B,C", required = true)]
+    #[arg(long, value_name = "KEY=A,B,C")]
     vary: Vec<Axis>,
-    /// Runs at each point, with seeds that count up from run.seed
-    #[arg(long, value_name = "N", default_value_t = 5)]
-    #[arg(value_parser = clap::value_parser!(u32).range(1..))]
-    replications: u32,
+    /// Runs at each point, with seeds that count up from run.seed [default: 5, or at most 100 with
+    /// --precision]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    replications: Option<u32>,
+    /// Add replications until half of this result's 95% interval is at most so much of its mean
+    #[arg(long, value_name = "RESULT=5%")]
+    precision: Vec<Precision>,
+    /// Also write lps.csv, with each LP's means and intervals, and map them
+    #[arg(long)]
+    per_lp: bool,
+    /// Run one at a time, each on all the job's ranks or cores
+    #[arg(long)]
+    all_workers: bool,
     #[command(flatten)]
     flags: Flags,
 }
 
 impl Sweep {
     pub(super) fn run(&self, call: &Call) -> Result<(), Error> {
-        let run =
-            |study: &Study| sweep::run(call.job, study, &self.vary, self.replications as usize);
+        let usual = if self.precision.is_empty() { 5 } else { 100 };
+        let design = Design {
+            axes: &self.vary,
+            replications: self.replications.unwrap_or(usual) as usize,
+            precision: &self.precision,
+            per_lp: self.per_lp,
+            all_workers: self.all_workers,
+        };
+        let run = |study: &Study| sweep::run(call.job, study, &design);
         conduct(call, &self.scenario, &self.flags, run, [Findings::to_json, Findings::readable])
     }
 }

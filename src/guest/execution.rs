@@ -52,5 +52,5 @@ pub(crate) fn publish(run: &Run, folder: &Folder, ended: &Ended) -> Result<Strin
     if ended.unwritten.is_none() {
         folder.close()?;
     }
-    Ok(advice)
+    Ok(advice.to_string())
 }

@@ -127,6 +127,14 @@ pub trait Model: Sync + Sized {
         self.lp_kinds().map_or_else(|| lp.to_string(), |kinds| kinds.name(lp))
     }
 
+    /// The name under which the profile counts an event that has come late. By default it is the
+    /// name of the event's variant, or `event` if the type is no enum.
+    #[inline]
+    fn kind_of_event(&self, event: &Self::Event) -> Option<&str> {
+        let _ = event;
+        None
+    }
+
     /// Where the LPs lie, so that the `auto` mapping keeps neighbours together.
     fn layout(&self) -> Layout {
         Layout::Unknown

@@ -85,11 +85,14 @@ pub struct Table {
     /// Each merged over all LPs.
     #[serde(default)]
     pub(crate) histograms: BTreeMap<String, Histogram>,
+    /// For each column of probabilities, each row's trials.
+    #[serde(default)]
+    pub(crate) trials: BTreeMap<String, Cells>,
 }
 
 impl Table {
     pub(crate) fn new(rows: usize) -> Self {
-        Self { rows, columns: Vec::new(), histograms: BTreeMap::new() }
+        Self { rows, columns: Vec::new(), histograms: BTreeMap::new(), trials: BTreeMap::new() }
     }
 
     /// One column's figures, in LP order; none if no LP wrote the column.
@@ -110,7 +113,8 @@ impl Table {
     /// Each column's sum, and each histogram's `NAME_count`, `NAME_p50`, `NAME_p90`, `NAME_p99` and
     /// `NAME_max`. Reals are added in LP order, so the sums are the same in every run.
     pub fn sums(&self) -> Results {
-        let mut sums = Results(self.columns.iter().map(|it| (it.name.clone(), it.sum())).collect());
+        let values = self.columns.iter().map(|it| (it.name.clone(), it.sum())).collect();
+        let mut sums = Results { values, trials: BTreeMap::new() };
         for (name, histogram) in &self.histograms {
             sums.count(&format!("{name}_count"), histogram.count());
             for (ending, share) in QUANTILES {
@@ -150,6 +154,20 @@ impl Table {
         self.columns.sort_by_key(|column| column.origin);
         for (name, histogram) in part.histograms {
             self.histograms.entry(name).or_default().merge(&histogram);
+        }
+        for (name, trials) in part.trials {
+            lps.iter()
+                .zip(trials.iter())
+                .for_each(|(lp, it)| self.set_trials(&name, lp.index(), it));
+        }
+    }
+
+    fn set_trials(&mut self, name: &str, row: usize, trials: u64) {
+        match self.trials.get_mut(name) {
+            Some(cells) => cells.set(row, trials),
+            None => {
+                self.trials.entry(name.into()).or_insert(Cells::Zeros(self.rows)).set(row, trials)
+            }
         }
     }
 
@@ -206,6 +224,12 @@ impl Row<'_> {
         self.set(name, Value::Real(value));
     }
 
+    /// Writes a probability as [`Results::probability_of`] does.
+    pub fn probability_of(&mut self, name: &str, events: u64, trials: u64) {
+        self.real(name, share(events, trials));
+        self.table.set_trials(name, self.index, trials);
+    }
+
     fn set(&mut self, name: &str, value: Value) {
         self.table.column_mut(name, (self.lp, self.written)).set(self.index, value);
         self.written += 1;
@@ -214,7 +238,11 @@ impl Row<'_> {
 
 /// The named figures of a whole run, in the order in which they were written.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Results(Vec<(String, Value)>);
+pub struct Results {
+    values: Vec<(String, Value)>,
+    /// Those behind each probability.
+    pub(crate) trials: BTreeMap<String, u64>,
+}
 
 impl Results {
     /// Writes a whole number.
@@ -225,6 +253,13 @@ impl Results {
     /// Writes a real number.
     pub fn real(&mut self, name: &str, value: f64) {
         self.set(name, Value::Real(value));
+    }
+
+    /// Writes `events / trials`, or 0 if there was no trial. A sweep that sees no such event can then
+    /// say how large the probability may still be.
+    pub fn probability_of(&mut self, name: &str, events: u64, trials: u64) {
+        self.real(name, share(events, trials));
+        self.trials.insert(name.to_owned(), trials);
     }
 
     /// Reads a figure of either kind.
@@ -238,15 +273,19 @@ impl Results {
     }
 
     pub(crate) fn values(&self) -> impl Iterator<Item = (&str, Value)> {
-        self.0.iter().map(|(name, value)| (name.as_str(), *value))
+        self.values.iter().map(|(name, value)| (name.as_str(), *value))
     }
 
     fn set(&mut self, name: &str, value: Value) {
-        match self.0.iter_mut().find(|(known, _)| known == name) {
+        match self.values.iter_mut().find(|(known, _)| known == name) {
             Some((_, old)) => *old = value,
-            None => self.0.push((name.to_owned(), value)),
+            None => self.values.push((name.to_owned(), value)),
         }
     }
+}
+
+fn share(events: u64, trials: u64) -> f64 {
+    if trials == 0 { 0.0 } else { events as f64 / trials as f64 }
 }
 
 impl Serialize for Results {

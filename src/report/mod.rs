@@ -4,7 +4,7 @@ pub(crate) mod command;
 pub(crate) mod compare;
 pub(crate) mod curves;
 pub(crate) mod html;
-mod map;
+pub(crate) mod map;
 mod profile;
 pub(crate) mod text;
 
@@ -13,34 +13,34 @@ use std::path::{Path, PathBuf};
 use crate::{
     Error, Outcome,
     store::{
-        Folder, ModelDescription, Stored, Summary,
-        files::{Profile, REPORT, SUMMARY, write_text},
-        tables::LPS,
+        Folder, ModelDescription, Profile, Stored, Summary,
+        files::{REPORT, SUMMARY, write_text, write_text_beside},
     },
 };
 use profile::Report;
+pub(crate) use profile::{Advice, label};
 
-/// Fills the folder of a run that has ended, and returns the verdict and the warnings as text. A
+/// Fills the folder of a run that has ended, and returns the verdict and the warnings. A
 /// failed run has no outcome, and gets only its summary and a report of the failure.
 pub(crate) fn publish(
     folder: &Folder,
     summary: &Summary,
     outcome: Option<&Outcome>,
     description: &ModelDescription,
-) -> Result<String, Error> {
-    folder.clear_results()?;
+) -> Result<Advice, Error> {
+    folder.clear_results(&summary.files)?;
     let folder = folder.path();
     write_text(folder, SUMMARY, &summary.to_json())?;
     let profile = outcome.map(|outcome| Profile::new(outcome, summary.engine.threads, description));
     if let Some((profile, outcome)) = profile.as_ref().zip(outcome) {
-        profile.write(folder, outcome)?;
+        profile.write(folder, summary, outcome)?;
     }
     let json = serde_json::json!(summary);
-    let report = Report::new(&json, &summary.engine, profile.as_ref(), folder);
+    let report = Report::new(&json, &summary.engine, &summary.attempts, profile.as_ref(), folder);
     write_text(folder, REPORT, &report.page()).map(|_| report.advice())
 }
 
-/// Writes `lps.csv` and `report.html` of a run that goes on.
+/// Writes the counts so far and `report.html` of a run that goes on.
 pub(crate) fn refresh(
     folder: &Folder,
     summary: &Summary,
@@ -49,8 +49,8 @@ pub(crate) fn refresh(
 ) -> Result<(), Error> {
     let (folder, json) = (folder.path(), serde_json::json!(summary));
     let profile = Profile::new(outcome, summary.engine.threads, description);
-    profile.lps.write_csv_running(&folder.join(LPS.file))?;
-    let report = Report::new(&json, &summary.engine, Some(&profile), folder);
+    profile.write_so_far(folder, summary)?;
+    let report = Report::new(&json, &summary.engine, &summary.attempts, Some(&profile), folder);
     write_text(folder, REPORT, &report.page()).map(drop)
 }
 
@@ -58,6 +58,6 @@ pub(crate) fn refresh(
 pub(crate) fn rewrite(folder: &Path) -> Result<PathBuf, Error> {
     let run = Stored::open(folder)?;
     let profile = if run.failed() { None } else { Some(run.profile()?) };
-    let report = Report::new(&run.summary, &run.engine, profile.as_ref(), folder);
-    write_text(folder, REPORT, &report.page())
+    let report = Report::new(&run.summary, &run.engine, &run.attempts, profile.as_ref(), folder);
+    write_text_beside(folder, REPORT, &report.page())
 }

@@ -8,7 +8,9 @@ use crate::{
     model::Value,
     net::cluster::Costs,
     stats::Counters,
-    store::{Attempt, EngineSummary, ModelDescription, Prediction, StoppedBy, Summary},
+    store::{
+        Attempt, EngineSummary, ModelDescription, Prediction, StoppedBy, Summary, tables::TOTAL,
+    },
 };
 
 /// How many LPs each ranking names.
@@ -23,7 +25,7 @@ pub(crate) fn readable(
     outcome: &Outcome,
     description: &ModelDescription,
 ) -> String {
-    let engine = &summary.engine;
+    let engine = &summary.engine.whole(&summary.attempts);
     let kind = summary.scenario["model"]["kind"].as_str().unwrap_or_default();
     let lps = grouped(outcome.lps() as u64);
     let mut text =
@@ -56,9 +58,9 @@ pub(crate) fn readable(
         let name = if name == index.to_string() { String::new() } else { format!(" {name:?}") };
         format!("LP {index}{name} on {} {rank}", worker_noun(engine))
     };
-    let victims = top(outcome, |lp| lp.rollback_rate()).map(|(index, lp)| {
-        let (rate, undone) = (100.0 * lp.rollback_rate(), grouped(lp.rolled_back));
-        (label(index), format!("{rate:.2}% of its events ({undone})"))
+    let victims = top(outcome, Counters::conflict_rate).map(|(index, lp)| {
+        let (rate, undone) = (100.0 * lp.conflict_rate(), grouped(lp.conflicts()));
+        (label(index), format!("{rate:.2}% of its events in conflicts ({undone})"))
     });
     text += &section("LPs that roll back most", victims.collect());
     let culprits = top(outcome, |lp| lp.caused as f64).map(|(index, lp)| {
@@ -71,8 +73,8 @@ pub(crate) fn readable(
 fn attempt_row(attempt: &Attempt) -> (String, String) {
     let [from, to] = [attempt.from_time, attempt.to_time.unwrap_or(f64::INFINITY)]
         .map(|time| value_text(Value::Real(time)));
-    let rate = 100.0 * attempt.rolled_back as f64 / attempt.processed.max(1) as f64;
-    let (workers, seconds) = (attempt.ranks.saturating_mul(attempt.threads), attempt.wall_seconds);
+    let rate = 100.0 * attempt.figure("rolled_back") / attempt.figure("processed").max(1.0);
+    let (workers, seconds) = (attempt.workers(), attempt.figure("wall_seconds"));
     (
         format!("time {from} to {to}"),
         format!("{workers} workers, {seconds:.2} s, {rate:.2}% undone"),
@@ -131,11 +133,17 @@ pub(super) fn engine_rows(engine: &EngineSummary) -> Vec<(String, String)> {
     let name = if engine.speedup_is_timed { "speedup" } else { "estimated speedup" };
     rows.extend(speedup.map(|speedup| (name, format!("{speedup:.2}"))));
     rows.extend(engine.prediction.as_ref().map(|cluster| ("predicted for", conditions(cluster))));
-    if engine.is_optimistic() {
+    if engine.is_optimistic() || engine.antimessages + engine.lazy_hits > 0 {
+        let conflicts = 100.0 * engine.conflicts();
         let (undone, rollbacks) = (grouped(engine.rolled_back), grouped(engine.rollbacks));
         rows.extend([
+            (
+                "conflict rate",
+                format!("{conflicts:.2}% of executed events were undone by conflicts"),
+            ),
             ("efficiency", format!("{efficiency:.2}% of executed events committed")),
             ("rolled back", format!("{undone} events in {rollbacks} rollbacks")),
+            ("housekeeping", format!("{} of those events", grouped(engine.cancelled_back))),
             ("antimessages", grouped(engine.antimessages)),
             ("lazy hits", grouped(engine.lazy_hits)),
             ("jumps forward", grouped(engine.jumps)),
@@ -146,10 +154,12 @@ pub(super) fn engine_rows(engine: &EngineSummary) -> Vec<(String, String)> {
         rows.push(("remote events", grouped(engine.remote_events)));
         rows.extend((engine.gvt_rounds > 0).then(|| ("GVT rounds", grouped(engine.gvt_rounds))));
     }
-    rows.extend(engine.extras.iter().map(|(name, value)| {
-        let real = || Value::Real(value.as_f64().unwrap_or(f64::NAN));
-        (name.as_str(), value_text(value.as_u64().map_or_else(real, Value::Count)))
-    }));
+    rows.extend(engine.extras.iter().filter(|(name, _)| !name.starts_with(TOTAL)).map(
+        |(name, value)| {
+            let real = || Value::Real(value.as_f64().unwrap_or(f64::NAN));
+            (name.as_str(), value_text(value.as_u64().map_or_else(real, Value::Count)))
+        },
+    ));
     rows.push(("peak memory", format!("{} a process", Size(engine.peak_rss_bytes))));
     rows.into_iter().map(|(name, value)| (name.replace('_', " "), value)).collect()
 }
@@ -161,13 +171,13 @@ fn top(
 ) -> impl Iterator<Item = (usize, Counters)> {
     let mut best: Vec<(usize, f64)> = Vec::new();
     for lp in 0..outcome.lps() {
-        let score = score(&outcome.counters(lp));
+        let score = score(&outcome.counters(lp, true));
         if score > best.get(TOP - 1).map_or(0.0, |last| last.1) {
             best.insert(best.partition_point(|other| other.1 >= score), (lp, score));
             best.truncate(TOP);
         }
     }
-    best.into_iter().map(|(lp, _)| (lp, outcome.counters(lp)))
+    best.into_iter().map(|(lp, _)| (lp, outcome.counters(lp, true)))
 }
 
 /// A count in groups of three digits, or a real to six significant ones.

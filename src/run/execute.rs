@@ -18,7 +18,7 @@ use crate::{
     scenario::Scenario,
     stats::Merger,
     store::{
-        Attempt, EngineSummary, Folder, Prediction, Provenance, StoppedBy, Summary,
+        EngineSummary, Folder, Prediction, Provenance, StoppedBy, Summary,
         checkpoint::{Checkpoint, Checkpointer, Schedule},
     },
     sys::memory::peak_resident_bytes,
@@ -107,12 +107,6 @@ impl Run<'_> {
         let mut summary =
             self.summarize(outcome.as_mut().map_err(|it| &*it), &provenance, wall_seconds, reached);
         summary.engine.peak_rss_bytes = summary.engine.peak_rss_bytes.max(others_peak);
-        summary.engine.estimated_speedup =
-            outcome.as_ref().ok().and_then(|outcome| match summary.engine.kind {
-                EngineKind::Sequential => Some(1.0),
-                _ => Some(outcome.sequential_seconds / wall_seconds)
-                    .filter(|speedup| summary.engine.processed > 0 && speedup.is_normal()),
-            });
         if outcome.is_ok() {
             output.watch_clock(summary.engine.committed - summary.engine.inherited, true);
         }
@@ -123,6 +117,10 @@ impl Run<'_> {
             unwritten = unwritten.or(failure);
         }
         Ok(Some(Ended { summary, outcome, unwritten }))
+    }
+
+    pub(crate) fn workers(&self) -> usize {
+        self.placement.workers()
     }
 
     /// The one that rank 0 has resumed from.
@@ -188,10 +186,14 @@ impl Run<'_> {
         reached: Time,
     ) -> Summary {
         let (checkpoint, asked) = (self.checkpoint(), self.scenario.settings.options.kind);
+        let from_time = self.seconds(checkpoint.and_then(Checkpoint::time).unwrap_or(0.0));
         let stop = outcome.as_ref().ok().and_then(|outcome| outcome.stop);
         if let Ok(outcome) = &mut outcome {
             outcome.convert_profile(self.scenario.settings.clock);
-            checkpoint.iter().for_each(|checkpoint| outcome.follow(&checkpoint.earlier));
+            if let Some(checkpoint) = checkpoint.filter(|it| !it.attempts.is_empty()) {
+                let seconds = checkpoint.attempts.iter().map(|it| it.figure("wall_seconds")).sum();
+                outcome.follow(&checkpoint.earlier, from_time, seconds);
+            }
         }
         let is_parallel = self.placement.workers() > 1 || asked == EngineKind::Speculative;
         let engine = EngineSummary {
@@ -208,30 +210,17 @@ impl Run<'_> {
         };
         let mut summary =
             Summary::new(self.scenario.resolved.clone(), engine, outcome.map(|it| &*it));
-        let EngineSummary { kind, ranks, threads, processed, rolled_back, rollbacks, .. } =
-            summary.engine;
+        summary.provenance = provenance.clone();
         summary.attempts = checkpoint.map(|it| it.attempts.clone()).unwrap_or_default();
-        summary.attempts.extend(summary.digest.is_some().then(|| {
-            Attempt {
-                started: provenance.started.clone(),
-                kind,
-                ranks,
-                threads,
-                from_time: self.seconds(checkpoint.and_then(Checkpoint::time).unwrap_or(0.0)),
-                to_time: Some(self.seconds(stop.map_or(reached, |stop| stop.time())))
-                    .filter(|time| time.is_finite()),
-                wall_seconds,
-                processed,
-                rolled_back,
-                rollbacks,
-            }
-        }));
+        if summary.digest.is_some() {
+            let to_time = self.seconds(stop.map_or(reached, |stop| stop.time()));
+            summary.add_attempt((from_time, Some(to_time).filter(|time| time.is_finite())));
+        }
         summary.stopped_by = stop.map(|stop| StoppedBy {
             lp: stop.lp,
             name: self.scenario.model.name(stop.lp),
             time: self.seconds(stop.time()),
         });
-        summary.provenance = provenance.clone();
         summary
     }
 }

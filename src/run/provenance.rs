@@ -33,6 +33,7 @@ impl Run<'_> {
             )
             .to_string(),
             hosts: hosts(&seats[..ranks]),
+            study: None,
         })
     }
 }

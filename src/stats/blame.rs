@@ -11,6 +11,10 @@ use crate::{LpId, base::mix};
 const GENERATION_BITS: u32 = 16;
 const LAST_GENERATION: u64 = (1 << GENERATION_BITS) - 1;
 
+/// Marks a cascade that the engine has begun for its own sake. The cascade's id lies above it.
+const HOUSEKEEPING: u64 = 1 << GENERATION_BITS;
+const ID_SHIFT: u32 = GENERATION_BITS + 1;
+
 /// With charges against more LPs than this, a worker passes them on.
 const MOST_CHARGES: usize = if cfg!(test) { 8 } else { 4096 };
 
@@ -27,7 +31,20 @@ pub(crate) struct Blame {
 impl Blame {
     /// For a cascade that begins with a message of `sender`, and is known by `id`.
     pub(crate) fn root(sender: LpId, id: u64) -> Self {
-        Self { sender, origin: sender, trail: mix(id) << GENERATION_BITS }
+        Self { sender, origin: sender, trail: mix(id) << ID_SHIFT }
+    }
+
+    /// The same, where nothing has come late.
+    pub(crate) fn for_housekeeping(self) -> Self {
+        Self { trail: self.trail | HOUSEKEEPING, ..self }
+    }
+
+    pub(super) fn is_housekeeping(self) -> bool {
+        self.trail & HOUSEKEEPING != 0
+    }
+
+    pub(super) fn sender(self) -> LpId {
+        self.sender
     }
 
     /// Whether no rollback has led to its antimessage, which then recalls an early send.
@@ -43,10 +60,14 @@ pub(crate) enum Cause {
     Straggler {
         sender: LpId,
         id: u64,
+        /// From [`Causes::straggler`](super::causes::Causes::straggler).
+        kind: usize,
     },
     Antimessage(Blame),
-    /// The worker needs the memory.
+    /// The worker needs the memory, or must retreat for a checkpoint or a move.
     Cancelback,
+    /// A step of a rendezvous model was computed in vain.
+    Discard,
 }
 
 /// Some rollbacks, and the events that they undid.
@@ -135,9 +156,10 @@ impl Ledger {
         // The serial tells apart the cascades of one straggler that is cancelled and sent again.
         let root = |sender, id: u64| Blame::root(sender, id ^ mix(serial));
         let Blame { sender, origin, trail } = match cause {
-            Cause::Straggler { sender, id } => root(sender, id),
+            Cause::Straggler { sender, id, .. } => root(sender, id),
             Cause::Antimessage(blame) => blame,
-            Cause::Cancelback => root(victim, victim.0.into()),
+            Cause::Cancelback => root(victim, victim.0.into()).for_housekeeping(),
+            Cause::Discard => root(victim, victim.0.into()),
         };
         let (tally, generation) = (Tally { rollbacks: 1, undone: depth }, trail & LAST_GENERATION);
         let charge = self.charges.entry(sender).or_default();
@@ -155,7 +177,7 @@ impl Ledger {
             }
             let first = (generation == 0).then_some(victim);
             let part = Cascade { origin, first, tally, generations: generation + 1 };
-            self.extend_cascade(trail >> GENERATION_BITS, &part);
+            self.extend_cascade(trail >> ID_SHIFT, &part);
         }
         Blame { sender: victim, origin, trail: trail + u64::from(generation < LAST_GENERATION) }
     }
@@ -220,7 +242,8 @@ mod tests {
     #[test]
     fn a_cascade_is_traced_across_workers_to_its_straggler() {
         let [mut here, mut there] = [(); 2].map(|()| Ledger::new(Detail::Standard, 2));
-        let first = here.enter(LpId(1), 1, Cause::Straggler { sender: LpId(7), id: 99 }, 5);
+        let first =
+            here.enter(LpId(1), 1, Cause::Straggler { sender: LpId(7), id: 99, kind: 2 }, 5);
         let second = there.enter(LpId(2), 1, Cause::Antimessage(first), 3);
         there.enter(LpId(3), 1, Cause::Antimessage(second), 1);
 
@@ -235,12 +258,28 @@ mod tests {
     }
 
     #[test]
+    fn only_what_follows_from_a_cancelback_is_housekeeping() {
+        let mut ledger = Ledger::new(Detail::Counters, 2);
+        let late = Cause::Straggler { sender: LpId(7), id: 99, kind: 2 };
+        let found = [Cause::Cancelback, late, Cause::Discard].map(|cause| {
+            let first = ledger.enter(LpId(1), 1, cause, 5);
+            ledger.enter(LpId(2), 1, Cause::Antimessage(first), 3).is_housekeeping()
+        });
+        assert_eq!(found, [true, false, false]);
+    }
+
+    #[test]
     fn endless_rollbacks_keep_the_tables_bounded_and_the_heavy_pair_in_them() {
         let mut ledger = Ledger::new(Detail::Standard, 1000);
         for id in 0..400_000 {
             let [sender, victim] = [id, !id].map(|seed| LpId((mix(seed) % 1000) as u32));
-            ledger.enter(victim, id, Cause::Straggler { sender, id }, 1);
-            ledger.enter(LpId(1001), id, Cause::Straggler { sender: LpId(1000), id: !id }, 2);
+            ledger.enter(victim, id, Cause::Straggler { sender, id, kind: 2 }, 1);
+            ledger.enter(
+                LpId(1001),
+                id,
+                Cause::Straggler { sender: LpId(1000), id: !id, kind: 2 },
+                2,
+            );
         }
         let kept = ledger.finish(|_| 0);
         assert!(kept.pruned && kept.pairs.len() <= 1 << 14 && kept.cascades.len() <= 1 << 12);

@@ -33,7 +33,7 @@ pub(crate) struct Flow {
     pub(crate) lps: u64,
 }
 
-/// The reference of output files defines the fields.
+/// The reference of output files defines the fields. Checkpoints store it in this form.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Move {
     pub(crate) wall_seconds: f64,
@@ -62,6 +62,15 @@ impl Moves {
         }
         self.count += 1;
         self.list.push(new);
+    }
+
+    /// With those of another attempt, which began after so many wall `seconds`.
+    pub(crate) fn followed_by(&self, later: &Self, seconds: f64) -> Self {
+        let mut all = self.clone();
+        for next in later.list.iter().cloned() {
+            all.add(Move { wall_seconds: seconds + next.wall_seconds, ..next });
+        }
+        Self { count: self.count.saturating_add(later.count), ..all }
     }
 }
 

@@ -3,11 +3,12 @@
 use std::sync::Arc;
 
 use super::{
-    Counters, WorkerResult,
-    earlier::{CARRIED, Earlier, carried},
+    Counters, Tick, WorkerResult,
+    earlier::{Earlier, Rest},
     extras::Extras,
     moves::{Choice, Moves},
     periods::Periods,
+    placements::Placements,
     recorder::Attribution,
 };
 use crate::{
@@ -34,13 +35,15 @@ pub struct Outcome {
     pub(crate) choice: Option<Choice>,
     /// By worker.
     pub(crate) attribution: Vec<Attribution>,
-    /// Of this attempt and the earlier ones.
+    /// These two cover the earlier attempts too.
     pub(crate) periods: Periods,
+    pub(crate) placements: Placements,
     /// By the workers' own times, about what the sequential engine would take over this attempt.
     pub(crate) sequential_seconds: f64,
     pub(crate) stop: Option<EventKey>,
     pub(crate) last_event_time: Time,
-    earlier: Arc<Earlier>,
+    /// What the earlier attempts have counted, and the wall seconds that they took.
+    pub(crate) earlier: Option<(Arc<Earlier>, f64)>,
 }
 
 impl Outcome {
@@ -71,10 +74,17 @@ impl Outcome {
 
     /// Turns the profile's simulated times into seconds.
     pub(crate) fn convert_profile(&mut self, clock: Clock) {
-        let moments = self.attribution.iter_mut().flat_map(|worker| &mut worker.timeline);
-        let moves = self.moves.list.iter_mut().map(|it| &mut it.gvt);
-        moments.map(|it| &mut it.tick.gvt).chain(moves).for_each(|gvt| *gvt = clock.seconds(*gvt));
-        self.periods.convert(|time| clock.seconds(time));
+        let seconds = |time| clock.seconds(time);
+        for worker in &mut self.attribution {
+            worker.causes.convert(seconds);
+            for Tick { gvt, window, lead, .. } in worker.timeline.iter_mut().map(|it| &mut it.tick)
+            {
+                [gvt, window, lead].into_iter().for_each(|time| *time = seconds(*time));
+            }
+        }
+        self.moves.list.iter_mut().for_each(|it| it.gvt = seconds(it.gvt));
+        self.periods.convert(seconds);
+        self.placements.convert(seconds);
     }
 
     pub(crate) fn lps(&self) -> usize {
@@ -86,30 +96,61 @@ impl Outcome {
         self.workers.get(lp) as u32
     }
 
+    /// The counter at a `place`, for this attempt or else in total.
+    #[inline(always)]
+    pub(crate) fn counter(&self, lp: usize, place: usize, is_total: bool) -> u64 {
+        let own = self.counters[place].get(lp);
+        let Some((earlier, _)) = self.earlier.as_ref().filter(|_| is_total) else { return own };
+        let (before, places) = (earlier.counters[place].get(lp), Counters::places());
+        match place as u64 {
+            place if place == places.max_rollback_depth => own.max(before),
+            place if place == places.inherited => own,
+            _ => own.saturating_add(before),
+        }
+    }
+
     /// Inlined, so that only the counters that the caller uses are read.
     #[inline(always)]
-    pub(crate) fn counters(&self, lp: usize) -> Counters {
-        Counters::from_fields(|place| self.counters[place].get(lp))
+    pub(crate) fn counters(&self, lp: usize, is_total: bool) -> Counters {
+        Counters::from_fields(|place| self.counter(lp, place, is_total))
     }
 
-    /// One of an LP's [`CARRIED`] counters, summed over all attempts.
-    #[inline]
-    pub(crate) fn total(&self, lp: usize, counter: usize) -> u64 {
-        let place = carried(&Counters::from_fields(|place| place as u64))[counter];
-        self.counters[place as usize].get(lp).saturating_add(self.earlier.counters[counter].get(lp))
+    /// The moves of all attempts, if there were earlier ones.
+    pub(crate) fn total_moves(&self) -> Option<Moves> {
+        let (earlier, seconds) = self.earlier.as_ref()?;
+        Some(earlier.rest.moves.followed_by(&self.moves, *seconds))
     }
 
-    /// Makes this the outcome of a resumed run.
-    pub(crate) fn follow(&mut self, earlier: &Arc<Earlier>) {
+    /// Makes this the outcome of a run that was resumed at a `time`, after so many wall `seconds`.
+    pub(crate) fn follow(&mut self, earlier: &Arc<Earlier>, time: Time, seconds: f64) {
         self.periods.absorb(&earlier.periods);
-        self.earlier = earlier.clone();
+        let own = std::mem::replace(&mut self.placements, earlier.rest.placements.clone());
+        let (starts, lps) = (own.starts(), self.lps());
+        let changes = (0..lps as u32).zip(earlier.rest.workers.iter()).map(|(lp, before)| {
+            let start = starts.get(&LpId(lp)).copied().unwrap_or(self.worker(lp as usize));
+            (LpId(lp), before as u32, start)
+        });
+        let changes = changes.collect();
+        self.placements.add(time, changes, lps);
+        self.placements.append(own, lps);
+        self.earlier = Some((earlier.clone(), seconds));
     }
 
-    /// What the next attempt would follow.
+    /// What the next attempt would follow, but for the tables.
     pub(crate) fn to_earlier(&self) -> Earlier {
-        let column = |counter| Cells::of((0..self.lps()).map(move |lp| self.total(lp, counter)));
-        let counters: [_; CARRIED.len()] = std::array::from_fn(column);
-        Earlier { counters, periods: self.periods.clone(), last_event_time: self.last_event_time }
+        let column =
+            |place| Cells::of((0..self.lps()).map(move |lp| self.counter(lp, place, true)));
+        Earlier {
+            counters: std::array::from_fn(column),
+            periods: self.periods.clone(),
+            last_event_time: self.last_event_time,
+            rest: Rest {
+                workers: self.workers.clone(),
+                placements: self.placements.clone(),
+                moves: self.total_moves().unwrap_or_else(|| self.moves.clone()),
+                ..Rest::default()
+            },
+        }
     }
 }
 
@@ -141,10 +182,11 @@ impl Merger {
             choice: None,
             attribution: Vec::new(),
             periods: Periods::default(),
+            placements: Placements::default(),
             sequential_seconds: 0.0,
             stop: None,
             last_event_time: 0.0,
-            earlier: Arc::default(),
+            earlier: None,
         };
         Self { outcome, digests: vec![0; lps] }
     }
@@ -174,6 +216,7 @@ impl Merger {
         if worker == 0 {
             (outcome.gvt_rounds, outcome.moves, outcome.choice) =
                 (result.gvt_rounds, result.moves, result.choice);
+            outcome.placements = result.placements;
         }
     }
 

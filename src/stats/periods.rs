@@ -20,12 +20,12 @@ const NARROWEST: f64 = 1.0 / (1u64 << 50) as f64;
 /// Reading the totals for a period that will be merged with others waits for so many events an LP.
 const EVENTS_PER_READING: u64 = 64;
 
-/// Events executed, and events undone.
-type Counts = [u64; 2];
+/// Events executed, events undone, and the part of those that was housekeeping.
+pub(crate) type Counts = [u64; 3];
 
 /// Checkpoints store it in this form.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Periods {
+pub(crate) struct Periods<C = Counts> {
     /// The LPs in a group.
     span: u32,
     /// Period `i` starts at `i * width`. It is 0 while nothing has been counted.
@@ -33,7 +33,7 @@ pub(crate) struct Periods {
     /// Each group that has been counted, and its row in the columns.
     rows: HashMap<u32, u32>,
     /// One for each period, so that a reading runs along memory. Rows beyond a column's end are 0.
-    columns: [Vec<Counts>; PERIODS],
+    columns: [Vec<C>; PERIODS],
 }
 
 /// One group's events in one period.
@@ -41,6 +41,13 @@ pub(crate) struct Period {
     pub(crate) lps: [u32; 2],
     pub(crate) times: [Time; 2],
     pub(crate) counts: Counts,
+}
+
+impl<C: Copy> Periods<C> {
+    pub(super) fn map<D>(&self, change: impl Fn(C) -> D) -> Periods<D> {
+        let columns = self.columns.each_ref().map(|it| it.iter().copied().map(&change).collect());
+        Periods { span: self.span, width: self.width, rows: self.rows.clone(), columns }
+    }
 }
 
 impl Periods {
@@ -70,7 +77,7 @@ impl Periods {
         let column = &mut self.columns[((time / self.width) as usize).min(PERIODS - 1)];
         for (row, &counts) in rows.zip(counts) {
             if row >= column.len() {
-                column.resize(self.rows.len().max(row + 1), [0; 2]);
+                column.resize(self.rows.len().max(row + 1), [0; 3]);
             }
             add(&mut column[row], counts);
         }
@@ -97,6 +104,16 @@ impl Periods {
         found
     }
 
+    /// The counts of all LPs in each period, up to the last that has any.
+    pub(crate) fn totals(&self) -> Vec<Counts> {
+        let mut totals = vec![[0; 3]; PERIODS];
+        for (total, column) in totals.iter_mut().zip(&self.columns) {
+            column.iter().for_each(|&counts| add(total, counts));
+        }
+        totals.truncate(totals.iter().rposition(|it| *it != [0; 3]).map_or(0, |last| last + 1));
+        totals
+    }
+
     pub(super) fn convert(&mut self, time: impl Fn(Time) -> Time) {
         self.width = time(self.width);
     }
@@ -108,7 +125,7 @@ impl Periods {
 }
 
 fn add(sum: &mut Counts, counts: Counts) {
-    *sum = [0, 1].map(|kind| sum[kind].saturating_add(counts[kind]));
+    *sum = [0, 1, 2].map(|kind| sum[kind].saturating_add(counts[kind]));
 }
 
 /// Fills one worker's [`Periods`].
@@ -154,9 +171,9 @@ impl PeriodCounter {
         if executed > self.executed || !gvt.is_finite() {
             let mut gains = std::mem::take(&mut self.read);
             self.sum_up(totals);
-            gains.resize(self.read.len(), [0; 2]);
+            gains.resize(self.read.len(), [0; 3]);
             for (before, now) in gains.iter_mut().zip(&self.read) {
-                *before = [0, 1].map(|kind| now[kind] - before[kind]);
+                *before = [0, 1, 2].map(|kind| now[kind] - before[kind]);
             }
             self.periods.add_column(self.since, self.rows.iter().copied(), &gains);
         }
@@ -214,7 +231,10 @@ mod tests {
     fn count(end_time: Time, until: u64) -> Vec<Period> {
         let mut counter = PeriodCounter::new(2, end_time);
         let totals = |time: u64| {
-            [(LpId(0), [100 * time, 0]), (LpId(1), [100 * time, 10 * (time.clamp(50, 60) - 50)])]
+            [
+                (LpId(0), [100 * time, 0, 0]),
+                (LpId(1), [100 * time, 10 * (time.clamp(50, 60) - 50), 0]),
+            ]
         };
         for time in 1..until {
             if counter.is_due(time as f64, 200 * time, 2) {
@@ -228,7 +248,7 @@ mod tests {
     #[test]
     fn rollbacks_are_found_in_their_period_whether_or_not_the_end_is_known() {
         let [only] = &count(240.0, 240)[..] else { panic!() };
-        assert_eq!((only.lps, only.times, only.counts), ([1, 1], [50.0, 60.0], [1000, 100]));
+        assert_eq!((only.lps, only.times, only.counts), ([1, 1], [50.0, 60.0], [1000, 100, 0]));
         for end_time in [1e12, Time::INFINITY] {
             let found = count(end_time, 240);
             assert_eq!(found.iter().map(|period| period.counts[1]).sum::<u64>(), 100);
@@ -242,12 +262,13 @@ mod tests {
         for hosted in [[4, 5, 9], [0, 3, 10]] {
             let mut counter = PeriodCounter::new(lps, 24.0);
             counter.read(7.5, 0, [].into_iter());
-            counter.read(8.5, 30, hosted.into_iter().map(|lp| (LpId(lp), [10, lp.into()])));
+            counter.read(8.5, 30, hosted.into_iter().map(|lp| (LpId(lp), [10, lp.into(), 1])));
             all.absorb(counter.so_far());
         }
         let found = all.with_rollbacks(lps);
         assert!(found.iter().all(|period| period.times == [7.5, 8.0]));
         let found = Vec::from_iter(found.iter().map(|period| (period.lps, period.counts)));
-        assert_eq!(found, [([3, 5], [30, 12]), ([9, 11], [20, 19])]);
+        assert_eq!(found, [([3, 5], [30, 12, 3]), ([9, 11], [20, 19, 2])]);
+        assert_eq!(all.totals().last(), Some(&[60, 31, 6]));
     }
 }

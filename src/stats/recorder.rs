@@ -5,9 +5,11 @@ use serde::{Deserialize, Serialize};
 use super::{
     Blame, Cause, Counters, Detail, Tick,
     blame::{Charge, Ledger, Rollbacks, Tally},
+    causes::Causes,
     extras::Extras,
     moves::{Choice, Moves},
     periods::Periods,
+    placements::Placements,
     timeline::{Moment, Timeline},
     traffic::{Sampler, Traffic},
 };
@@ -41,6 +43,7 @@ pub(crate) struct Attribution {
     /// Otherwise there are only the charges.
     pub(crate) detailed: bool,
     pub(crate) rollbacks: Rollbacks,
+    pub(crate) causes: Causes,
     pub(crate) traffic: Traffic,
     pub(crate) timeline: Vec<Moment>,
 }
@@ -65,6 +68,7 @@ pub(crate) struct WorkerResult {
     pub(crate) extras: Extras,
     /// Only worker 0 knows these.
     pub(crate) moves: Moves,
+    pub(crate) placements: Placements,
     pub(crate) choice: Option<Choice>,
 }
 
@@ -74,6 +78,10 @@ pub(crate) struct Recorder {
     counters: Vec<Counters>,
     detailed: bool,
     ledger: Ledger,
+    /// None if only counters are kept.
+    pub(crate) causes: Option<Causes>,
+    /// Only worker 0 notes them.
+    pub(crate) placements: Placements,
     sampler: Sampler,
     timeline: Timeline,
     remote_events: u64,
@@ -87,6 +95,8 @@ impl Recorder {
             counters: vec![Counters::default(); lps.len()],
             detailed: detail != Detail::Counters,
             ledger: Ledger::new(detail, lps.len()),
+            causes: (detail != Detail::Counters).then(|| Causes::new(detail, workers)),
+            placements: Placements::default(),
             sampler: Sampler::new(detail, lps.len(), workers, end_time),
             timeline: Timeline::default(),
             lps,
@@ -119,11 +129,13 @@ impl Recorder {
             Cause::Straggler { .. } => &mut counters.primary_rollbacks,
             Cause::Antimessage(blame) if blame.is_root() => &mut counters.primary_rollbacks,
             Cause::Antimessage(_) => &mut counters.secondary_rollbacks,
-            Cause::Cancelback => &mut counters.cancelbacks,
+            Cause::Cancelback | Cause::Discard => &mut counters.cancelbacks,
         } += 1;
         counters.rolled_back += depth;
         counters.max_rollback_depth = counters.max_rollback_depth.max(depth);
-        self.ledger.enter(self.lps[slot], counters.rollbacks(), cause, depth)
+        let blame = self.ledger.enter(self.lps[slot], counters.rollbacks(), cause, depth);
+        counters.cancelled_back += if blame.is_housekeeping() { depth } else { 0 };
+        blame
     }
 
     /// Counts an event sent to another worker (+1) or cancelled there (-1), if it is one that
@@ -211,6 +223,7 @@ impl Recorder {
             attribution: Attribution {
                 detailed: self.detailed,
                 rollbacks: self.ledger.finish(host),
+                causes: self.causes.unwrap_or_default(),
                 traffic: if self.detailed { self.sampler.finish() } else { Traffic::default() },
                 timeline: self.timeline.finish(),
             },
@@ -222,6 +235,7 @@ impl Recorder {
             gvt_rounds: self.gvt_rounds,
             extras: Extras::default(),
             moves: Moves::default(),
+            placements: self.placements,
             choice: None,
         }
     }

@@ -19,6 +19,9 @@ pub(crate) struct Tick {
     pub(crate) rolled_back: u64,
     /// The history that it holds now.
     pub(crate) history_bytes: u64,
+    /// How far past GVT it might run in the last round, and had.
+    pub(crate) window: Time,
+    pub(crate) lead: Time,
     /// These four add up to its wall time.
     pub(crate) executing_nanos: u64,
     pub(crate) rolling_back_nanos: u64,

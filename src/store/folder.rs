@@ -10,7 +10,7 @@ use serde::Deserialize;
 
 use super::{
     checkpoint,
-    files::{FILES, SUMMARY},
+    files::{ABOUT, FILES, SO_FAR, SUMMARY},
 };
 use crate::{Error, Output, Seconds, Time, input::spare, model::TRACE};
 
@@ -46,7 +46,7 @@ impl Folder {
         // If this run fails, the last one's files must not pass for its own.
         let cleared = folder
             .remove(&model_files(&path))
-            .and_then(|()| folder.remove(&FILES))
+            .and_then(|()| folder.remove_results(&[]))
             .and_then(|()| checkpoint::clear(&path));
         cleared.map(|()| folder).map_err(|cause| unusable(&path, &cause))
     }
@@ -65,6 +65,7 @@ impl Folder {
                 path.display()
             )));
         }
+        let _ = fs::remove_dir_all(path.join(SO_FAR));
         Ok(Self { path: path.to_owned(), _running: running })
     }
 
@@ -78,9 +79,23 @@ impl Folder {
         &self.path
     }
 
-    /// Removes what an earlier run wrote when it ended, but for its model's files.
-    pub(crate) fn clear_results(&self) -> Result<(), Error> {
-        self.remove(&FILES).map_err(|cause| Error::writing(&self.path, cause))
+    /// Removes what an earlier run wrote when it ended, but for its model's files and those `kept`.
+    pub(crate) fn clear_results(&self, kept: &[String]) -> Result<(), Error> {
+        self.remove_results(kept).map_err(|cause| Error::writing(&self.path, cause))
+    }
+
+    fn remove_results(&self, kept: &[String]) -> io::Result<()> {
+        let about = fs::read_to_string(self.path.join(ABOUT)).unwrap_or_default();
+        let about: serde_json::Value = serde_json::from_str(&about).unwrap_or_default();
+        let listed =
+            about["files"].as_object().into_iter().flatten().filter_map(|it| it.1.as_str());
+        let is_own = |name: &&str| {
+            Output::is_plain(name)
+                && !kept.iter().any(|it| it == name)
+                && spare(&self.path.join(name)).is_ok()
+        };
+        let _ = fs::remove_dir_all(self.path.join(SO_FAR));
+        self.remove(&Vec::from_iter(listed.filter(is_own).chain(FILES)))
     }
 
     /// Removes the mark of a run in progress.

@@ -1,8 +1,6 @@
-//! Where a run's figures come from: the program, its command, the hosts, and each attempt.
+//! Where a run's figures come from: the program, its command and the hosts.
 
 use serde::{Deserialize, Serialize};
-
-use crate::{Time, engine::options::EngineKind};
 
 /// The reference of output files defines the fields. A run folder need not have it.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -15,6 +13,9 @@ pub(crate) struct Provenance {
     pub(crate) command: String,
     pub(crate) started: String,
     pub(crate) hosts: Vec<HostUse>,
+    /// The page of the study that the run is a part of, from the run's folder.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) study: Option<String>,
 }
 
 /// A host, with the cores that its working ranks may use between them.
@@ -32,20 +33,4 @@ impl Provenance {
         let crowded = self.hosts.iter().filter(|host| crowding(host) > 1.0);
         crowded.max_by(|a, b| crowding(a).total_cmp(&crowding(b)))
     }
-}
-
-/// One stretch of a run, from its start or a checkpoint to its end or the next attempt's checkpoint.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Attempt {
-    pub(crate) started: String,
-    pub(crate) kind: EngineKind,
-    pub(crate) ranks: usize,
-    pub(crate) threads: usize,
-    pub(crate) from_time: Time,
-    /// None if the run has used up its events.
-    pub(crate) to_time: Option<Time>,
-    pub(crate) wall_seconds: f64,
-    pub(crate) processed: u64,
-    pub(crate) rolled_back: u64,
-    pub(crate) rollbacks: u64,
 }

@@ -1,8 +1,8 @@
 //! Reads a run's CSV files back, also after a spreadsheet has sorted and saved them.
 
-use std::path::Path;
+use std::{path::Path, rc::Rc};
 
-use super::sheet::{Format, NAME, Sheet};
+use super::sheet::{Format, Sheet};
 use crate::{
     Error, InputFile,
     base::field::unguarded,
@@ -18,8 +18,8 @@ struct ParsedColumn {
 }
 
 /// The format's columns come first and in its order, then any others that hold only numbers.
-pub(super) fn read(folder: &Path, format: &Format) -> Result<Sheet<'static>, Error> {
-    let file = InputFile::read(&folder.join(format.file))?;
+pub(super) fn read(path: &Path, format: &Format) -> Result<Sheet<'static>, Error> {
+    let file = InputFile::read(path)?;
     let known = |field: &&String| format.columns.iter().any(|name| is_called(field, name));
     // Every row is tested, so one that starts with a number is ruled out first.
     let is_header = |row: &[String]| {
@@ -31,7 +31,7 @@ pub(super) fn read(folder: &Path, format: &Format) -> Result<Sheet<'static>, Err
         );
     };
     let commas = file.text().lines().nth(line - 1).is_some_and(|header| header.contains(','));
-    let name_field = header.iter().position(|field| is_called(field, NAME));
+    let name_field = header.iter().position(|field| is_called(field, format.name.0));
     let mut columns =
         columns(&header, format, name_field).map_err(|cause| file.error(line, cause))?;
 
@@ -39,7 +39,7 @@ pub(super) fn read(folder: &Path, format: &Format) -> Result<Sheet<'static>, Err
     for row in body {
         let (line, fields) = row?;
         for (index, ParsedColumn { name, field, cells }) in columns.iter_mut().enumerate() {
-            let (field, own) = (&fields[*field], index < format.columns.len());
+            let (field, own) = (&fields[*field], index < format.required().len());
             let whole = own && !format.reals.contains(&name.as_str());
             // A model's figure may be NaN or infinite.
             let other = || field.parse().ok().filter(|_| !own);
@@ -63,8 +63,8 @@ pub(super) fn read(folder: &Path, format: &Format) -> Result<Sheet<'static>, Err
     Ok(Sheet {
         columns,
         rows,
-        cell: Box::new(move |row, column| Value::Real(cells[column][row])),
-        names: name_field.map(|_| Box::new(move |row: usize| names[row].clone()) as _),
+        cell: Rc::new(move |row, column| Value::Real(cells[column][row])),
+        names: name_field.map(|_| Rc::new(move |row: usize| names[row].clone()) as _),
     })
 }
 
@@ -79,7 +79,7 @@ fn columns(
 ) -> Result<Vec<ParsedColumn>, String> {
     let column = |name, field| ParsedColumn { name, field, cells: Some(Vec::new()) };
     let mut columns = Vec::new();
-    for &name in format.columns {
+    for &name in format.required() {
         let exact = header.iter().position(|field| field == name);
         let field = exact.or_else(|| header.iter().position(|field| is_called(field, name)));
         let field = field.ok_or_else(|| format!("the column `{name}` is missing"))?;
@@ -118,12 +118,13 @@ mod tests {
     use super::*;
     use crate::store::CsvWriter;
 
-    const FORMAT: Format = Format { file: "t.csv", columns: &["lp", "rate"], reals: &["rate"] };
+    const FORMAT: Format =
+        Format { file: "t.csv", columns: &["lp", "rate"], reals: &["rate"], ..Format::PLAIN };
 
     fn parse(text: &str) -> Result<Sheet<'static>, Error> {
         let folder = tempfile::tempdir().unwrap();
         std::fs::write(folder.path().join(FORMAT.file), text).unwrap();
-        read(folder.path(), &FORMAT)
+        read(&folder.path().join(FORMAT.file), &FORMAT)
     }
 
     #[test]
@@ -158,7 +159,7 @@ mod tests {
                 row.iter().for_each(|field| csv.text(field));
                 csv.end_row()
             })).unwrap();
-            assert_eq!(read(folder.path(), &FORMAT).unwrap().name(0).trim(), name.replace(['\t', '\n'], " ").trim());
+            assert_eq!(read(&folder.path().join(FORMAT.file), &FORMAT).unwrap().name(0).trim(), name.replace(['\t', '\n'], " ").trim());
             let text = std::fs::read_to_string(path).unwrap();
             let bare = |cell: &str| cell.trim_start_matches([' ', '"']).starts_with(['=', '+', '-', '@']);
             assert!(!text.split([';', '\t', '\n']).any(bare), "{text}");

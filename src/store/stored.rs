@@ -1,19 +1,22 @@
 //! A run's folder read back: for the report again, and for partitioning.
 
-use std::{path::Path, rc::Rc};
+use std::{
+    path::{Path, PathBuf},
+    rc::Rc,
+};
 
-use serde::de::DeserializeOwned;
+use serde::{Deserialize, de::DeserializeOwned};
 
 use super::{
-    EngineSummary, Folder,
-    files::{ABOUT, About, Details, Profile, REPORT, SUMMARY, Shape},
+    About, Attempt, EngineSummary, Folder, Geography, Profile, Shape,
+    files::{ABOUT, FILES, SO_FAR, SUMMARY},
     folder::RUNNING,
     reader,
     sheet::{Format, Sheet},
     summary::FORMAT,
-    tables,
+    tables::{self, DETAILS, Details, TOTAL},
 };
-use crate::{Error, input::text, model::series};
+use crate::{Error, Output, input::text, model::series};
 
 /// More than any job has. It bounds what a damaged summary can make us allocate.
 const MAX_WORKERS: usize = 1 << 20;
@@ -37,16 +40,19 @@ impl Measured {
         if run.failed() {
             return refuse("the run failed, so it measured no load or traffic");
         }
+        if run.is_running() {
+            return refuse("its run has not ended, and writes its traffic only then");
+        }
         let about: About = read_json(&folder.join(ABOUT))?;
         let Some(quality) = &about.attribution else {
             return refuse("the run recorded no traffic; run it with engine.profile=standard");
         };
         let lps = run.by_lp(&tables::LPS, about.lps)?;
-        let traffic = run.sheet(&tables::TRAFFIC, about.lps)?;
+        let traffic = run.sheet(&tables::TRAFFIC, tables::TRAFFIC.file, about.lps)?;
         if traffic.rows as u64 != quality.traffic_pairs {
             let (found, written) = (traffic.rows, quality.traffic_pairs);
             let cause = format!("it has {found} rows, but the run wrote {written}");
-            return Err(run.error(&tables::TRAFFIC, &cause));
+            return Err(run.error(tables::TRAFFIC.file, &cause));
         }
         let [from, to, events] = ["from_lp", "to_lp", "events"].map(|name| traffic.getter(name));
         let pair = |row| (from(row) as u32, to(row) as u32, events(row) as u64);
@@ -62,16 +68,22 @@ impl Measured {
 
 pub(crate) struct Stored<'a> {
     folder: &'a Path,
+    /// Where its files are, but for `lps.csv`. That is another folder while the run goes on.
+    files: PathBuf,
+    pub(crate) attempts: Vec<Attempt>,
     pub(crate) summary: serde_json::Value,
     pub(crate) engine: EngineSummary,
 }
 
 impl<'a> Stored<'a> {
     pub(crate) fn open(folder: &'a Path) -> Result<Self, Error> {
-        let path = folder.join(SUMMARY);
-        if Folder::is_in_use(folder) {
+        let is_running = Folder::is_in_use(folder);
+        let files = if is_running { folder.join(SO_FAR) } else { folder.to_owned() };
+        let path = files.join(SUMMARY);
+        if is_running && !path.exists() {
             return Err(Error::Input(format!(
-                "{}: its run has not ended; the run itself keeps {REPORT} up to date",
+                "{}: its run has not ended, and has no counts yet; it writes them every \
+                 run.report_every",
                 folder.display()
             )));
         }
@@ -88,52 +100,75 @@ impl<'a> Stored<'a> {
         }
         let engine: EngineSummary = serde_json::from_value(summary["engine"].clone())
             .map_err(|cause| wrong(format!("engine: {cause}")))?;
-        if !(1..=MAX_WORKERS).contains(&engine.workers()) {
+        let attempts = Option::<Vec<Attempt>>::deserialize(&summary["attempts"]);
+        let attempts = attempts.map_err(|it| wrong(format!("attempts: {it}")))?.unwrap_or_default();
+        if engine.workers() == 0 || engine.most_workers(&attempts) > MAX_WORKERS {
             return Err(wrong(format!("engine: ranks times threads must be 1 to {MAX_WORKERS}")));
         }
-        Ok(Self { folder, summary, engine })
+        Ok(Self { folder, files, attempts, summary, engine })
     }
 
     pub(crate) fn failed(&self) -> bool {
         self.summary["status"] == "failed"
     }
 
+    pub(crate) fn is_running(&self) -> bool {
+        self.files != self.folder
+    }
+
     pub(crate) fn profile(&self) -> Result<Profile<'static>, Error> {
-        let about: About = read_json(&self.folder.join(ABOUT))?;
-        let sheet = |format| self.sheet(format, about.lps);
-        let details = |_| -> Result<_, Error> {
-            Ok(Details {
-                lp_pairs: sheet(&tables::LP_PAIRS)?,
-                worker_pairs: sheet(&tables::WORKER_PAIRS)?,
-                depths: sheet(&tables::DEPTHS)?,
-                generations: sheet(&tables::GENERATIONS)?,
-                cascades: sheet(&tables::CASCADES)?,
-                timeline: sheet(&tables::TIMELINE)?,
-            })
+        let about: About = read_json(&self.files.join(ABOUT))?;
+        let file = |usual: &str| match FILES.contains(&usual) {
+            true => Some(usual.to_owned()),
+            false => about.files.get(usual).filter(|name| Output::is_plain(name)).cloned(),
         };
-        let points =
-            (about.layout == Shape::Points).then(|| self.by_lp(&tables::POINTS, about.lps));
+        let sheet = |format: &Format, prefix: &str| match file(&(prefix.to_owned() + format.file)) {
+            Some(file) => self.sheet(format, &file, about.lps),
+            None => Ok(Sheet::empty(format)),
+        };
+        let details = |prefix| {
+            DETAILS
+                .iter()
+                .map(|format| sheet(format, prefix))
+                .collect::<Result<_, _>>()
+                .map(Details)
+        };
+        let has_totals = about.files.keys().any(|name| name.starts_with(TOTAL));
+        let mut points = Vec::new();
+        if about.layout == Shape::Points {
+            let sheet = self.by_lp(&tables::POINTS, about.lps)?;
+            points.extend(sheet.column("x").zip(sheet.column("y")).map(<[f64; 2]>::from));
+        }
+        let About { lps, layout: shape, metres_per_unit, .. } = about;
         Ok(Profile {
-            lps: self.by_lp(&tables::LPS, about.lps)?,
-            points: points.transpose()?,
-            periods: about.period.map(|_| sheet(&tables::PERIODS)).transpose()?,
-            details: about.attribution.as_ref().map(details).transpose()?,
+            lps: self.by_lp(&tables::LPS, lps)?,
+            geography: Geography { lps, shape, points, metres_per_unit },
+            periods: about.period.map(|_| sheet(&tables::PERIODS, "")).transpose()?,
+            placements: sheet(&tables::PLACEMENTS, "")?,
+            details: about.attribution.as_ref().map(|_| details("")).transpose()?,
+            totals: has_totals.then(|| details(TOTAL)).transpose()?,
             about,
         })
     }
 
+    fn path(&self, file: &str) -> PathBuf {
+        if file == tables::LPS.file { self.folder.join(file) } else { self.files.join(file) }
+    }
+
     /// Reads a file, and checks that every LP and worker that it names is one of the run's.
-    fn sheet(&self, format: &Format, lps: usize) -> Result<Sheet<'static>, Error> {
-        let sheet = reader::read(self.folder, format)?;
-        for name in format.columns {
+    fn sheet(&self, format: &Format, file: &str, lps: usize) -> Result<Sheet<'static>, Error> {
+        let sheet = reader::read(&self.path(file), format)?;
+        // The other files may cover earlier attempts.
+        let attempts = if FILES.contains(&file) { &[] } else { &self.attempts[..] };
+        for name in format.required() {
             let (what, count) = match name.rsplit('_').next() {
                 Some("lp") => ("LPs", lps),
-                Some("worker") => ("workers", self.engine.workers()),
+                Some("worker") => ("workers", self.engine.most_workers(attempts)),
                 _ => continue,
             };
             if let Some(value) = sheet.column(name).find(|&value| value >= count as f64) {
                 let cause = format!("{name} is {value} in one row, but the run has {count} {what}");
-                return Err(self.error(format, &cause));
+                return Err(self.error(file, &cause));
             }
         }
         Ok(sheet)
@@ -141,20 +176,20 @@ impl<'a> Stored<'a> {
 
     /// Reads a file that has a row for each LP, and puts the rows in LP order.
     fn by_lp(&self, format: &Format, lps: usize) -> Result<Sheet<'static>, Error> {
-        let sheet = self.sheet(format, lps)?;
-        if sheet.is_running() && self.folder.join(RUNNING).exists() {
+        let sheet = self.sheet(format, format.file, lps)?;
+        if sheet.is_running() && !self.is_running() && self.folder.join(RUNNING).exists() {
             let cause = "it is from a later attempt than the summary, which was killed; \
                          continue that with `timewarp resume`";
-            return Err(self.error(format, cause));
+            return Err(self.error(format.file, cause));
         }
         if sheet.rows != lps || lps == 0 {
             let cause = format!("it has {} rows, but the run has {lps} LPs", sheet.rows);
-            return Err(self.error(format, &cause));
+            return Err(self.error(format.file, &cause));
         }
         let mut rows = vec![usize::MAX; lps];
         for (row, lp) in sheet.column("lp").enumerate() {
             if std::mem::replace(&mut rows[lp as usize], row) != usize::MAX {
-                return Err(self.error(format, &format!("LP {lp} has two rows")));
+                return Err(self.error(format.file, &format!("LP {lp} has two rows")));
             }
         }
         let rows = Rc::new(rows);
@@ -162,19 +197,20 @@ impl<'a> Stored<'a> {
         Ok(Sheet {
             columns,
             rows: lps,
-            cell: Box::new(move |lp, column| cell(rows[lp], column)),
-            names: names.map(|name| Box::new(move |lp: usize| name(name_rows[lp])) as _),
+            cell: Rc::new(move |lp, column| cell(rows[lp], column)),
+            names: names.map(|name| Rc::new(move |lp: usize| name(name_rows[lp])) as _),
         })
     }
 
-    fn error(&self, format: &Format, cause: &str) -> Error {
-        Error::Input(format!("{}: {cause}", self.folder.join(format.file).display()))
+    fn error(&self, file: &str, cause: &str) -> Error {
+        Error::Input(format!("{}: {cause}", self.path(file).display()))
     }
 }
 
 /// The rows of a sampling run's `series.csv`.
 pub(crate) fn read_series(folder: &Path) -> Result<Sheet<'static>, Error> {
-    reader::read(folder, &Format { file: series::FILE, columns: &["time"], reals: &["time"] })
+    let format = Format { columns: &["time"], reals: &["time"], ..Format::PLAIN };
+    reader::read(&folder.join(series::FILE), &format)
 }
 
 fn read_json<T: DeserializeOwned>(path: &Path) -> Result<T, Error> {

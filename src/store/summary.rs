@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Attempt, Provenance};
+use super::{Attempt, Provenance, tables::TOTAL};
 use crate::{
     Error, LpId, Outcome, Results,
     engine::options::EngineKind,
@@ -64,6 +64,9 @@ pub(crate) struct EngineSummary {
     pub(crate) inherited: u64,
     pub(crate) processed: u64,
     pub(crate) rolled_back: u64,
+    pub(crate) cancelled_back: u64,
+    /// For readers of the file, which need not have it. [`EngineSummary::conflicts`] always does.
+    pub(crate) conflict_rate: f64,
     pub(crate) rollbacks: u64,
     pub(crate) antimessages: u64,
     pub(crate) lazy_hits: u64,
@@ -88,7 +91,7 @@ pub(crate) struct EngineSummary {
     /// If there is one, the ranks were virtual, and every time is predicted.
     #[serde(rename = "virtual", skip_serializing_if = "Option::is_none")]
     pub(crate) prediction: Option<Prediction>,
-    /// The engine's own figures.
+    /// The engine's own figures, and then the totals of all attempts.
     #[serde(flatten)]
     pub(crate) extras: serde_json::Map<String, serde_json::Value>,
 }
@@ -127,19 +130,26 @@ impl EngineSummary {
         self.rolled_back as f64 / self.processed.max(1) as f64
     }
 
+    /// The same without housekeeping.
+    pub(crate) fn conflicts(&self) -> f64 {
+        self.rolled_back.saturating_sub(self.cancelled_back) as f64 / self.processed.max(1) as f64
+    }
+
     pub(crate) fn events_per_second(&self) -> f64 {
         self.committed.saturating_sub(self.inherited) as f64 / self.wall_seconds
     }
 
-    /// Every figure that is a number, with two that follow from them.
+    /// Every figure of this attempt that is a number, with some that follow from them.
     pub(crate) fn figures(&self) -> serde_json::Map<String, serde_json::Value> {
         let derived = [
             ("events_per_second", self.events_per_second()),
             ("rollback_rate", self.rollback_rate()),
+            ("conflict_rate", self.conflicts()),
         ];
         let serde_json::Value::Object(fields) = serde_json::json!(self) else { unreachable!() };
         let derived = derived.map(|(name, value)| (name.to_owned(), value.into()));
-        fields.into_iter().chain(derived).filter(|(_, value)| value.is_number()).collect()
+        let figures = fields.into_iter().chain(derived);
+        figures.filter(|(name, value)| value.is_number() && !name.starts_with(TOTAL)).collect()
     }
 
     pub(crate) fn extra(&self, name: &str) -> Option<f64> {
@@ -174,6 +184,8 @@ impl Summary {
             inherited: outcome.totals.inherited,
             processed: outcome.totals.processed,
             rolled_back: outcome.totals.rolled_back,
+            cancelled_back: outcome.totals.cancelled_back,
+            conflict_rate: outcome.totals.conflict_rate(),
             rollbacks: outcome.totals.rollbacks(),
             antimessages: outcome.totals.antimessages_sent,
             lazy_hits: outcome.totals.lazy_hits,
@@ -190,6 +202,11 @@ impl Summary {
                 _ => outcome.active_workers,
             },
             choice: outcome.choice.map(|choice| choice.to_string()),
+            estimated_speedup: match failed.engine.kind {
+                EngineKind::Sequential => Some(1.0),
+                _ => Some(outcome.sequential_seconds / failed.engine.wall_seconds)
+                    .filter(|speedup| outcome.totals.processed > 0 && speedup.is_normal()),
+            },
             extras: outcome.extras.to_json(),
             ..failed.engine
         };
@@ -201,6 +218,21 @@ impl Summary {
             engine,
             ..failed
         }
+    }
+
+    /// Puts a measured speedup in the place of the estimate, in a run of one attempt.
+    pub(crate) fn set_timed_speedup(&mut self, speedup: f64) {
+        (self.engine.estimated_speedup, self.engine.speedup_is_timed) = (Some(speedup), true);
+        if let Some(Attempt { from_time, to_time, .. }) = self.attempts.pop() {
+            self.add_attempt((from_time, to_time));
+        }
+    }
+
+    /// Lists its own attempt, over these simulated times, after the earlier ones.
+    pub(crate) fn add_attempt(&mut self, times: (f64, Option<f64>)) {
+        self.attempts.push(Attempt::new(self.provenance.started.clone(), &self.engine, times));
+        let totals = self.engine.totals(&self.attempts);
+        self.engine.extras.extend(totals);
     }
 
     pub(crate) fn mark_interrupted(&mut self, time: f64) {

@@ -63,7 +63,7 @@ pub(in crate::engine) struct Pilot {
     /// Those that have counted: since the start, and for the last move's rate afterwards.
     whole: Span,
     aftermath: Option<Span>,
-    moves: Moves,
+    pub(in crate::engine) moves: Moves,
     #[cfg(test)]
     restless: Option<(crate::Rng, usize)>,
 }

@@ -16,7 +16,7 @@ use crate::{
     queue::{PendingSet, Timed},
     stats::{
         Counters, Recorder, WorkerResult,
-        periods::{PeriodCounter, Periods},
+        periods::{Counts, PeriodCounter, Periods},
     },
     sys::cache,
 };
@@ -212,11 +212,13 @@ impl<'a, M: Model, X: Default, Q: Queued<M::Event>> Host<'a, M, X, Q> {
     /// Gives `count` each LP's executed and undone events, if they are counted by period.
     pub(super) fn count_periods(
         &mut self,
-        count: impl FnOnce(&mut PeriodCounter, &mut dyn Iterator<Item = (LpId, [u64; 2])>),
+        count: impl FnOnce(&mut PeriodCounter, &mut dyn Iterator<Item = (LpId, Counts)>),
     ) {
         let lps = self.recorder.lps().iter().zip(&self.lps).enumerate();
-        let undone = |slot| self.recorder.counters_of(slot).rolled_back;
-        let totals = &mut lps.map(|(slot, (&id, lp))| (id, [lp.processed, undone(slot)]));
+        let totals = &mut lps.map(|(slot, (&id, lp))| {
+            let Counters { rolled_back, cancelled_back, .. } = *self.recorder.counters_of(slot);
+            (id, [lp.processed, rolled_back, cancelled_back])
+        });
         if let Some(periods) = &mut self.periods {
             count(periods, totals);
         }

@@ -162,7 +162,7 @@ impl<'a, 's, S: System> Kernel<'a, 's, S> {
 
     /// Counts a transition that was computed in vain.
     pub(super) fn discard(&mut self, process: LpId) {
-        self.recorder.rollback(process.index(), Cause::Cancelback, 1);
+        self.recorder.rollback(process.index(), Cause::Discard, 1);
         self.totals.processed += 1;
         self.totals.rolled_back += 1;
     }

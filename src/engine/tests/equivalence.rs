@@ -94,7 +94,11 @@ fn compare<const TICKS: bool>(seed: u64) -> Option<Outcome> {
     // The quantiles of an empty histogram are NaN.
     assert_eq!(fingerprint(0, actual.results()), fingerprint(0, expected.results()), "{context}");
     for lp in 0..lps as usize {
-        assert_eq!(actual.counters(lp).committed(), expected.counters(lp).processed, "{context}");
+        assert_eq!(
+            actual.counters(lp, false).committed(),
+            expected.counters(lp, false).processed,
+            "{context}"
+        );
     }
     assert_sums(&actual, &context);
     assert_eq!(traffic(&actual), traffic(&expected), "{context}");
@@ -113,7 +117,7 @@ pub(super) fn assert_sums(run: &Outcome, context: &str) {
         for lp in 0..run.lps() {
             let own = periods.iter().filter(|period| period.lps[0] == lp as u32);
             let undone: u64 = own.map(|period| period.counts[1]).sum();
-            assert_eq!(undone, run.counters(lp).rolled_back, "{context}");
+            assert_eq!(undone, run.counters(lp, false).rolled_back, "{context}");
         }
     }
     assert_eq!(totals.antimessages_sent, totals.antimessages_received, "{context}");

@@ -13,6 +13,7 @@ use super::{
     records::Uncommitted,
     saving::Saving,
     suspension::Suspension,
+    witness::Witness,
 };
 use crate::{
     LpId, Model, Time,
@@ -103,6 +104,7 @@ pub(super) struct Kernel<M: Model> {
     pub(super) presending: Presending<M>,
     pub(super) suspended: HashMap<LpId, Suspension<M::Event>>,
     pub(super) scratch: Scratch<M>,
+    pub(super) witness: Witness<M::Event>,
     pub(super) sends: FanOut,
     /// Since the start.
     pub(super) full_records: u64,
@@ -127,6 +129,7 @@ impl<M: Model> Kernel<M> {
                 withdrawn: Vec::new(),
                 sends: Vec::new(),
             },
+            witness: Witness::new(),
             sends: FanOut::default(),
             full_records: 0,
         }

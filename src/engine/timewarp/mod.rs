@@ -22,5 +22,6 @@ mod suspension;
 #[cfg(test)]
 mod tests;
 mod throttle;
+mod witness;
 
 pub(super) use protocol::TimeWarp;

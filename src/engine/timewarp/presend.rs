@@ -230,7 +230,9 @@ impl<M: Model> Kernel<M> {
         worker.totals.logging_nanos += worker.costs.of(Work::EarlySend);
         match early.insert(send.key.id(), Early { parent, sent }) {
             Some(earlier) if earlier.sent == sent => return,
-            Some(earlier) => self.recall(worker, &earlier, "a recall for another try"),
+            Some(earlier) => {
+                self.recall(worker, &earlier, "a recall for another try", |blame| blame)
+            }
             None => {}
         }
         let (credit, presending) = (&mut worker.host.lps[payer].sync.credit, &mut self.presending);
@@ -259,7 +261,9 @@ impl<M: Model> Kernel<M> {
                 occurs("an early send that stood", true);
                 return true;
             }
-            Some(early) => self.recall(worker, &early, "a recall for a different send"),
+            Some(early) => {
+                self.recall(worker, &early, "a recall for a different send", |blame| blame)
+            }
             None => {}
         }
         if self.presending.setting == Presend::On || send.key.id().is_multiple_of(PROBE.into()) {
@@ -290,18 +294,37 @@ impl<M: Model> Kernel<M> {
         front: &EventKey,
         reason: &'static str,
     ) {
+        for early in self.take_before(worker, front) {
+            self.recall(worker, &early, reason, |blame| blame);
+        }
+    }
+
+    /// Recalls every early send, for a cut.
+    pub(super) fn recall_all(&mut self, worker: &mut Worker<M>) {
+        for early in self.take_before(worker, &EventKey::LAST) {
+            self.recall(worker, &early, "a recall before a cut", Blame::for_housekeeping);
+        }
+    }
+
+    fn take_before(&mut self, worker: &mut Worker<M>, front: &EventKey) -> Vec<Early> {
         let early = &mut self.presending.early;
         worker.outbox.link.note(Work::Fossils(2 * early.len() as u64));
         let mut orphans: Vec<_> = early.extract_if(|_, it| it.parent < *front).collect();
         // The table's order differs from run to run, and a virtual run must repeat.
         orphans.sort_unstable_by_key(|(id, _)| *id);
-        orphans.iter().for_each(|(_, early)| self.recall(worker, early, reason));
+        orphans.into_iter().map(|(_, early)| early).collect()
     }
 
-    fn recall(&mut self, worker: &mut Worker<M>, early: &Early, reason: &'static str) {
+    fn recall(
+        &mut self,
+        worker: &mut Worker<M>,
+        early: &Early,
+        reason: &'static str,
+        mark: fn(Blame) -> Blame,
+    ) {
         occurs(reason, true);
         let Early { parent, sent: (key, payload) } = *early;
-        let blame = Blame::root(parent.lp, key.id() ^ mix(self.presending.counts[2]));
+        let blame = mark(Blame::root(parent.lp, key.id() ^ mix(self.presending.counts[2])));
         let slot = worker.host.slot(parent.lp);
         let credit = &mut worker.host.lps[slot].sync.credit;
         // It takes back the reward, and a miss does more harm than a straggler.

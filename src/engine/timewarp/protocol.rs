@@ -108,6 +108,7 @@ impl<M: Model> Protocol<M, LpSync> for TimeWarp<M> {
         worker.restart(Activity::Communicating);
         self.kernel.weigh(worker);
         self.throttle.resume(worker.gvt.time(), worker.active());
+        self.kernel.witness.limit = self.throttle.limit();
         self.lap.restart(worker);
         self.blocked = false;
     }
@@ -192,6 +193,7 @@ impl<M: Model> Protocol<M, LpSync> for TimeWarp<M> {
     fn vote(&mut self, worker: &mut Worker<M>) -> Standing<Load> {
         let (earliest, has_failed) = self.kernel.local_minimum(worker);
         self.kernel.recall_before(worker, &earliest, "a recall before a vote");
+        self.kernel.note_lead(worker);
         let useful = worker.balancer.epoch.useful() as f32;
         let ballot = Load {
             front: earliest.time(),
@@ -217,6 +219,7 @@ impl<M: Model> Protocol<M, LpSync> for TimeWarp<M> {
             return Ok(());
         }
         self.throttle.adapt(gvt.time(), &all);
+        kernel.witness.limit = self.throttle.limit();
         if all.begins_epoch {
             worker.balancer.epoch.begin(&worker.host);
         }
@@ -248,7 +251,7 @@ impl<M: Model> Protocol<M, LpSync> for TimeWarp<M> {
         kernel.presending.room = 0;
         // A sample reads no pending event.
         if is_checkpoint || then != Then::Continue {
-            kernel.recall_before(worker, &EventKey::LAST, "a recall before a cut");
+            kernel.recall_all(worker);
         }
         if gvt.time() < worker.host.horizon() {
             worker.restart(Activity::RollingBack);
@@ -258,6 +261,7 @@ impl<M: Model> Protocol<M, LpSync> for TimeWarp<M> {
         host.last_event_time = host.last_event_time.max(kernel.history.last_committed(&gvt));
         kernel.high_water = kernel.high_water.min(gvt.time());
         let Then::Move(order) = then else { return };
+        (worker.totals.window, worker.totals.lead) = (0.0, 0.0);
         // The LPs will have other slots, or other workers.
         kernel.history.clear(&mut host.lps);
         if let Order::Resize(_) = order {

@@ -25,8 +25,13 @@ impl<M: Model> Kernel<M> {
         stragglers: usize,
     ) {
         let slot = self.reach(worker, &event.key);
-        if let Err(event) = self.jump_forward(worker, slot, event, stragglers) {
-            self.roll_back(worker, slot, Cause::Straggler { sender: from, id: event.key.id() });
+        let name = self.kind_of(worker.host.runtime.model, &event.event);
+        let late = self.jump_forward(worker, slot, event, stragglers).err();
+        let causes = worker.host.recorder.causes.as_mut();
+        let kind = causes.map_or(0, |causes| causes.straggler(name, late.is_none()));
+        if let Some(event) = late {
+            let cause = Cause::Straggler { sender: from, id: event.key.id(), kind };
+            self.roll_back(worker, slot, cause, &event.key);
             worker.host.pending.push(event);
         }
     }
@@ -40,7 +45,7 @@ impl<M: Model> Kernel<M> {
         self.wake(worker, key.lp);
         if self.is_in_the_past(worker, &key) {
             self.reach(worker, &key);
-            self.roll_back(worker, slot, Cause::Antimessage(blame));
+            self.roll_back(worker, slot, Cause::Antimessage(blame), &key);
         } else {
             self.cancel_held(worker, &key);
             worker.host.tombstones.add(key, payload);
@@ -54,7 +59,7 @@ impl<M: Model> Kernel<M> {
         keys.sort_unstable();
         for key in &keys[(keys.len() as f64 * (1.0 - part)) as usize..] {
             let slot = self.reach(worker, key);
-            self.roll_back(worker, slot, Cause::Cancelback);
+            self.roll_back(worker, slot, Cause::Cancelback, key);
         }
         self.drain_local(worker);
     }
@@ -74,12 +79,13 @@ impl<M: Model> Kernel<M> {
         slot
     }
 
-    /// Undoes the executions that were reached, and makes their events pending again. An
+    /// Undoes the executions that were reached `from` a key, and makes their events pending again. An
     /// antimessage's own event is dropped instead. Antimessages for local LPs are left in `local`.
-    fn roll_back(&mut self, worker: &mut Worker<M>, slot: usize, cause: Cause) {
+    fn roll_back(&mut self, worker: &mut Worker<M>, slot: usize, cause: Cause, from: &EventKey) {
         let Some(&oldest) = self.scratch.reached.last() else { return };
         let depth = self.scratch.reached.len() as u64;
         let blame = worker.host.recorder.rollback(slot, cause, depth);
+        self.testify(worker, cause, from);
         worker.totals.undone += depth;
         worker.outbox.link.note(Work::Rollback(depth));
         self.rewind(worker, slot, oldest);

@@ -13,7 +13,7 @@ use crate::{
         snapshot::{Cursor, Request, SnapshotStore},
     },
     net::Fatal,
-    stats::Merger,
+    stats::{Extras, Merger, WorkerResult},
     sys::Work,
 };
 
@@ -35,14 +35,18 @@ impl<'a, M: Model, X: Default> Worker<'a, M, X> {
     /// Shows the store the profile so far, if it asks. That needs no cut, since it reads no state.
     pub(super) async fn refresh(&mut self, request: Request) -> Result<(), Fatal> {
         if matches!(request, Request::Profile { .. }) && self.reached() < self.host.end_time {
-            self.gather_counts().await?;
+            self.gather_counts(Extras::default()).await?;
             self.await_all().await?;
         }
         Ok(())
     }
 
     /// Takes a snapshot. Each worker's blocks end with an empty one.
-    pub(super) async fn stream_entries(&mut self, is_stopping: bool) -> Result<(), Fatal> {
+    pub(super) async fn stream_entries(
+        &mut self,
+        is_stopping: bool,
+        extras: Extras,
+    ) -> Result<(), Fatal> {
         let (time, mut cursor) = (self.reached(), Cursor::default());
         self.guarded(|Self { host, .. }| host.tombstones.purge(&mut host.pending));
         if let Some(Sink { store: Some(store), output, .. }) = &mut self.sink {
@@ -69,17 +73,25 @@ impl<'a, M: Model, X: Default> Worker<'a, M, X> {
                 self.store().into_iter().for_each(|store| store.block(&block));
             }
         }
-        let is_whole = self.gather_counts().await?;
+        let is_whole = self.gather_counts(extras).await?;
         self.store().into_iter().for_each(|store| store.end(is_whole));
         self.await_all().await
     }
 
     /// As [`Worker::gather`].
-    async fn gather_counts(&mut self) -> Result<bool, Fatal> {
+    async fn gather_counts(&mut self, extras: Extras) -> Result<bool, Fatal> {
         self.balancer.pilot.iter_mut().for_each(|pilot| pilot.overlook());
         let (time, lps) = (self.reached(), self.host.runtime.model.lps());
         let mut counts = Merger::new(if self.sink.is_some() { lps } else { 0 });
-        let is_whole = self.gather(Host::counts_so_far, |result| counts.add(result)).await?;
+        let moves = self.balancer.pilot.as_ref().map(|it| it.moves.clone()).unwrap_or_default();
+        let sequential_seconds = self.stopwatch.sequential_seconds(&self.totals);
+        let own = |host: &mut Host<M, X>| WorkerResult {
+            extras,
+            moves,
+            sequential_seconds,
+            ..host.counts_so_far()
+        };
+        let is_whole = self.gather(own, |result| counts.add(result)).await?;
         if let Some(store) = self.store().filter(|_| is_whole) {
             store.profile(time, counts.finish(|_| Results::default()));
         }

@@ -19,8 +19,6 @@ mod tests;
 mod together;
 mod vote;
 
-use std::time::Duration;
-
 pub(super) use alone::Sequential;
 pub(super) use cut::{Cut, Then};
 pub(super) use protocol::{Protocol, Standing};
@@ -40,7 +38,7 @@ use crate::{
     base::EventKey,
     net::{Fatal, Transport},
     stats::{Extras, WorkerResult},
-    sys::{Backoff, Costs, thread_time},
+    sys::{Backoff, Costs},
 };
 use commits::CommitQueue;
 
@@ -107,7 +105,7 @@ impl<'a, M: Model, X: Default> Worker<'a, M, X> {
 
     /// The main loop.
     pub(super) async fn run<E: Engine<M, X>>(mut self) -> Result<Ending, Fatal> {
-        let (mut engine, began) = (E::new(&mut self), thread_time());
+        let mut engine = E::new(&mut self);
         self.attempt(Self::start);
         let end = loop {
             let cut = match self.number() < self.active() {
@@ -120,7 +118,8 @@ impl<'a, M: Model, X: Default> Worker<'a, M, X> {
                 self.gather_rows().await?;
             }
             if cut.is_checkpoint {
-                self.stream_entries(cut.then == Then::Stop).await?;
+                let extras = engine.extras(&self);
+                self.stream_entries(cut.then == Then::Stop, extras).await?;
             }
             match cut.then {
                 Then::Continue => {}
@@ -132,7 +131,7 @@ impl<'a, M: Model, X: Default> Worker<'a, M, X> {
         Ok(match self.error.take() {
             Some(error) => Ending::Failed(error),
             None if end == Then::Fail => Ending::Halted,
-            None => self.finish(engine, thread_time() - began),
+            None => self.finish(engine),
         })
     }
 
@@ -146,10 +145,9 @@ impl<'a, M: Model, X: Default> Worker<'a, M, X> {
         Ok(())
     }
 
-    /// It has had a core for the time `on_core`.
-    fn finish(self, engine: impl Engine<M, X>, on_core: Duration) -> Ending {
+    fn finish(self, engine: impl Engine<M, X>) -> Ending {
         let (reached, extras) = (self.reached(), engine.extras(&self));
-        let sequential_seconds = self.stopwatch.sequential_seconds(&self.totals, on_core);
+        let sequential_seconds = self.stopwatch.sequential_seconds(&self.totals);
         let result = guard::shield(|| Ok(self.host.finish(reached)));
         let (moves, choice) = self.balancer.pilot.map(|it| it.finish()).unwrap_or_default();
         let whole = |it| WorkerResult { extras, moves, choice, sequential_seconds, ..it };

@@ -15,6 +15,7 @@ use crate::{
         snapshot::{Arrival, Departure},
     },
     net::Fatal,
+    placement::Directory,
     sys::Work,
 };
 
@@ -101,11 +102,15 @@ impl<M: Model, X: Default> Worker<'_, M, X> {
 
         self.switch(Activity::Communicating);
         occurs("a move that was called off", refusal.is_some());
-        let Self { host, outbox, .. } = self;
+        let Self { host, outbox, gvt, .. } = self;
         match departure {
             Some(departure) if refusal.is_none() => {
+                let before = (own == 0).then(|| hosts_of_movers(&host.directory, order, all));
                 all.assigned.iter().for_each(|&(lp, to)| host.directory.assign(lp, to));
                 order.workers().into_iter().for_each(|active| host.directory.set_active(active));
+                let changes = before.into_iter().flatten();
+                let changes = changes.map(|(lp, from)| (lp, from, host.directory.worker(lp)));
+                host.recorder.placements.add(gvt.time(), changes.collect(), lps as usize);
                 outbox.link.note(Work::Items((arrival.len() + host.lps.len()) as u64));
                 departure.complete(host, arrival);
             }
@@ -161,5 +166,14 @@ impl<M: Model, X: Default> Worker<'_, M, X> {
         let (share_nanos, sequential_nanos) =
             (self.costs.of(Work::Items(items)) + bytes, self.costs.event);
         pilot.observe(&Round { now, gvt, active, share_nanos, sequential_nanos, ..round });
+    }
+}
+
+/// The LPs that a move may take elsewhere, each with its present worker.
+fn hosts_of_movers(directory: &Directory, order: Order, all: &Transfer) -> Vec<(LpId, u32)> {
+    let with_host = |lp| (lp, directory.worker(lp));
+    match order.workers() {
+        Some(_) => (0..directory.start().lps()).map(LpId).map(with_host).collect(),
+        None => all.assigned.iter().map(|&(lp, _)| with_host(lp)).collect(),
     }
 }

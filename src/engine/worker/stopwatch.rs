@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::Worker;
-use crate::{Model, Time, stats::Tick};
+use crate::{Model, Time, stats::Tick, sys::thread_time};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(in crate::engine) enum Activity {
@@ -23,6 +23,9 @@ pub(in crate::engine) struct Totals {
     /// The price of what its events have needed here and would not on the sequential loop.
     pub(in crate::engine) logging_nanos: f64,
     pub(in crate::engine) history_bytes: u64,
+    /// How far past GVT it might run in the last round, and had.
+    pub(in crate::engine) window: Time,
+    pub(in crate::engine) lead: Time,
 }
 
 pub(in crate::engine) struct Stopwatch {
@@ -31,11 +34,14 @@ pub(in crate::engine) struct Stopwatch {
     /// For each activity, and before any.
     nanos: [u64; 4],
     starting: u64,
+    /// For how long its thread had had a core before.
+    on_core: Duration,
 }
 
 impl Stopwatch {
     pub(super) fn start(now: u64) -> Self {
-        Self { activity: Activity::Executing, since: now, nanos: [0; 4], starting: 0 }
+        let (activity, on_core) = (Activity::Executing, thread_time());
+        Self { activity, since: now, nanos: [0; 4], starting: 0, on_core }
     }
 
     /// The time so far has gone on starting the LPs.
@@ -65,6 +71,8 @@ impl Stopwatch {
             processed: totals.executed,
             rolled_back: totals.undone,
             history_bytes: totals.history_bytes,
+            window: totals.window,
+            lead: totals.lead,
             executing_nanos,
             rolling_back_nanos,
             communicating_nanos,
@@ -74,7 +82,8 @@ impl Stopwatch {
 
     /// About what the sequential engine would take over the events that were kept here. A worker that
     /// has had its core for less time than it was busy has lost the rest to others.
-    pub(super) fn sequential_seconds(&self, totals: &Totals, on_core: Duration) -> f64 {
+    pub(super) fn sequential_seconds(&self, totals: &Totals) -> f64 {
+        let on_core = thread_time().saturating_sub(self.on_core);
         let busy = (self.starting + self.elapsed() - self.nanos(Activity::Waiting)).max(1);
         let own = (on_core.as_nanos() as f64 / busy as f64).min(1.0);
         let executing = own * self.nanos(Activity::Executing) as f64;

@@ -1,4 +1,4 @@
-//! Several runs side by side: their settings, digests, figures, and each LP's rollback rate.
+//! Several runs side by side: their settings, digests, figures, and each LP's.
 
 mod page;
 
@@ -8,7 +8,12 @@ use serde::Serialize;
 use serde_json::{Map, Value as Json};
 
 use super::text::{self, value_text};
-use crate::{Error, engine::options::EngineKind, model::Value, store::Stored};
+use crate::{
+    Error,
+    engine::options::EngineKind,
+    model::Value,
+    store::{EngineSummary, Stored, tables::TOTAL},
+};
 
 pub(crate) const FILES: [&str; 2] = ["compare.html", "compare.json"];
 
@@ -30,6 +35,9 @@ pub(crate) struct Comparison<'a> {
     results: Vec<Row>,
     #[serde(serialize_with = "as_object")]
     engine: Vec<Row>,
+    /// The engine's figures over all attempts, which a reader is shown.
+    #[serde(skip)]
+    whole: Vec<Row>,
     #[serde(skip)]
     runs: Vec<Stored<'a>>,
 }
@@ -40,9 +48,17 @@ fn as_object<S: serde::Serializer>(rows: &[Row], serializer: S) -> Result<S::Ok,
 
 impl<'a> Comparison<'a> {
     pub(crate) fn new(folders: &'a [PathBuf]) -> Result<Self, Error> {
-        let mut runs: Vec<_> =
-            folders.iter().map(|it| Stored::open(it)).collect::<Result<_, _>>()?;
-        share_sequential_rates(&mut runs);
+        let runs: Vec<_> = folders.iter().map(|it| Stored::open(it)).collect::<Result<_, _>>()?;
+        let last = with_shared_rates(&runs, |run| run.engine.clone());
+        let whole = with_shared_rates(&runs, |run| match run.failed() {
+            true => run.engine.clone(),
+            false => run.engine.whole(&run.attempts),
+        });
+        let both = runs.iter().zip(&last).zip(&whole).map(|((run, last), whole)| {
+            let mut totals = run.engine.totals(&run.attempts);
+            totals.insert(format!("{TOTAL}estimated_speedup"), whole.estimated_speedup.into());
+            last.figures().into_iter().chain(totals).collect()
+        });
         let part = |name: &str| rows(runs.iter().map(|run| flattened(&run.summary[name], "")));
         // A folder from an earlier version lacks the newer keys.
         let differs = |(key, values): &Row| {
@@ -56,7 +72,8 @@ impl<'a> Comparison<'a> {
             digests_agree: digests.iter().all(|it| it.is_string() && *it == digests[0]),
             digests,
             results: part("results").into_iter().filter(|(_, all)| !is_constant(all)).collect(),
-            engine: rows(runs.iter().map(|run| run.engine.figures())),
+            engine: rows(both),
+            whole: rows(whole.iter().map(EngineSummary::figures)),
             runs,
         })
     }
@@ -87,6 +104,7 @@ impl<'a> Comparison<'a> {
         let runs = vec![
             each("engine", |run| text::workers(&run.engine)),
             each("status", |run| shown(&run.summary["status"])),
+            each("attempts", |run| run.attempts.len().max(1).to_string()),
             each("digest", |run| shown(&run.summary["digest"])),
         ];
         let as_text = |rows: &[Row], name: fn(&str) -> String| {
@@ -99,7 +117,7 @@ impl<'a> Comparison<'a> {
             ("Runs", runs),
             ("Settings that differ", as_text(&self.settings, str::to_owned)),
             ("Results that differ", as_text(&self.results, str::to_owned)),
-            ("Engine", as_text(&self.engine, |name| name.replace('_', " "))),
+            ("Engine", as_text(&self.whole, |name| name.replace('_', " "))),
         ]
     }
 
@@ -130,21 +148,28 @@ impl<'a> Comparison<'a> {
 
 /// Runs with one digest have one sequential rate, so the faster of them gets the higher speedup. The
 /// rate is the median of those that were timed, or else of the runs' own estimates.
-fn share_sequential_rates(runs: &mut [Stored]) {
+fn with_shared_rates(runs: &[Stored], engine: fn(&Stored) -> EngineSummary) -> Vec<EngineSummary> {
     let rate = |run: &Stored| {
-        let is_timed = run.engine.kind == EngineKind::Sequential || run.engine.speedup_is_timed;
-        let rate = run.engine.events_per_second() / run.engine.estimated_speedup?;
+        let engine = engine(run);
+        let is_timed = engine.kind == EngineKind::Sequential || engine.speedup_is_timed;
+        let is_timed = is_timed && run.attempts.iter().all(|it| it.kind == engine.kind);
+        let rate = engine.events_per_second() / engine.estimated_speedup?;
         rate.is_normal().then(|| (run.summary["digest"].clone(), is_timed, rate))
     };
     let known: Vec<_> = runs.iter().filter_map(rate).collect();
-    for run in runs.iter_mut().filter(|run| run.summary["digest"].is_string()) {
-        let alike = known.iter().filter(|(digest, ..)| *digest == run.summary["digest"]);
-        let best = alike.clone().any(|(_, is_timed, _)| *is_timed);
-        let mut rates: Vec<_> = alike.filter(|it| it.1 == best).map(|it| it.2).collect();
-        rates.sort_by(f64::total_cmp);
-        let speedup = rates.get(rates.len() / 2).map(|rate| run.engine.events_per_second() / rate);
-        run.engine.estimated_speedup = speedup.filter(|speedup| speedup.is_normal());
-    }
+    let shared = |run: &Stored| {
+        let mut engine = engine(run);
+        if run.summary["digest"].is_string() {
+            let alike = known.iter().filter(|(digest, ..)| *digest == run.summary["digest"]);
+            let best = alike.clone().any(|(_, is_timed, _)| *is_timed);
+            let mut rates: Vec<_> = alike.filter(|it| it.1 == best).map(|it| it.2).collect();
+            rates.sort_by(f64::total_cmp);
+            let speedup = rates.get(rates.len() / 2).map(|rate| engine.events_per_second() / rate);
+            engine.estimated_speedup = speedup.filter(|speedup| speedup.is_normal());
+        }
+        engine
+    };
+    runs.iter().map(shared).collect()
 }
 
 fn is_constant(values: &[Json]) -> bool {
@@ -175,7 +200,7 @@ fn shown(value: &Json) -> String {
         }
         (_, _, Some(real)) => value_text(Value::Real(real)),
         (Json::Null, ..) => "-".to_owned(),
-        (Json::String(text), ..) => super::profile::label(text),
-        _ => super::profile::label(&value.to_string()),
+        (Json::String(text), ..) => super::label(text),
+        _ => super::label(&value.to_string()),
     }
 }

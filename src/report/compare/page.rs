@@ -1,76 +1,86 @@
-//! `compare.html`: the tables, and a map of the change in each LP's rollback rate.
+//! `compare.html`: the tables, and maps of the change in any figure of the LPs.
+
+use std::path::Path;
 
 use serde::Serialize;
 
-use super::Comparison;
+use super::{Comparison, FILES};
 use crate::{
     Error,
     report::{
-        html::{self, Brief},
+        html::{self, Columns, Link},
         map::{self, MOST_LPS, Map},
-        profile::label,
     },
-    store::{Stored, files::Profile, tables::TOTAL},
+    store::{Profile, Stored},
 };
+
+/// Beyond so many figures a tile is a group of LPs, and beyond twice as many the last columns go.
+const MOST_FIGURES: usize = 1_000_000;
 
 #[derive(Serialize)]
 struct Data<'a> {
     folders: &'a [String],
+    links: Vec<Link>,
     agreement: &'static str,
     digests_agree: bool,
     tables: [(&'static str, Vec<Vec<String>>); 4],
-    maps: Option<Maps>,
+    maps: Option<&'a Maps>,
 }
 
 /// The first run's tiles.
 #[derive(Serialize)]
-struct Maps {
+pub(crate) struct Maps {
     map: Map,
-    /// Empty if a tile is a group of LPs.
-    names: Vec<String>,
-    /// For each run, its tiles' rollback rates and workers; none if it has other LPs, or has failed.
+    /// For each run, its tiles' figures; none if it has another number of LPs, or has failed.
     runs: Vec<Option<Tiles>>,
 }
 
 #[derive(Serialize)]
 struct Tiles {
-    rates: Vec<Brief>,
-    hosts: Vec<Brief>,
+    columns: Columns,
+    /// Whether its LPs lie elsewhere than the first run's.
+    is_elsewhere: bool,
 }
 
 impl Comparison<'_> {
-    pub(crate) fn page(&self) -> Result<String, Error> {
-        let profile = |run: &Stored| (!run.failed()).then(|| run.profile()).transpose();
-        let maps = profile(&self.runs[0])?.map(|first| -> Result<_, Error> {
-            let (lps, is_grouped) = (first.lps.rows, first.lps.rows > MOST_LPS);
-            let map = Map::new(&first, &[], is_grouped);
-            let names = (0..if is_grouped { 0 } else { lps }).map(|lp| label(&first.lps.name(lp)));
-            let tiles = |run| {
-                Ok(profile(run)?.filter(|it| it.lps.rows == lps).map(|it| Tiles::new(&it, &map)))
-            };
-            let runs = self.runs.iter().map(tiles).collect::<Result<_, Error>>()?;
-            Ok(Maps { names: names.collect(), runs, map })
-        });
+    /// None if the first run has failed.
+    pub(crate) fn maps(&self) -> Result<Option<Maps>, Error> {
+        let profile = |run: &Stored| -> Result<Option<Profile>, Error> {
+            (!run.failed()).then(|| Ok(run.profile()?.view(true).profile)).transpose()
+        };
+        let Some(first) = profile(&self.runs[0])? else { return Ok(None) };
+        let (lps, room) = (first.lps.rows, MOST_FIGURES / self.runs.len());
+        let is_grouped = lps > MOST_LPS || lps * first.lps.columns.len() > room;
+        let map = Map::new(&first.geography, |lp| first.lps.name(lp), is_grouped);
+        let most = (2 * room / map.first_lps().len()).max(8);
+        let tiles = |run: Profile| {
+            let names = run.lps.columns.iter().skip(1).filter(|name| *name != "rank");
+            let mut names: Vec<_> = names.filter(|name| first.lps.has(name)).collect();
+            names.sort_by_key(|name| *name != "worker");
+            let column = |name: &String| (name.clone(), map.figures(&run.lps, name));
+            let columns = names.into_iter().take(most).map(column).collect();
+            Tiles { columns, is_elsewhere: run.geography != first.geography }
+        };
+        let runs = self
+            .runs
+            .iter()
+            .map(|run| Ok(profile(run)?.filter(|it| it.lps.rows == lps).map(tiles)));
+        let runs = runs.collect::<Result<_, Error>>()?;
+        Ok(Some(Maps { runs, map }))
+    }
+
+    /// For the `folder` that it will be in.
+    pub(crate) fn page(&self, maps: Option<&Maps>, folder: &Path) -> String {
+        let link = |run: &String| Link::to_report(folder, FILES[0], run.as_ref());
         let data = Data {
             folders: &self.folders,
+            links: self.folders.iter().map(link).collect(),
             agreement: self.agreement(),
             digests_agree: self.digests_agree,
             tables: self.tables(),
-            maps: maps.transpose()?,
+            maps,
         };
         let title = format!("Comparison of {}", self.folders.join(", "));
-        Ok(html::scripted(&title, &data, &[&map::SCRIPTS[..], &[include_str!("page.js")]].concat()))
-    }
-}
-
-impl Tiles {
-    fn new(run: &Profile, map: &Map) -> Self {
-        let total = format!("{TOTAL}rollback_rate");
-        let rate = if run.lps.columns.contains(&total) { &total } else { "rollback_rate" };
-        let worker = run.lps.getter("worker");
-        Self {
-            rates: map.means(run.lps.column(rate)).into_iter().map(Brief).collect(),
-            hosts: map.first_lps().into_iter().map(|lp| Brief(worker(lp))).collect(),
-        }
+        html::scripted(&title, &data, &[&map::SCRIPTS[..], &[include_str!("page.js")]].concat())
     }
 }

@@ -6,14 +6,6 @@ function spansWidely(values) {
   return finite.length > 0 && least(finite) > 0 && most(finite) > 50 * least(finite);
 }
 
-/** Results may differ only beyond the four digits that `number` shows. */
-function sixDigits(value) {
-  const size = Math.abs(value);
-  if (size >= 1e6 && size < 1e15) return GROUPED.format(value);
-  const rounded = Number(value.toPrecision(6));
-  return size >= 1e15 ? rounded.toExponential() : String(rounded);
-}
-
 const { labels, numbers } = data.x;
 const places = numbers ?? range(labels.length);
 const leftToRight = range(labels.length).sort((a, b) => places[a] - places[b]);
@@ -24,7 +16,7 @@ const xAxis = {
 };
 
 /** The stylesheet's colours, or evenly spread hues if there are too few of those. */
-const paint = (line, lines) =>
+const lineColour = (line, lines) =>
   lines <= COLOURS ? colour(line) : `hsl(${(360 * line) / lines} 70% 48%)`;
 
 function chart({ title, series }) {
@@ -34,33 +26,36 @@ function chart({ title, series }) {
     series: series.map(({ name, points }, line) => ({
       name,
       points: leftToRight.map((index) => [places[index], ...points[index]]),
-      colour: paint(line, series.length),
+      colour: lineColour(line, series.length),
       dots: true,
     })),
     x: xAxis,
     y: { log, format: sixDigits },
     height: 280,
+    caption: data.marks,
   });
 }
 
 main.append(el("h1", {}, data.title));
+if (data.warnings.length > 0) {
+  const warning = (text) => el("div", { class: "finding", style: "--level:var(--warning)" }, text);
+  main.append(el("section", {}, data.warnings.map(warning)));
+}
 if (data.charts.length > 0) {
   // A chart names only a few series itself. More are named once for the whole page.
   const { series } = data.charts[0];
-  const key = series.map((one, line) => [one.name, paint(line, series.length)]);
+  const key = series.map((one, line) => [one.name, lineColour(line, series.length)]);
   main.append(
     el(
       "section",
-      {},
-      note(
-        "Each mark is a mean over the replications, with its 95% confidence interval. ",
-        `The figures are in ${data.table}.`,
-      ),
+      { id: "charts" },
+      note(`${data.marks} The figures are in ${data.table}.`),
       series.length > COLOURS && note(legend(key)),
       grid(data.charts.map(chart)),
     ),
   );
 }
+if (data.points.labels.length > 0) pointSections(data.points, document.getElementById("charts"));
 if (data.remarks.length > 0) {
   const remarks = data.remarks.map((remark) => el("p", {}, remark));
   main.append(el("section", {}, remarks));

@@ -21,7 +21,8 @@ function scale(axis, values, from, to, count) {
   let [low, high] = known.length ? [least(known), most(known)] : [0, 1];
   if (high - low <= 1e-9 * Math.abs(high)) {
     const pad = Math.abs(high) / 10 || 1;
-    [low, high] = [axis.min == null ? low - pad : low, high + pad];
+    const floor = low >= 0 && !axis.log ? 0 : -Infinity;
+    [low, high] = [axis.min == null ? Math.max(low - pad, floor) : low, high + pad];
   }
   let ticks = roundTicks(low, high, count, axis.log || axis.whole);
   if (named || axis.tight) ticks = ticks.filter((tick) => tick >= low && tick <= high);
@@ -50,12 +51,13 @@ function fitting(pairs, width) {
 
 /**
  * `series`: `{ name, points, colour?, dots?, line?, dashed? }` each. A point is `[x, y]`, or
- * `[x, y, half]` for an error bar. Up to eight series are named in a legend, and more
+ * `[x, y, low, high]` for an error bar. Up to eight series are named in a legend, and more
  * when the chart is saved.
  * `x` and `y`: `{ label?, format?, min?, max?, log?, whole?, tight? }`. `min` and `max` widen an
  * axis, and `tight` ends it at its data. `x` may have its own `ticks`: rising `[value, text]` pairs.
+ * A `caption` is shown only in a saved file.
  */
-function lineChart({ title, series, x = {}, y = {}, height = 220 }) {
+function lineChart({ title, series, x = {}, y = {}, height = 220, caption }) {
   const fits = (value, axis) => Number.isFinite(value) && (!axis.log || value > 0);
   const lines = series.map((one, index) => ({
     colour: colour(index),
@@ -63,7 +65,8 @@ function lineChart({ title, series, x = {}, y = {}, height = 220 }) {
     points: one.points.filter((point) => fits(point[0], x) && fits(point[1], y)),
   }));
   const points = lines.flatMap((one) => one.points);
-  const bar = ([, value, half]) => [value - (half ?? 0), value, value + (half ?? 0)];
+  const hasBar = ([, , low, high]) => Number.isFinite(low) && Number.isFinite(high) && high > low;
+  const bar = (point) => (hasBar(point) ? [point[2], point[1], point[3]] : [point[1]]);
   const [top, bottom] = [y.label ? 26 : 10, height - (x.label ? 40 : 24)];
   let across, up;
 
@@ -71,7 +74,7 @@ function lineChart({ title, series, x = {}, y = {}, height = 220 }) {
     const at = (point) => [across.at(point[0]), up.at(point[1])].map((v) => v.toFixed(1));
     const path = one.points.map(at).join(" ");
     const errors = one.points
-      .filter((point) => point[2] > 0)
+      .filter(hasBar)
       .map((point) => {
         // On a logarithmic axis, a bar that reaches zero ends at the bottom.
         const [low, , high] = bar(point).map((end) => (fits(end, y) ? up.at(end) : bottom));
@@ -132,26 +135,31 @@ function lineChart({ title, series, x = {}, y = {}, height = 220 }) {
     const nearest = (among) => among.reduce((a, b) => (gap(b) < gap(a) ? b : a));
     if (points.length === 0) return null;
     const best = nearest(points);
-    const isBeside = (point) => !x.ticks || point[0] === best[0];
+    // Only a line without dots stands for the places between its points.
+    const isBeside = (one) =>
+      one.points.some((point) => point[0] === best[0]) ||
+      (!x.ticks && !one.dots && one.points[0]?.[0] < best[0] && best[0] < one.points.at(-1)[0]);
     const shown = lines.filter((one) =>
-      lines.length <= COLOURS ? one.points.some(isBeside) : one.points.includes(best),
+      lines.length <= COLOURS ? isBeside(one) : one.points.includes(best),
     );
-    const value = ([, py, half]) =>
-      up.text(py, number) + (half > 0 ? ` ± ${up.text(Number(half.toPrecision(2)), number)}` : "");
+    const text = (value) => up.text(value, number);
+    const value = (point) =>
+      text(point[1]) + (hasBar(point) ? ` (${text(point[2])} to ${text(point[3])})` : "");
+    const beside = (one) => one.points.find((point) => point[0] === best[0]) ?? nearest(one.points);
     const heading = `${x.label ?? "at"}: ${across.text(best[0], number)}`;
-    return [heading, shown.map((one) => [one.name, value(nearest(one.points))])];
+    return [heading, shown.map((one) => [one.name, value(beside(one))])];
   });
   const isKeyed = lines.length > 1 && new Set(lines.map((one) => one.colour)).size === lines.length;
   const key = isKeyed && legend(lines.map((one) => [one.name, one.colour]));
   if (key && lines.length > COLOURS) key.classList.add("for-paper");
-  return picture(title, box, key);
+  return picture(title, box, key, caption && el("p", { class: "note for-paper" }, caption));
 }
 
 /**
  * A horizontal bar for each of `labels`. `series`: `{ name, values, colour? }` each; several are
  * stacked. `more(index)` may give further `[label, text]` pairs for a bar's tooltip.
  */
-function barChart({ title, labels, series, format = number, more = () => [] }) {
+function barChart({ title, labels, series, format = number, more = () => [], caption }) {
   const parts = series.map((one, index) => ({ colour: colour(index), ...one }));
   const totals = labels.map((_, row) => sum(parts.map((part) => part.values[row] ?? 0)));
   const longest = most(totals) || 1;
@@ -163,5 +171,5 @@ function barChart({ title, labels, series, format = number, more = () => [] }) {
     return [el("span", {}, label), bar, el("span", {}, format(totals[row]))];
   });
   const key = parts.length > 1 && legend(parts.map((part) => [part.name, part.colour]));
-  return picture(title, el("div", { class: "bars" }, rows), key);
+  return picture(title, el("div", { class: "bars" }, rows), key, caption && note(caption));
 }

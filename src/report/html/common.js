@@ -30,6 +30,8 @@ const most = (values) => values.reduce((a, b) => Math.max(a, b), -Infinity);
 /** A key such as `rolled_back` as words. */
 const words = (key) => key.replaceAll("_", " ");
 
+const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
 const GROUPED = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
 const COMPACT = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 4 });
 
@@ -54,6 +56,14 @@ function bytes(count) {
   return `${Number((count / 1024 ** power).toPrecision(3))} ${unit}`;
 }
 
+/** A span of simulated seconds, in the largest unit of which it lasts a good part. */
+function timeSpan(from, to) {
+  const units = Object.entries({ days: 86400, h: 3600, min: 60, s: 1 });
+  const fits = ([, seconds]) => to - from >= seconds / (seconds === 3600 ? 4 : 1);
+  const [unit, seconds] = units.find(fits) ?? units.at(-1);
+  return `${number(from / seconds)} to ${number(to / seconds)} ${unit}`;
+}
+
 /** How many colours the stylesheet has for series. */
 const COLOURS = 8;
 const colour = (index) => `var(--series-${index % COLOURS})`;
@@ -64,6 +74,20 @@ const isDark = () => darkScheme.matches && !document.documentElement.classList.c
 darkScheme.onchange = () => dispatchEvent(new Event("scheme"));
 
 const note = (...children) => el("p", { class: "note" }, children);
+
+/** A relative path as an address, which can lead to no other site or scheme. */
+const address = (path) => path.split("/").filter(Boolean).map(encodeURIComponent).join("/");
+
+/** A link to a run's report, which tells that page the way back. */
+const runLink = ({ to, back }, text) =>
+  el("a", { href: `${address(to)}#${new URLSearchParams({ from: back })}` }, text);
+
+/** A `select` of `[value, text]` pairs. A browser must not restore it, since the page would not follow. */
+function menu(label, pairs, chosen, choose) {
+  const options = pairs.map(([value, text]) => el("option", { selected: value === chosen }, text));
+  const onchange = (event) => choose(pairs[event.target.selectedIndex][0]);
+  return el("select", { onchange, autocomplete: "off", "aria-label": label }, options);
+}
 
 /** Appends a titled part to the page. */
 const section = (title, ...children) =>

@@ -9,7 +9,11 @@
 //!
 //! `common.js`, `save.js` and `charts.js` describe what such a script can call.
 
+use std::path::Path;
+
 use serde::{Serialize, Serializer};
+
+use crate::store::files::REPORT;
 
 const STYLE: &str = include_str!("style.css");
 
@@ -37,6 +41,25 @@ impl Serialize for Brief {
 
 /// Named columns, in order.
 pub(crate) type Columns = Vec<(String, Vec<Brief>)>;
+
+/// The way from a page to a run's report, and back. Both paths are relative.
+#[derive(Serialize)]
+pub(crate) struct Link {
+    to: String,
+    back: String,
+}
+
+impl Link {
+    /// From the `page` in a `folder` to the report in the folder `run`.
+    pub(crate) fn to_report(folder: &Path, page: &str, run: &Path) -> Self {
+        let [folder, run] = [folder, run].map(|it| it.canonicalize().unwrap_or(it.to_owned()));
+        let way = |from: &Path, to: &Path, file: &str| {
+            let path = pathdiff::diff_paths(to, from).unwrap_or_default().join(file);
+            path.to_string_lossy().into_owned()
+        };
+        Self { to: way(&folder, &run, REPORT), back: way(&run, &folder, page) }
+    }
+}
 
 /// `title` is text, and `body` is HTML.
 fn page(title: &str, body: &str) -> String {

@@ -85,9 +85,9 @@ async function pngAddress(figure) {
   return canvas.toDataURL();
 }
 
-/** A figure with buttons that save it, under the name of its title. */
+/** A figure with buttons that save it, under the name of its title. The file names its page too. */
 function picture(title, ...children) {
-  const node = figure(title, children);
+  const node = figure(title, children, el("p", { class: "note for-paper" }, document.title));
   const button = (kind, address) => {
     const onclick = async () => {
       const name = node.firstChild.textContent.toLowerCase().replace(/[^\p{L}\p{N}]+/gu, "-");

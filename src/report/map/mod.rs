@@ -2,20 +2,22 @@
 
 use serde::Serialize;
 
-use super::html::{Brief, Columns};
+use super::{html::Brief, label};
 use crate::{
     placement::tiles,
-    store::{
-        files::{Profile, Shape},
-        tables::TOTAL,
-    },
+    store::{Geography, Shape, sheet::Sheet},
 };
 
 /// What a page needs to draw a map.
-pub(super) const SCRIPTS: [&str; 2] = [include_str!("shapes.js"), include_str!("view.js")];
+pub(super) const SCRIPTS: [&str; 4] = [
+    include_str!("shapes.js"),
+    include_str!("figures.js"),
+    include_str!("colours.js"),
+    include_str!("view.js"),
+];
 
 /// A page lists and draws every LP while there are no more than this.
-pub(super) const MOST_LPS: usize = 20_000;
+pub(crate) const MOST_LPS: usize = 20_000;
 
 const MOST_GROUPS: usize = 8192;
 
@@ -23,13 +25,15 @@ const MOST_GROUPS: usize = 8192;
 const EXTENT: f64 = 1e7;
 
 #[derive(Serialize)]
-pub(super) struct Map {
+pub(crate) struct Map {
     /// How the tiles lie. LPs without a layout get squares, in the order of their numbers.
     shape: Shape,
     points: Vec<[Brief; 2]>,
     /// The length of a unit of the points, if they are real places.
     metres: Option<f64>,
     groups: Option<Groups>,
+    /// The LPs' names, if a tile is an LP.
+    names: Vec<String>,
     #[serde(skip)]
     tile_of: Vec<u32>,
 }
@@ -39,19 +43,17 @@ struct Groups {
     sizes: Vec<u32>,
     /// The lowest LP of each.
     first: Vec<u32>,
-    /// The worker that hosts most of each, if one has a majority; otherwise one of its workers.
-    workers: Vec<u32>,
-    /// Means over each group's LPs, but the rollback rate is that of all its events.
-    columns: Columns,
 }
 
 impl Map {
-    pub(super) fn new(run: &Profile, mapped: &[&str], grouped: bool) -> Self {
-        let (lps, most) = (run.lps.rows, if grouped { MOST_GROUPS } else { usize::MAX });
-        let mut points: Vec<[f64; 2]> = run.points.as_ref().map_or_else(Vec::new, |points| {
-            points.column("x").zip(points.column("y")).map(|(x, y)| [x, y]).collect()
-        });
-        let (shape, tile_of): (Shape, Vec<u32>) = match run.about.layout {
+    pub(crate) fn new(
+        geography: &Geography,
+        name: impl Fn(usize) -> String,
+        grouped: bool,
+    ) -> Self {
+        let (lps, most) = (geography.lps, if grouped { MOST_GROUPS } else { usize::MAX });
+        let mut points = geography.points.clone();
+        let (shape, tile_of): (Shape, Vec<u32>) = match geography.shape {
             Shape::Squares { width } => blocks(lps, width, most, |width| Shape::Squares { width }),
             Shape::Hexagons { width } => {
                 blocks(lps, width, most, |width| Shape::Hexagons { width })
@@ -66,18 +68,19 @@ impl Map {
                 (Shape::Squares { width }, (0..lps).map(|lp| (lp / span) as u32).collect())
             }
         };
-        let groups = grouped.then(|| Groups::new(run, mapped, &tile_of));
+        let groups = grouped.then(|| Groups::new(&tile_of));
         if let Some(groups) = groups.as_ref().filter(|_| shape == Shape::Points) {
             let [x, y] = [0, 1].map(|axis| groups.means(&tile_of, points.iter().map(|p| p[axis])));
             points = x.into_iter().zip(y).map(|(x, y)| [x, y]).collect();
         }
         let (points, unit) = scaled(&points);
-        let metres = run.about.metres_per_unit.filter(|_| shape == Shape::Points);
-        Self { shape, points, metres: metres.map(|metres| metres * unit), groups, tile_of }
+        let metres = geography.metres_per_unit.filter(|_| shape == Shape::Points);
+        let names = (0..if grouped { 0 } else { lps }).map(|lp| label(&name(lp))).collect();
+        Self { shape, points, metres: metres.map(|metres| metres * unit), groups, names, tile_of }
     }
 
     /// The lowest LP of each tile.
-    pub(super) fn first_lps(&self) -> Vec<usize> {
+    pub(crate) fn first_lps(&self) -> Vec<usize> {
         self.groups
             .as_ref()
             .map_or(&self.tile_of, |it| &it.first)
@@ -87,11 +90,26 @@ impl Map {
     }
 
     /// For each tile, the mean of its LPs' `values`.
-    pub(super) fn means(&self, values: impl Iterator<Item = f64>) -> Vec<f64> {
+    pub(crate) fn means(&self, values: impl Iterator<Item = f64>) -> Vec<f64> {
         match &self.groups {
             Some(groups) => groups.means(&self.tile_of, values),
             None => values.collect(),
         }
+    }
+
+    /// Each tile's figure in a column of the LPs. It is their mean, but a rate of undone events is that
+    /// of all their events, and the worker is that of the first.
+    pub(super) fn figures(&self, lps: &Sheet, name: &str) -> Vec<Brief> {
+        let figures = match name {
+            "worker" | "rank" => self.first_lps().into_iter().map(lps.getter(name)).collect(),
+            "rollback_rate" | "conflict_rate" if self.groups.is_some() => {
+                let undone = lps.column(name).zip(lps.column("processed")).map(|(a, b)| a * b);
+                let pairs = self.means(undone).into_iter().zip(self.means(lps.column("processed")));
+                pairs.map(|(undone, all)| if all > 0.0 { undone / all } else { 0.0 }).collect()
+            }
+            _ => self.means(lps.column(name)),
+        };
+        figures.into_iter().map(Brief).collect()
     }
 }
 
@@ -117,33 +135,14 @@ fn scaled(points: &[[f64; 2]]) -> (Vec<[Brief; 2]>, f64) {
 }
 
 impl Groups {
-    fn new(run: &Profile, mapped: &[&str], tile_of: &[u32]) -> Self {
+    fn new(tile_of: &[u32]) -> Self {
         let count = tile_of.iter().max().map_or(0, |&last| last as usize + 1);
-        let [mut sizes, mut first, mut workers, mut leads] = [(); 4].map(|()| vec![0; count]);
-        for ((lp, &tile), worker) in (0..).zip(tile_of).zip(run.lps.column("worker")) {
-            let (tile, worker) = (tile as usize, worker as u32);
-            first[tile] = if sizes[tile] == 0 { lp } else { first[tile] };
-            sizes[tile] += 1;
-            // Boyer and Moore's majority vote.
-            workers[tile] = if leads[tile] == 0 { worker } else { workers[tile] };
-            leads[tile] = if workers[tile] == worker { leads[tile] + 1 } else { leads[tile] - 1 };
+        let [mut sizes, mut first] = [(); 2].map(|()| vec![0; count]);
+        for (lp, &tile) in tile_of.iter().enumerate().rev() {
+            first[tile as usize] = lp as u32;
+            sizes[tile as usize] += 1;
         }
-        let mut groups = Self { sizes, first, workers, columns: Vec::new() };
-        for &name in mapped {
-            let means = |name: &str| groups.means(tile_of, run.lps.column(name));
-            let prefix = name.strip_suffix("rollback_rate").filter(|it| ["", TOTAL].contains(it));
-            let parts =
-                prefix.map(|it| ["rolled_back", "processed"].map(|end| it.to_owned() + end));
-            let parts = parts.filter(|parts| parts.iter().all(|it| run.lps.columns.contains(it)));
-            let values = if let Some([undone, all]) = &parts {
-                let pairs = means(undone).into_iter().zip(means(all));
-                pairs.map(|(undone, all)| if all > 0.0 { undone / all } else { 0.0 }).collect()
-            } else {
-                means(name)
-            };
-            groups.columns.push((name.to_owned(), values.into_iter().map(Brief).collect()));
-        }
-        groups
+        Self { sizes, first }
     }
 
     fn means(&self, tile_of: &[u32], values: impl Iterator<Item = f64>) -> Vec<f64> {

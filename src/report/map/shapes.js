@@ -87,8 +87,8 @@ function cells(points) {
   return shapes;
 }
 
-function outlines({ shape, points }, count) {
+function outlines({ shape, points, groups, names }) {
   return shape.kind === "points"
     ? cells(points)
-    : lattice(count, shape.width, shape.kind === "hexagons");
+    : lattice((groups?.sizes ?? names).length, shape.width, shape.kind === "hexagons");
 }

@@ -1,24 +1,5 @@
 // Drawing a map of tiles, with the borders between workers.
 
-const style = (name) => getComputedStyle(main).getPropertyValue(name).trim();
-
-/** A scale of the current colour scheme, as a function of a share from 0 to 1. */
-function heat(name = "--heat") {
-  const stops = style(name)
-    .split(/\s+/)
-    .map((hex) => hex.match(/\w\w/g).map((pair) => parseInt(pair, 16)));
-  return (share) => {
-    const place = Math.min(Math.max(share, 0), 0.9999) * (stops.length - 1);
-    const [from, to] = stops.slice(Math.floor(place));
-    return `rgb(${from.map((part, index) => Math.round(part + (to[index] - part) * (place % 1)))})`;
-  };
-}
-
-function heatLegend(low, high, scale = heat()) {
-  const steps = range(40).map((step) => el("i", { style: `background:${scale(step / 39)}` }));
-  return el("span", {}, low, el("span", { class: "ramp" }, steps), high);
-}
-
 const line = (text, style) => el("span", {}, el("i", { class: "border", style }), text);
 
 /** A line of a round length, where a pixel is so many metres. */
@@ -29,7 +10,7 @@ function scaleBar(metres) {
 }
 
 /** The marks of a map: `{ lines, stroke, width, fill? }` each, where a line is a list of pixels. */
-function mapMarks(place, pixels, shapes, hosts, fillOf) {
+function mapMarks(place, pixels, shapes, { hosts, fillOf }) {
   const tiles = shapes.map(({ sides }, tile) => {
     const fill = fillOf(tile);
     const stroke = pixels > 9 ? "rgba(136,136,136,0.33)" : fill;
@@ -37,7 +18,7 @@ function mapMarks(place, pixels, shapes, hosts, fillOf) {
   });
   const lines = shapes.flatMap(({ sides }, tile) =>
     sides.flatMap((side, index) =>
-      side[2] > tile && hosts[side[2]] !== hosts[tile]
+      hosts && side[2] > tile && hosts[side[2]] !== hosts[tile]
         ? [[side, sides[(index + 1) % sides.length]].map(place)]
         : [],
     ),
@@ -48,6 +29,14 @@ function mapMarks(place, pixels, shapes, hosts, fillOf) {
   // A rim in the opposite colour shows a border on the darkest tiles and the lightest.
   const border = (name, width) => ({ lines, stroke: style(name), width });
   return [...tiles, border("--card", Math.min(4.5, 2 + pixels / 4)), border("--ink", 2)];
+}
+
+/** The marks that pick out a tile. A small one gets a ring that is large enough to find. */
+function ring(place, pixels, { centre, sides }) {
+  const corners = pixels < 14 ? polygon(place(centre), 10, Array(24).fill(-1)) : sides.map(place);
+  const lines = [[...corners, corners[0]].map(([x, y]) => [x, y])];
+  const stroke = (name, width) => ({ lines, stroke: style(name), width });
+  return [stroke("--card", 6), stroke("--note", 3)];
 }
 
 function paint(pen, { lines, fill, stroke, width }) {
@@ -64,10 +53,11 @@ function outline({ lines, fill = "none", stroke, width }) {
 }
 
 /**
- * A map of `shapes` that can be zoomed and dragged, and its `key`. `colouring()` returns a function
- * from a tile to its colour, and the key's entries. `at(event)` finds a tile.
+ * A map of `shapes` that can be zoomed and dragged, and its `key`. `colouring()` returns a colouring,
+ * which may also have each tile's `hosts` and a `marked` tile. `describe(tile)` gives a tooltip's
+ * pairs, and `choose(tile)` hears of a click.
  */
-function viewport({ shapes, hosts, metres }, colouring) {
+function viewport({ map, shapes, colouring, describe, choose }) {
   const corners = shapes.flatMap((shape) => shape.sides);
   const [low, high] = [least, most].map((end) =>
     [0, 1].map((axis) => end(corners.map((c) => c[axis]))),
@@ -76,13 +66,14 @@ function viewport({ shapes, hosts, metres }, colouring) {
   const tileSize = Math.sqrt((extent[0] * extent[1]) / shapes.length);
   const canvas = el("canvas", { role: "img", "aria-label": "Map of the LPs" });
   const key = el("div", { class: "legend" });
-  let [size, unit, zoom, middle] = [[1, 1], 1, 1, low];
+  const centre = low.map((at, axis) => at + extent[axis] / 2);
+  let [size, unit, zoom, middle, dragged] = [[1, 1], 1, 1, centre, 0];
 
   const draw = () => {
-    // The view never leaves the map.
+    // The view stays within what it showed at the start.
     middle = middle.map((at, axis) => {
-      const half = Math.min(size[axis] / unit / zoom, extent[axis]) / 2;
-      return Math.min(Math.max(at, low[axis] + half), high[axis] - half);
+      const room = (size[axis] / unit / 2) * (1 - 1 / zoom);
+      return Math.min(Math.max(at, centre[axis] - room), centre[axis] + room);
     });
     [canvas.width, canvas.height] = size.map((pixels) => pixels * devicePixelRatio);
     canvas.style.cssText = `height:${size[1]}px;${zoom > 1 ? "cursor:grab;touch-action:none" : ""}`;
@@ -90,30 +81,34 @@ function viewport({ shapes, hosts, metres }, colouring) {
     pen.scale(devicePixelRatio, devicePixelRatio);
     const pixel = (point, axis) => (point[axis] - middle[axis]) * unit * zoom + size[axis] / 2;
     const place = (point) => [pixel(point, 0), pixel(point, 1)];
-    const [fillOf, entries] = colouring();
-    const marks = mapMarks(place, unit * zoom * tileSize, shapes, hosts, fillOf);
+    const [colours, pixels] = [colouring(), unit * zoom * tileSize];
+    const marks = mapMarks(place, pixels, shapes, colours);
+    if (shapes[colours.marked]) marks.push(...ring(place, pixels, shapes[colours.marked]));
     marks.forEach((mark) => paint(pen, mark));
     canvas.marks = () => marks.map(outline);
     key.replaceChildren();
-    fill(key, {}, [entries, metres && scaleBar(metres / unit / zoom)]);
+    fill(key, {}, [colours.key, map.metres && scaleBar(map.metres / unit / zoom)]);
   };
   addEventListener("scheme", draw);
   const pointed = (event) =>
     [event.offsetX, event.offsetY].map(
       (at, axis) => (at - size[axis] / 2) / unit / zoom + middle[axis],
     );
+  /** The point `about` stays where it is. */
   const magnify = (factor, about = middle) => {
-    [zoom, middle] = [Math.min(Math.max(zoom * factor, 1), 4096), about];
+    const next = Math.min(Math.max(zoom * factor, 1), 4096);
+    middle = middle.map((at, axis) => about[axis] + ((at - about[axis]) * zoom) / next);
+    zoom = next;
     draw();
   };
   canvas.ondblclick = (event) => magnify(2, pointed(event));
+  canvas.addEventListener("pointerdown", () => (dragged = 0));
   canvas.addEventListener("pointermove", (event) => {
+    if (!event.buttons || zoom === 1) return;
     const moved = [event.movementX, event.movementY];
-    if (event.buttons && zoom > 1)
-      magnify(
-        1,
-        middle.map((at, axis) => at - moved[axis] / unit / zoom),
-      );
+    dragged += Math.hypot(...moved);
+    middle = middle.map((at, axis) => at - moved[axis] / unit / zoom);
+    draw();
   });
   const box = responsive(el("div", { class: "map" }, canvas), (width) => {
     unit = Math.min((width - 4) / extent[0], 420 / extent[1], 80 / tileSize);
@@ -131,5 +126,10 @@ function viewport({ shapes, hosts, metres }, colouring) {
     const tile = gaps.indexOf(least(gaps));
     return gaps[tile] <= reach(shapes[tile].centre, shapes[tile].sides) ? tile : -1;
   };
-  return { box, key, canvas, buttons, draw, at };
+  hover(canvas, (event) => {
+    const tile = at(event);
+    return tile < 0 ? null : [tileLabel(map, tile), describe(tile)];
+  });
+  canvas.onclick = (event) => dragged < 4 && at(event) >= 0 && choose?.(at(event));
+  return { box, key, buttons, draw };
 }

@@ -2,7 +2,11 @@
 
 use serde::Serialize;
 
-use super::{blocking, figures::Figures, optimistic, placement, speculative};
+use super::{
+    blocking,
+    figures::{Earlier, Figures},
+    optimistic, placement, speculative,
+};
 use crate::{engine::options::EngineKind, report::text::grouped};
 
 /// The share of the workers' time above which waiting is a finding.
@@ -86,16 +90,21 @@ fn stopped(run: &Figures) -> Option<Finding> {
 }
 
 fn resumed(run: &Figures) -> Option<Finding> {
-    (run.engine.inherited > 0).then(|| {
-        let whole = match run.attempts {
-            0 | 1 => "The results and the committed events",
-            _ => "The results, the committed events, the map of the whole run and the totals",
-        };
-        let text = format!(
-            "{whole} cover every attempt. The other figures leave out the {} events before the \
-             checkpoint.",
-            grouped(run.engine.inherited)
-        );
-        Finding::note("The run was resumed from a checkpoint", text)
-    })
+    let Earlier { uncounted, is_judged, has_tables } = run.earlier?;
+    let mut text = match uncounted {
+        0 => "The figures cover every attempt.".to_owned(),
+        _ => format!(
+            "The results and the committed events cover every attempt. The other figures leave out \
+             the first {} events, whose checkpoint kept no counts.",
+            grouped(uncounted)
+        ),
+    };
+    if !has_tables {
+        text += " Some earlier rollbacks are only in the LPs' figures, and not in the charts.";
+    }
+    if !is_judged {
+        text +=
+            " The attempts had different workers, so the verdict and the advice are on the last.";
+    }
+    Some(Finding::note("The run was resumed from a checkpoint", text))
 }

@@ -11,12 +11,13 @@ function attemptSection(attempts) {
     number(attempt.wall_seconds),
     number(attempt.processed),
     number(attempt.rolled_back),
+    percent((attempt.rolled_back - (attempt.cancelled_back ?? NaN)) / attempt.processed),
     percent(attempt.rolled_back / attempt.processed),
   ]);
   const header = ["started", "engine", "workers", "from time", "to time", "wall seconds"];
   section(
     "Attempts",
-    table([...header, "executed", "undone", "rollback rate"], rows),
+    table([...header, "executed", "undone", "conflict rate", "rollback rate"], rows),
     note("An attempt that was killed counts up to its last checkpoint."),
   );
 }

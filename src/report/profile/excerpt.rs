@@ -1,6 +1,6 @@
 //! The part of a profile that the page carries. Every piece has a bound, whatever the run's size.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
@@ -12,9 +12,9 @@ use crate::{
     },
     stats::blame::bin,
     store::{
-        files::{About, Details, Profile},
+        About, View,
         sheet::Sheet,
-        tables::{LPS, TOTAL, TOTALS},
+        tables::{self, Details},
     },
 };
 
@@ -25,22 +25,30 @@ const MOST_FIGURES: usize = 500_000;
 const LEADERS: usize = 200;
 
 /// What the map can show: these, and the first of the model's columns.
-const MAPPED: [&str; 4] = ["rollback_rate", "originated", "caused", "committed"];
+const MAPPED: [&str; 6] =
+    ["conflict_rate", "rollback_rate", "originated", "caused", "committed", "worker"];
 const MAPPED_OF_MODEL: usize = 24;
 
 const MOST_MOMENTS: usize = 8192;
 const MATRIX_SIDE: usize = 32;
 const TOP_ROWS: usize = 8;
+const MOST_KINDS: usize = 24;
+
+/// An LP has so many of its culprits listed.
+const CULPRITS: usize = 5;
 
 #[derive(Serialize)]
-pub(super) struct Excerpt<'a> {
-    about: &'a About,
+pub(super) struct Excerpt {
+    about: About,
     workers: Vec<Worker>,
     /// The listed LPs. The model's own columns start at `own_columns`.
     lps: Columns,
+    /// Their names, unless the map has them.
     names: Vec<String>,
     own_columns: usize,
     map: Map,
+    /// The figures of the tiles, if those are groups of LPs.
+    tiles: Option<Columns>,
     frames: Option<Frames>,
     details: Option<Extracts>,
 }
@@ -55,6 +63,11 @@ struct Extracts {
     cascade_sizes: Vec<[Brief; 2]>,
     cascades: Columns,
     lp_pairs: Columns,
+    /// For each listed LP that has rolled back: its worst culprits, their rollbacks and undone events.
+    culprits: BTreeMap<usize, Vec<[Brief; 3]>>,
+    event_kinds: Columns,
+    kind_names: Vec<String>,
+    leads: Columns,
 }
 
 /// Row by row. With many workers, a row or column stands for `span` of them.
@@ -66,18 +79,13 @@ struct Matrix {
     events: Vec<Brief>,
 }
 
-impl<'a> Excerpt<'a> {
-    pub(super) fn new(run: &'a Profile, workers: Vec<Worker>, attempts: usize) -> Self {
-        let (lps, own_columns) = (&run.lps, LPS.columns.len());
-        // The totals of a first attempt only repeat its own figures.
-        let late = lps.columns.iter().rev().take(TOTALS).take_while(|name| name.contains(TOTAL));
-        let end = lps.columns.len() - if attempts > 0 { late.count() } else { 0 };
-        let (of_model, totals) = lps.columns[own_columns..].split_at(end - own_columns);
-        let totals = if attempts > 1 { totals } else { &[] };
-        let others = of_model.iter().take(MAPPED_OF_MODEL).chain(totals).map(String::as_str);
-        let mapped: Vec<&str> = MAPPED.into_iter().chain(others).collect();
-        let columns = end + totals.len();
-        let details = run.details.as_ref().map(|details| Extracts::new(details, workers.len()));
+impl Excerpt {
+    pub(super) fn new(View { profile: run, first_of_model }: View, workers: Vec<Worker>) -> Self {
+        let (lps, columns) = (&run.lps, run.lps.columns.len());
+        let of_model = lps.columns[first_of_model..].iter().take(MAPPED_OF_MODEL);
+        let of_engine = MAPPED.into_iter().filter(|name| lps.has(name));
+        let mapped: Vec<&str> = of_engine.chain(of_model.map(String::as_str)).collect();
+        let mut details = run.details.as_ref().map(|it| Extracts::new(it, workers.len()));
 
         let room = MOST_LPS.min(MOST_FIGURES / columns);
         let mut listed: BTreeSet<usize> = BTreeSet::new();
@@ -90,27 +98,54 @@ impl<'a> Excerpt<'a> {
             let named = tops.filter(|(name, _)| name.ends_with("_lp")).flat_map(|(_, lps)| lps);
             listed.extend(named.map(|lp| lp.0 as usize));
         }
+        if let Some((extracts, details)) = details.as_mut().zip(run.details.as_ref()) {
+            extracts.culprits = culprits(details.get(&tables::LP_PAIRS), &listed);
+        }
         let listed: Vec<usize> = listed.into_iter().collect();
-        let map = Map::new(run, &mapped, listed.len() < lps.rows);
+        let is_grouped = listed.len() < lps.rows;
+        let map = Map::new(&run.geography, |lp| lps.name(lp), is_grouped);
+        let tiles = |&name: &&str| (name.to_owned(), map.figures(lps, name));
         Self {
-            about: &run.about,
             workers,
-            lps: select(lps, &listed).into_iter().take(columns).collect(),
-            names: listed.iter().map(|&lp| label(&lps.name(lp))).collect(),
-            own_columns,
-            frames: Frames::new(run, &map),
+            lps: select(lps, &listed),
+            names: listed.iter().filter(|_| is_grouped).map(|&lp| label(&lps.name(lp))).collect(),
+            own_columns: first_of_model,
+            tiles: is_grouped.then(|| mapped.iter().map(tiles).collect()),
+            frames: Frames::new(&run, &map),
             map,
             details,
+            about: run.about,
         }
     }
 }
 
+/// What an LP has done to itself is left out, since that is mostly housekeeping.
+fn culprits(pairs: &Sheet, listed: &BTreeSet<usize>) -> BTreeMap<usize, Vec<[Brief; 3]>> {
+    let [from, to, rollbacks, undone] =
+        ["from_lp", "to_lp", "rollbacks", "rolled_back"].map(|name| pairs.getter(name));
+    let mut culprits = BTreeMap::<usize, Vec<[Brief; 3]>>::new();
+    for row in (0..pairs.rows).filter(|&row| from(row) != to(row)) {
+        if listed.contains(&(to(row) as usize)) {
+            let worst = culprits.entry(to(row) as usize).or_default();
+            let place = worst.partition_point(|other| other[2].0 >= undone(row));
+            worst.insert(place, [from(row), rollbacks(row), undone(row)].map(Brief));
+            worst.truncate(CULPRITS);
+        }
+    }
+    culprits
+}
+
 impl Extracts {
     fn new(details: &Details, workers: usize) -> Self {
-        let whole = |sheet: &Sheet| select(sheet, &(0..sheet.rows.min(64)).collect::<Vec<_>>());
+        let whole = |sheet: &Sheet| select(sheet, &(0..sheet.rows.min(128)).collect::<Vec<_>>());
         let worst = |sheet: &Sheet| select(sheet, &top(sheet, "rolled_back", TOP_ROWS));
         let mut cascade_sizes = Vec::new();
-        let cascades = &details.cascades;
+        let [cascades, timeline, kinds] =
+            [tables::CASCADES, tables::TIMELINE, tables::EVENT_KINDS].map(|it| details.get(&it));
+        let [late, undone] = ["stragglers", "rolled_back"].map(|name| kinds.getter(name));
+        let mut shown = Vec::from_iter((0..kinds.rows).filter(|&it| late(it) + undone(it) > 0.0));
+        shown.sort_by(|&a, &b| undone(b).total_cmp(&undone(a)));
+        shown.truncate(MOST_KINDS);
         for (undone, weight) in cascades.column("rolled_back").zip(cascades.column("weight")) {
             let bin = bin(undone as u64);
             cascade_sizes.resize(cascade_sizes.len().max(bin + 1), [Brief(0.0); 2]);
@@ -118,13 +153,17 @@ impl Extracts {
             cascade_sizes[bin][1].0 += weight * undone;
         }
         Self {
-            timeline: select(&details.timeline, &moments(&details.timeline, workers)),
-            matrix: Matrix::new(&details.worker_pairs, workers),
-            depths: whole(&details.depths),
-            generations: whole(&details.generations),
+            timeline: select(timeline, &moments(timeline, workers)),
+            matrix: Matrix::new(details.get(&tables::WORKER_PAIRS), workers),
+            depths: whole(details.get(&tables::DEPTHS)),
+            generations: whole(details.get(&tables::GENERATIONS)),
             cascade_sizes,
             cascades: worst(cascades),
-            lp_pairs: worst(&details.lp_pairs),
+            lp_pairs: worst(details.get(&tables::LP_PAIRS)),
+            culprits: BTreeMap::new(),
+            event_kinds: select(kinds, &shown),
+            kind_names: shown.iter().map(|&row| label(&kinds.name(row))).collect(),
+            leads: whole(details.get(&tables::LEADS)),
         }
     }
 }
@@ -186,7 +225,7 @@ fn top(sheet: &Sheet, column: &str, most: usize) -> Vec<usize> {
 }
 
 /// A name on one line, cut short if it would take more than about 100 bytes of the page.
-pub(in crate::report) fn label(name: &str) -> String {
+pub(crate) fn label(name: &str) -> String {
     let words = name.split(|c: char| c.is_whitespace() || c.is_control());
     let mut line = words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ");
     let mut bytes = 0;

@@ -1,9 +1,5 @@
 // The report from top to bottom.
 
-const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
-const isShare = (name) => name.endsWith("rollback_rate") || name.endsWith("_probability");
-const formatOf = (name) => (isShare(name) ? percent : number);
-
 /** Named columns as an object for each row. */
 const rowsOf = (columns) =>
   columns[0][1].map((_, row) =>
@@ -21,37 +17,56 @@ const finding = ({ level, title, text, remedy }) =>
   );
 
 /** What the sections need to know of a run that has a profile. */
-function survey({ profile, summary: { engine } }) {
+function survey({ profile, engine, summary }) {
   const lps = new Map(profile.lps);
-  const names = new Map(lps.get("lp").map((lp, row) => [lp, profile.names[row]]));
+  const rows = new Map(lps.get("lp").map((lp, row) => [lp, row]));
+  const names = profile.map.groups ? profile.names : profile.map.names;
   const workers = profile.workers.length;
-  return {
+  const titles = { __proto__: null, lp: "LP", worker: capital(data.noun) };
+  const run = {
     profile,
     lps,
+    rows,
     workers,
-    optimistic: engine.kind === "timewarp",
+    optimistic: [engine, ...(summary.attempts ?? [])].some(({ kind }) => kind === "timewarp"),
     rolledBack: lps.get("rolled_back").some((count) => count > 0),
+    hasMoved: engine.migrations > 0 || profile.frames?.list.some(({ hosts }) => hosts.length > 0),
     modelColumns: [...lps.keys()].slice(profile.own_columns),
-    lp: (lp) => (names.get(lp) === String(lp) ? `LP ${lp}` : `LP ${lp} (${names.get(lp)})`),
+    titleOf: (name) => titles[name] ?? titleOf(name),
+    lp: (lp) => lpLabel(lp, names[rows.get(lp)]),
     worker: (worker) => `${data.noun} ${worker}`,
+    /** The LP that is marked everywhere. */
+    chosen: null,
+    choose: (lp) => {
+      run.chosen = lp;
+      dispatchEvent(new Event("choice"));
+    },
     span: (group, span) =>
       span === 1
         ? `${data.noun} ${group}`
         : `${data.noun}s ${group * span}–${Math.min((group + 1) * span, workers) - 1}`,
   };
+  return run;
 }
 
 function headlines(run, engine) {
   const kept = engine.committed - engine.inherited;
   return tiles(
     [
+      (run.optimistic || run.rolledBack) && [
+        "conflict rate",
+        percent((engine.rolled_back - engine.cancelled_back) / engine.processed),
+      ],
       ["LPs", number(run.profile.about.lps)],
       ["committed events", short(engine.committed)],
       [engine.virtual ? "predicted time" : "wall time", `${Number(engine.wall_seconds.toPrecision(3))} s`],
       ["events a second", short(Math.round(kept / engine.wall_seconds))],
       (run.optimistic || run.rolledBack) && ["efficiency", percent(kept / engine.processed)],
       engine.kind !== "sequential" &&
-        engine.estimated_speedup && ["speedup, about", engine.estimated_speedup.toFixed(1)],
+        engine.estimated_speedup &&
+        (engine.speedup_is_timed
+          ? ["speedup", engine.estimated_speedup.toFixed(2)]
+          : ["speedup, about", engine.estimated_speedup.toFixed(1)]),
       run.workers > 1 && ["remote events", percent(engine.remote_events / kept)],
       ["peak memory", bytes(engine.peak_rss_bytes)],
     ].filter(Boolean),
@@ -73,16 +88,26 @@ function origins({ version, scenario_file, command, started, hosts }) {
   return [...Object.entries(pairs), ...[hosts ?? []].flat().slice(0, 16).map(host)];
 }
 
+/** A link to the page that the reader has come from, or else to the run's study. */
+function wayBack(provenance) {
+  const page = new URLSearchParams(location.hash.slice(1)).get("from") ?? provenance?.study;
+  const names = { "compare.html": "the comparison", "speedup.html": "the speedup curve" };
+  const name = Object.entries(names).find(([file]) => page?.split("/").at(-1) === file)?.[1];
+  return name ? [note(el("a", { href: address(page) }, `Back to ${name}`))] : [];
+}
+
 function report() {
-  const { engine, results, scenario, digest, attempts, provenance } = data.summary;
+  const { results, scenario, digest, attempts, provenance } = data.summary;
   main.append(
     el("h1", {}, document.title),
+    ...wayBack(provenance),
     el("section", { id: "advice" }, [data.verdict, ...data.findings].map(finding)),
   );
   if (data.profile) {
     const run = survey(data);
-    main.append(headlines(run, engine));
+    main.append(headlines(run, data.engine));
     mapSection(run);
+    if (run.profile.details?.kind_names.length) causeSection(run);
     kindSection(data.kinds);
     if (data.series) seriesSection(data.series);
     histogramSection(run.profile.about.histograms);

@@ -11,7 +11,7 @@ use crate::{
         html::{Brief, Columns},
         text::{grouped, section},
     },
-    store::{files::Profile, read_series},
+    store::{Profile, read_series},
 };
 
 const MOST_KINDS: usize = 64;

@@ -3,7 +3,7 @@
 use super::{
     advice::{Finding, MUCH_WAITING, Rule, percent},
     figures::Figures,
-    placement::UNEVEN,
+    placement::{UNEVEN, slower},
 };
 use crate::report::text::grouped;
 
@@ -11,19 +11,26 @@ use crate::report::text::grouped;
 const SOME_WASTE: f64 = 0.03;
 const MUCH_WASTE: f64 = 0.2;
 
-pub(super) const RULES: [Rule; 8] =
-    [laggard, culprit, window, waiting, cancellation, memory, jumps, presends];
+pub(super) const RULES: [Rule; 9] =
+    [laggard, culprit, kind, window, waiting, cancellation, housekeeping, jumps, presends];
 
 pub(super) fn facts(run: &Figures) -> String {
-    let kept = format!("Of the events executed, {} were kept.", percent(1.0 - run.waste()));
-    let Some(time) = run.time() else { return kept };
-    let [useful, communicating, waiting] =
-        [time.useful, time.communicating, time.waiting].map(percent);
+    let mut facts = format!("Conflicts undid {} of the executed events", percent(run.waste()));
+    if run.engine.cancelled_back > 0 {
+        facts += &format!(", and housekeeping {}", percent(housekeeping_rate(run)));
+    }
+    let Some(time) = run.time() else { return facts + "." };
+    let [useful, undoing, communicating, waiting] =
+        [time.useful, time.undoing, time.communicating, time.waiting].map(percent);
     format!(
-        "{kept} The {}s spent {useful} of their time on those, {communicating} communicating and \
-         {waiting} waiting.",
+        "{facts}. The {}s spent {useful} of their time on events that were kept, {undoing} on the \
+         others and on rolling back, {communicating} communicating and {waiting} waiting.",
         run.noun()
     )
+}
+
+fn housekeeping_rate(run: &Figures) -> f64 {
+    run.engine.cancelled_back as f64 / run.engine.processed.max(1) as f64
 }
 
 fn laggard(run: &Figures) -> Option<Finding> {
@@ -32,11 +39,16 @@ fn laggard(run: &Figures) -> Option<Finding> {
     if run.moves > 0 || run.waste() < SOME_WASTE || share < (1.8 / run.count()).min(0.7) {
         return None;
     }
-    let why = match run.workers[worker].load * run.count() / run.load() >= UNEVEN {
-        true => "Its load is the likely reason.",
-        false => {
-            "Its load is not unusual, so its core may be slower or shared, or its events dearer."
+    let why = match run.slowness(worker) {
+        _ if run.workers[worker].load * run.count() / run.load() >= UNEVEN => {
+            "Its load is the likely reason.".to_owned()
         }
+        times @ UNEVEN.. => {
+            format!("Its events take {times:.1} times the mean time, so {}.", slower(run))
+        }
+        _ => "Neither its load nor its events' time is unusual, so it may send more to other \
+              workers, or with shorter delays."
+            .to_owned(),
     };
     let title = format!("{noun} {worker} lags and causes {} of the undone work", percent(share));
     let text = format!("Its events reach the others late, and begin those cascades. {why}");
@@ -51,6 +63,16 @@ fn culprit(run: &Figures) -> Option<Finding> {
             "Its events reach other workers late. lp_pairs.csv has the LPs that it rolls back.";
         Finding::note(title, text)
     })
+}
+
+fn kind(run: &Figures) -> Option<Finding> {
+    let kind = run.worst_kind.as_ref().filter(|it| it.share >= 0.5 && run.waste() >= SOME_WASTE)?;
+    let title = format!("Late `{}` events undo most", kind.label);
+    let text = format!(
+        "They have {} of what stragglers undo. With a longer delay, fewer of them would come late.",
+        percent(kind.share)
+    );
+    Some(Finding::note(title, text))
 }
 
 fn window(run: &Figures) -> Option<Finding> {
@@ -72,9 +94,10 @@ fn waiting(run: &Figures) -> Option<Finding> {
     (even && share >= MUCH_WAITING).then(|| {
         let per_round = run.engine.processed as f64 / run.engine.gvt_rounds.max(1) as f64;
         let text = format!(
-            "A GVT round comes about every {} events. Either that is too little work to cover a \
-             round, or other programs use the {noun}s' cores.",
-            grouped(per_round as u64)
+            "A GVT round comes about every {} events. That may be too little work to cover a round, \
+             or the load may move from one {noun} to another{}.",
+            grouped(per_round as u64),
+            if run.has_equal_cores() { "" } else { ", or other programs may use the cores" }
         );
         let title = format!("Despite an even load, {} of the time goes on waiting", percent(share));
         Finding::note(title, text)
@@ -135,11 +158,12 @@ fn cancellation(run: &Figures) -> Option<Finding> {
     }
 }
 
-fn memory(run: &Figures) -> Option<Finding> {
-    let share = run.engine.cancelbacks as f64 / run.engine.rollbacks.max(1) as f64;
-    (share >= 0.1 && run.waste() >= SOME_WASTE).then(|| {
-        let title = format!("{} of the rollbacks were cancelbacks", percent(share));
-        let text = "They undo work to free memory, to take a checkpoint or to move LPs.";
+fn housekeeping(run: &Figures) -> Option<Finding> {
+    let share = run.engine.cancelled_back as f64 / run.engine.rolled_back.max(1) as f64;
+    (share >= 0.1 && run.engine.rollback_rate() >= SOME_WASTE).then(|| {
+        let title = format!("{} of the undone events were no conflict", percent(share));
+        let text = "They were undone to free memory, to take a checkpoint or to move LPs. The \
+                    conflict rate leaves them out.";
         Finding::note(title, text)
     })
 }

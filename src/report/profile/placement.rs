@@ -8,36 +8,64 @@ use super::{
 /// A worker with this multiple of the mean load holds the others up.
 pub(super) const UNEVEN: f64 = 1.15;
 
-pub(super) const RULES: [Rule; 2] = [balance, remote];
+pub(super) const RULES: [Rule; 3] = [indivisible, balance, remote];
+
+/// Why events take longer on some workers than on others.
+pub(super) fn slower(run: &Figures) -> &'static str {
+    match run.has_equal_cores() {
+        true => "the events there are dearer, or need more logging",
+        false => "the events there are dearer, or the cores slower or shared",
+    }
+}
+
+fn indivisible(run: &Figures) -> Option<Finding> {
+    let lp = &run.busiest_lp;
+    (lp.share * run.count() >= UNEVEN).then(|| {
+        let text = format!(
+            "An LP cannot be split, so no placement keeps more than {:.1} {}s busy. To gain more, \
+             divide that LP in the model.",
+            1.0 / lp.share,
+            run.noun()
+        );
+        Finding::note(format!("{} has {} of all events", lp.label, percent(lp.share)), text)
+    })
+}
 
 fn balance(run: &Figures) -> Option<Finding> {
     let (noun, (worker, share)) = (run.noun(), run.most(|worker| worker.load));
-    let (times, lp) = (share * run.count(), &run.busiest_lp);
-    Some(if times < UNEVEN {
+    let times = share * run.count();
+    if times < UNEVEN {
         let text = format!("The busiest {noun} has {} more than the mean.", percent(times - 1.0));
-        Finding::note("The load is even", text).good()
-    } else if lp.share * run.count() >= UNEVEN {
-        let text = format!(
-            "An LP cannot be split, so no placement keeps more than {:.1} {noun}s busy. To gain \
-             more, divide that LP in the model.",
-            1.0 / lp.share
-        );
-        Finding::note(format!("{} has {} of all events", lp.label, percent(lp.share)), text)
-    } else if run.moves > 0 {
-        let text = "LPs were moved to even out the time, so the other cores are probably slower, or \
-                    their events dearer.";
-        Finding::note(format!("{noun} {worker} ran {times:.1} times its share"), text)
-    } else {
-        let text = format!("It has {} of the events, so it holds the others back.", percent(share));
-        let finding =
-            Finding::note(format!("{noun} {worker} has {times:.1} times the mean load"), text);
-        // A run that is far slower than its load explains gains nothing from another placement.
-        let explained = 1.0 / share;
-        match run.may_balance() {
-            _ if run.engine.estimated_speedup.is_some_and(|it| it < explained / 2.0) => finding,
-            true => finding.warn(run.commands.run_with("engine.balance=on")),
-            false => partition(run, finding),
-        }
+        return Some(Finding::note("The load is even", text).good());
+    }
+    if share < UNEVEN * run.busiest_lp.share {
+        return None;
+    }
+    if run.moves > 0 {
+        let text = match 1.0 / run.slowness(worker) {
+            times @ UNEVEN.. => format!(
+                "LPs were moved to even out the time. Elsewhere an event takes {times:.1} times as \
+                 long, so {}.",
+                slower(run)
+            ),
+            _ => "LPs were moved, but that evened out only a part of the load. It takes some \
+                  time, so a longer run may do better."
+                .to_owned(),
+        };
+        return Some(Finding::note(
+            format!("{noun} {worker} ran {times:.1} times its share"),
+            text,
+        ));
+    }
+    let text = format!("It has {} of the events, so it holds the others back.", percent(share));
+    let finding =
+        Finding::note(format!("{noun} {worker} has {times:.1} times the mean load"), text);
+    // If even that worker mostly waits, then something else holds the run back.
+    let seconds = run.workers[worker].seconds;
+    Some(match run.may_balance() {
+        _ if seconds[3] > seconds.iter().sum::<f64>() / 2.0 => finding,
+        true => finding.warn(run.commands.run_with("engine.balance=on")),
+        false => partition(run, finding),
     })
 }
 

@@ -3,30 +3,37 @@
 const PAGE_ROWS = 20;
 
 function tableSection(run) {
-  const { names, about } = run.profile;
   const ids = run.lps.get("lp");
-  const named = names.some((name, row) => name !== String(ids[row]));
+  const labels = ids.map(run.lp);
+  const named = labels.some((label, row) => label !== `LP ${ids[row]}`);
   const telling = ([name, values]) =>
-    name === "worker"
-      ? data.noun === "worker"
-      : run.modelColumns.includes(name) || values.some((value) => value !== 0);
-  const [first, ...others] = run.lps;
-  const columns = new Map([first, ...(named ? [["name", names]] : []), ...others.filter(telling)]);
-  const folded = names.map((name) => name.toLowerCase());
-  const collator = new Intl.Collator("en", { numeric: true });
+    name === "worker" || name === "rank"
+      ? run.workers > 1 && (name === "rank" || data.noun === "worker")
+      : name === "lp" || run.modelColumns.includes(name) || values.some((value) => value !== 0);
+  const columns = new Map([...run.lps].filter(telling));
+  const folded = labels.map((label) => label.toLowerCase());
   let [key, direction, page, order] = [null, -1, 0, []];
 
-  const show = () => {
+  /** A number, with or without "LP", finds that LP first, and then the names that have it. */
+  const matches = () => {
     const query = search.value.trim().toLowerCase();
-    const found = order.filter(
-      (row) => String(ids[row]) === query || (named ? folded[row].includes(query) : !query),
-    );
+    const wanted = run.rows.get(Number(query.match(/^(?:lp)?\s*(\d[\d,]*)$/)?.[1].replaceAll(",", "")));
+    const hasName = (row) => folded[row].slice(`lp ${ids[row]}`.length).includes(query);
+    const others = order.filter((row) => row !== wanted && (hasName(row) || folded[row] === query));
+    return wanted === undefined ? others : [wanted, ...others];
+  };
+  const show = () => {
+    const found = matches();
     const rows = found.slice(page * PAGE_ROWS, (page + 1) * PAGE_ROWS);
-    const cell = (name, value) =>
-      ["lp", "name", "rank", "worker"].includes(name) ? value : formatOf(name)(value);
-    body.replaceChildren(
-      ...rows.map((row) => tableRow([...columns].map(([name, values]) => cell(name, values[row])))),
-    );
+    const cells = (row) =>
+      [...columns].map(([name, values]) => (name === "lp" ? labels[row] : formatOf(name)(values[row])));
+    const choosable = (row) => ({
+      tabindex: 0,
+      "aria-selected": String(ids[row] === run.chosen),
+      onclick: () => run.choose(ids[row]),
+      onkeydown: (event) => void (event.key === "Enter" && run.choose(ids[row])),
+    });
+    body.replaceChildren(...rows.map((row) => fill(tableRow(cells(row)), choosable(row), [])));
     const end = page * PAGE_ROWS + rows.length;
     count.textContent = rows.length
       ? `${number(end - rows.length + 1)}–${number(end)} of ${number(found.length)}`
@@ -34,11 +41,10 @@ function tableSection(run) {
     [back.disabled, forward.disabled] = [page === 0, end === found.length];
   };
   const sort = (name) => {
-    direction = name === key ? -direction : ["lp", "name"].includes(name) ? 1 : -1;
+    direction = name === key ? -direction : name === "lp" ? 1 : -1;
     [key, page] = [name, 0];
     const values = columns.get(name);
-    const compare = name === "name" ? collator.compare : (a, b) => a - b;
-    order = range(ids.length).sort((a, b) => direction * compare(values[a], values[b]));
+    order = range(ids.length).sort((a, b) => direction * (values[a] - values[b]));
     for (const [other, header] of headers) {
       header.ariaSort = other === name ? (direction > 0 ? "ascending" : "descending") : null;
     }
@@ -52,12 +58,13 @@ function tableSection(run) {
   const headers = new Map(
     [...columns.keys()].map((name) => [
       name,
-      el("th", {}, el("button", { onclick: () => sort(name) }, words(name))),
+      el("th", {}, el("button", { onclick: () => sort(name), title: `${name} in lps.csv` }, run.titleOf(name))),
     ]),
   );
   const prompt = named ? "Name or LP number" : "LP number";
   const search = el("input", {
     type: "search",
+    autocomplete: "off",
     placeholder: prompt,
     "aria-label": prompt,
     oninput: () => turn(0),
@@ -65,7 +72,13 @@ function tableSection(run) {
   const back = el("button", { onclick: () => turn(page - 1) }, "Previous");
   const forward = el("button", { onclick: () => turn(page + 1) }, "Next");
   const [body, count] = [el("tbody"), el("span")];
-  sort(["rolled_back", "committed", "lp"].find((name) => columns.has(name)));
+  sort(["conflict_rate", "rolled_back", "committed", "lp"].find((name) => columns.has(name)));
+  addEventListener("choice", () => {
+    const row = run.rows.get(run.chosen);
+    if (!matches().includes(row)) search.value = "";
+    turn(Math.floor(matches().indexOf(row) / PAGE_ROWS));
+  });
+  const { about } = run.profile;
   section(
     "LPs",
     ids.length < about.lps &&
@@ -78,5 +91,6 @@ function tableSection(run) {
       { class: "scroll", id: "lps" },
       el("table", {}, el("thead", {}, el("tr", {}, [...headers.values()])), body),
     ),
+    chosenPanel(run),
   );
 }

@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::{
     advice::{self, Finding, Level},
-    figures::{Figures, Leader, Worker},
+    figures::{Earlier, Figures, Leader, Worker},
     verdict::verdict,
 };
 use crate::{
@@ -102,9 +102,9 @@ fn a_lagging_rank_is_named_with_its_share_and_the_remedies() {
     (run.engine.antimessages, run.resent) = (500_000, Some(0.9));
     run.workers.iter_mut().for_each(|worker| worker.originated = 2e5);
     (run.workers[3].load, run.workers[3].originated) = (3e6, 14e5);
-    (run.settings["balance"], run.engine.estimated_speedup) = ("off".into(), Some(0.5));
+    (run.settings["balance"], run.workers[3].seconds) = ("off".into(), [0.2, 0.0, 0.1, 0.7]);
     assert_says(&run, &["Note: Rank 3 has 2.0 times the mean load. \n"]);
-    run.engine.estimated_speedup = Some(1.5);
+    run.workers[3].seconds = run.workers[0].seconds;
     assert_says(
         &run,
         &[
@@ -113,9 +113,42 @@ fn a_lagging_rank_is_named_with_its_share_and_the_remedies() {
         ],
     );
 
-    run.busiest_lp = Leader { label: "LP 7".to_owned(), share: 0.4 };
-    assert_says(&run, &["LP 7 has 40% of all events"]);
+    // The LP limits the gain, but another placement still gains until that LP is nearly alone.
+    run.busiest_lp = Leader { label: "LP 7".to_owned(), share: 0.3 };
+    assert_says(&run, &["LP 7 has 30% of all events", "mean load. --set engine.balance=on"]);
+    run.busiest_lp.share = 0.45;
+    assert_says(&run, &["LP 7 has 45% of all events"]);
     assert!(!said(&run).contains("mean load"));
+}
+
+#[test]
+fn cores_are_blamed_only_if_events_take_longer_and_the_cores_may_differ() {
+    let blames_cores =
+        |run: &Figures| advice::findings(run).iter().any(|it| it.text.contains("core"));
+    let mut run = healthy();
+    (run.moves, run.workers[3].load, run.workers[3].seconds[0]) = (3, 2e6, 1.8);
+    assert_says(&run, &["Rank 3 ran 1.6 times its share"]);
+    assert!(!blames_cores(&run));
+    run.workers[3].seconds[0] = 0.9;
+    assert!(blames_cores(&run));
+    let cluster = json!({ "latency": 1e-6, "overhead": 1e-6, "costs": "fixed" });
+    run.engine.prediction = serde_json::from_value(cluster).unwrap();
+    assert!(!blames_cores(&run));
+}
+
+#[test]
+fn the_shares_of_time_add_up_and_housekeeping_is_no_conflict() {
+    let mut run = healthy();
+    (run.engine.processed, run.engine.rolled_back) = (5_000_000, 1_000_000);
+    run.engine.cancelled_back = 750_000;
+    for worker in &mut run.workers {
+        (worker.rolled_back, worker.seconds) = (250e3, [0.5, 0.2, 0.18, 0.12]);
+    }
+    let text = verdict(&run).text;
+    assert!(text.starts_with("Conflicts undid 5.0% of the executed events, and housekeeping 15%."));
+    let shares = ["40% of their time", "30% on the others", "18% communicating", "12% waiting"];
+    assert!(shares.iter().all(|share| text.contains(share)), "{text}");
+    assert_says(&run, &["75% of the undone events were no conflict"]);
 }
 
 #[test]
@@ -168,7 +201,7 @@ fn a_speculative_run_is_judged_by_its_gates() {
 fn a_part_of_a_run_says_which_part() {
     let mut run = of_kind(EngineKind::Sequential, json!({}));
     assert_eq!(said(&run), "Note: A sequential run, so nothing was rolled back. \n");
-    (run.stopped_at, run.engine.inherited) = (Some(12.5), 1000);
+    (run.stopped_at, run.earlier) = (Some(12.5), Some(Earlier::default()));
     assert_says(&run, &["at time 12.5. mpirun -n 4 timewarp resume out", "was resumed"]);
     run.engine.processed = 0;
     assert_says(&run, &["No event ran", "was resumed"]);

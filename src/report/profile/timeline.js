@@ -35,7 +35,7 @@ function timelineSection(run) {
   const showActivity = (worker) =>
     activity.replaceChildren(
       lineChart({
-        title: "Where the time goes",
+        title: `Where the time of ${run.worker(worker)} goes`,
         x,
         y: share,
         series: ACTIVITIES.map((name, index) => ({
@@ -50,12 +50,26 @@ function timelineSection(run) {
         })).filter(({ points }) => points.some(([, share]) => share > 0)),
       }),
     );
-  const menu = el(
-    "select",
-    { onchange: () => showActivity(Number(menu.value)), "aria-label": data.noun },
-    [...moments.keys()].map((worker) => el("option", { value: worker }, run.worker(worker))),
-  );
-  menu.onchange();
+  const workers = [...moments.keys()].map((worker) => [worker, run.worker(worker)]);
+  const choice = menu(data.noun, workers, workers[0][0], showActivity);
+  showActivity(workers[0][0]);
+
+  // Every worker has the same window.
+  const [first] = moments.values();
+  const meanLead = (at) => {
+    const near = (rows) => rows.find((row) => row.wall_seconds >= at) ?? rows.at(-1);
+    return sum([...moments.values()].map((rows) => near(rows).lead)) / moments.size;
+  };
+  const ahead = () =>
+    lineChart({
+      title: "Simulated seconds past GVT",
+      x,
+      y: { min: 0 },
+      series: [
+        { name: "the window", points: curve(first, (row) => row.window) },
+        { name: "the mean lead", points: curve(first, (row) => meanLead(row.wall_seconds)) },
+      ],
+    });
 
   const mebibytes = (name) => (row) => row[name] / 2 ** 20;
   section(
@@ -69,7 +83,8 @@ function timelineSection(run) {
       ),
       run.optimistic &&
         each("Efficiency: the share of events kept", { max: 1, format: percent }, efficiency),
-      run.workers > 1 && el("div", { class: "picked" }, activity, menu),
+      run.workers > 1 && el("div", { class: "picked" }, activity, choice),
+      first.some((row) => row.lead > 0) && ahead(),
       run.optimistic &&
         each("History kept for rollbacks, in MiB", { min: 0 }, mebibytes("history_bytes")),
       each("Memory of the process, in MiB", { min: 0 }, mebibytes("rss_bytes")),

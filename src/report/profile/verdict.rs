@@ -51,16 +51,17 @@ pub(super) fn verdict(run: &Figures) -> Finding {
     }
 }
 
-fn speed(speedup: f64) -> String {
-    let digits = if speedup < 0.3 { 2 } else { 1 };
-    format!("about {speedup:.digits$} times the sequential speed")
+fn speed(run: &Figures, speedup: f64) -> String {
+    let about = if run.engine.speedup_is_timed { "" } else { "about " };
+    let digits = if speedup < 0.3 || run.engine.speedup_is_timed { 2 } else { 1 };
+    format!("{about}{speedup:.digits$} times the sequential speed")
 }
 
 fn crowding(run: &Figures, HostUse { name, cores, ranks }: &HostUse, facts: &str) -> Finding {
     let (engine, noun) = (&run.engine, run.noun());
     let workers = ranks.saturating_mul(engine.threads);
     let title = format!("{workers} {noun}s share {cores} cores on {name}");
-    let speed = engine.estimated_speedup.map(|it| format!(" The run went at {}.", speed(it)));
+    let speed = engine.estimated_speedup.map(|it| format!(" The run went at {}.", speed(run, it)));
     let text = format!(
         "They take turns, so the times and rollbacks below are not those of a cluster; the speedup \
          command predicts those with --virtual.{} {facts}",
@@ -102,13 +103,13 @@ fn gain(run: &Figures, facts: &str) -> Finding {
             true => run.commands.run_with("engine.workers=best"),
             false => run.commands.run_on(1, &["engine.kind=sequential"]),
         };
-        let title = format!("The {all} gain nothing: they run at {}", speed(speedup));
+        let title = format!("The {all} gain nothing: they run at {}", speed(run, speedup));
         return Finding::note(title, text).condemn(command);
     }
     let use_of_each = speedup / engine.workers() as f64;
     if speedup >= CLEAR_GAIN && use_of_each >= GOOD_USE {
-        return Finding::note(format!("The {all} run at {}", speed(speedup)), text).good();
+        return Finding::note(format!("The {all} run at {}", speed(run, speedup)), text).good();
     }
     let text = format!("That is {} of what they could give. {text}", percent(use_of_each));
-    Finding::note(format!("The {all} run at only {}", speed(speedup)), text)
+    Finding::note(format!("The {all} run at only {}", speed(run, speedup)), text)
 }

@@ -1,4 +1,4 @@
-// The workers side by side, who affects whom, and what the rollbacks were like.
+// The workers side by side, and who affects whom.
 
 const ACTIVITIES = ["executing", "rolling back", "communicating", "waiting"];
 const ACTIVITY_COLOURS = [colour(2), "var(--bad)", colour(0), "var(--line)"];
@@ -77,69 +77,9 @@ function matrixChart(run, title, { span, side, ...cells }, name) {
       ...range(side).map((to) => cell(from, to)),
     ]);
     box.replaceChildren(el("span"), ...range(side).map(label), ...rows);
-    key.replaceChildren(heatLegend("0", number(top)));
+    key.replaceChildren(heatLegend(["0", number(top)]));
   };
   draw();
   addEventListener("scheme", draw);
   return picture(title, box, key);
-}
-
-function rollbackSection(run) {
-  const { details, about } = run.profile;
-  const bin = (low, high) => (low === high ? number(low) : `${number(low)}–${number(high)}`);
-  const histogram = (title, bins, name) =>
-    barChart({
-      title,
-      labels: bins.map((row) => bin(row.min, row.max)),
-      series: [{ name, values: bins.map((row) => row.rollbacks) }],
-      more: (index) => [["events undone", number(bins[index].rolled_back)]],
-    });
-  const sizes = details.cascade_sizes.slice(1).map(([rollbacks, rolled_back], bits) => ({
-    min: 2 ** bits,
-    max: 2 ** (bits + 1) - 1,
-    rollbacks,
-    rolled_back,
-  }));
-  const cascades = rowsOf(details.cascades);
-  const pair = (row) => [
-    run.lp(row.from_lp),
-    run.lp(row.to_lp),
-    number(row.rollbacks),
-    number(row.rolled_back),
-  ];
-  const cascade = (row) => [
-    run.lp(row.origin_lp),
-    run.lp(row.first_lp),
-    number(row.generations),
-    number(row.rolled_back),
-  ];
-  section(
-    "Rollbacks",
-    note(
-      "A straggler's rollback is generation 0, and those that its antimessages cause are generation 1. A cascade is all that follow from one straggler.",
-    ),
-    el(
-      "div",
-      { class: "grid thirds" },
-      histogram("Rollbacks, by events undone", rowsOf(details.depths), "rollbacks"),
-      histogram("Rollbacks, by generation", rowsOf(details.generations), "rollbacks"),
-      histogram("Cascades, by events undone", sizes, "cascades"),
-    ),
-    grid(
-      figure(
-        "The worst pairs",
-        table(
-          ["Sender", "Rolled back", "Rollbacks", "Undone"],
-          rowsOf(details.lp_pairs).map(pair),
-        ),
-        about.attribution.lp_pairs_pruned &&
-          note("There were too many pairs to keep, so these counts may be low."),
-      ),
-      figure(
-        "The largest cascades",
-        table(["Straggler from", "To", "Generations", "Undone"], cascades.map(cascade)),
-        cascades[0]?.weight > 1 && note(`One cascade in ${number(cascades[0].weight)} was traced.`),
-      ),
-    ),
-  );
 }

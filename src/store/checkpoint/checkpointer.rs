@@ -15,11 +15,10 @@ use super::{
 };
 use crate::{
     Error, Outcome, Output, Seconds, Time,
-    base::codec,
     engine::snapshot::{Request, SnapshotStore},
     input::Source,
     model::Written,
-    store::Attempt,
+    store::{Attempt, totals},
 };
 
 /// A finished run takes a last checkpoint only if this share of `checkpoint_every` has passed since
@@ -92,11 +91,10 @@ impl<'a> Checkpointer<'a> {
     /// Follows the entries of the checkpoint in progress, if there is one, with the profile so far.
     pub(crate) fn add_profile(&mut self, attempts: &[Attempt], outcome: &Outcome) {
         self.write(|writer| {
-            let mut counters = Vec::new();
-            codec::encode(&outcome.to_earlier(), &mut counters);
+            let threads = attempts.last().map_or(1, |attempt| attempt.threads);
             writer.end_series()?;
             writer.block(&serde_json::to_vec(attempts)?)?;
-            writer.block(&counters)
+            totals::carried(outcome, threads).encode().iter().try_for_each(|it| writer.block(it))
         });
     }
 

@@ -10,7 +10,6 @@ use std::{
 use super::format::{BlockReader, Header};
 use crate::{
     Error, Output, Time,
-    base::codec,
     input::{Source, spare},
     model::Written,
     stats::Earlier,
@@ -172,10 +171,11 @@ fn verify(run: &Path, path: &Path) -> io::Result<Checkpoint> {
     let (mut attempts, mut earlier) = Default::default();
     if header.has_profile {
         attempts = serde_json::from_slice(&reader.block()?.unwrap_or_default())?;
-        earlier = codec::decode_exactly(&reader.block()?.unwrap_or_default())
+        let (first, second) = (reader.block()?.unwrap_or_default(), reader.block()?);
+        earlier = Earlier::decode(&first, second.as_deref())
             .map(Arc::new)
             .ok_or_else(|| io::Error::other("its counters cannot be decoded"))?;
-        while reader.block()?.is_some() {}
+        while second.is_some() && reader.block()?.is_some() {}
     }
     for (name, &length) in &header.output.files {
         let stored = || fs::metadata(run.join(name)).is_ok_and(|file| file.len() >= length);

@@ -8,7 +8,10 @@ use std::{path::Path, sync::atomic::Ordering::Relaxed};
 
 pub(crate) use curve::Curve;
 
-use super::sweep::{Axis, Conclusion, Inputs, Journal, Set, Study, label, points};
+use super::{
+    per_lp::{self, LpFigures},
+    sweep::{Axis, Conclusion, Inputs, Journal, Set, Study, label, points},
+};
 use crate::{
     Error,
     base::fingerprint,
@@ -30,6 +33,7 @@ pub(crate) struct Comparison<'a> {
     pub(crate) axes: &'a [Axis],
     /// Each run is timed this often, in turn with the others of its setting.
     pub(crate) replications: usize,
+    pub(crate) per_lp: bool,
     /// The virtual cluster, if the runs are to be predicted.
     pub(crate) conditions: Option<Conditions>,
 }
@@ -70,7 +74,10 @@ pub(crate) fn run(
         let machine = (Vec::from_iter(keys), &prediction, prediction.is_none() && job.ranks() > 1);
         let command = format!("speedup {:016x}", fingerprint(0, &machine));
         let journal = runner.journal.insert(Journal::open(study, &command, &runner.inputs)?);
-        Ok(journal.keys().cloned().collect())
+        // A run that has kept no figures of its LPs must be repeated for them.
+        let is_whole =
+            |key: &&Key| !comparison.per_lp || key.workers.is_none() || journal.table(key).exists();
+        Ok(journal.keys().filter(is_whole).cloned().collect())
     })?;
     let mut curve = Curve::new(comparison.axes, comparison.workers, prediction);
     let ended = (1..).zip(&sets).try_for_each(|(number, set)| {
@@ -79,7 +86,19 @@ pub(crate) fn run(
     });
     let Some(journal) = runner.journal else { return Ok(None) };
     let folder = journal.folder().to_owned();
-    let failure = match (ended, curve.write(&folder, study.scenario)) {
+    let files = |Point { set, workers, .. }: &Point| {
+        let key = |replication| Key { set: set.clone(), replication, workers: Some(*workers) };
+        let files = (0..comparison.replications).map(|it| journal.table(&key(it)));
+        ([&set[..], &[("workers".to_owned(), workers.to_string())]].concat(), files.collect())
+    };
+    let lps = (comparison.per_lp && !curve.points.is_empty())
+        .then(|| per_lp::write(&folder, &Vec::from_iter(curve.points.iter().map(files))));
+    let (maps, unwritten) = match lps.transpose() {
+        Ok(lps) => (lps.and_then(|lps| lps.maps), None),
+        Err(error) => (None, Some(error)),
+    };
+    let written = curve.write(&folder, study.scenario, maps).and(unwritten.map_or(Ok(()), Err));
+    let failure = match (ended, written) {
         (Err(Error::Stopped(_)), _) => Some(journal.stopped()),
         (ended, written) => ended.and(written).and_then(|()| journal.close()).err(),
     };
@@ -121,9 +140,10 @@ impl Runner<'_> {
             for point in &mut points {
                 key.workers = Some(point.workers);
                 let name = format!("{prefix}workers-{}", point.workers);
-                self.time(&key, tariff, &name, &mut |parallel, place| {
+                let timed = self.time(&key, tariff, &name, &mut |parallel, place| {
                     sequential.as_ref().map(|it| point.add(it, parallel, place)).transpose()
                 })?;
+                point.verdict = timed.map(|timed| timed.verdict).unwrap_or_default();
             }
         }
         Ok(points)
@@ -155,28 +175,29 @@ impl Runner<'_> {
             return self.job.agree(weighed.transpose()).map(|_| timed.cloned());
         }
         let run = self.prepare(&key.set, key.workers.unwrap_or(1), tariff)?;
-        let summary = self.execute(&run, &key.set, place.as_deref(), &mut |summary, place| {
+        let ended = self.execute(&run, key, place.as_deref(), &mut |summary, place| {
             if let Some(speedup) = weigh(&Timed::new(key, summary, tariff), place)? {
-                (summary.engine.estimated_speedup, summary.engine.speedup_is_timed) =
-                    (Some(speedup), true);
+                summary.set_timed_speedup(speedup);
             }
             Ok(())
         })?;
-        let timed = summary.map(|summary| Timed::new(key, &summary, tariff));
+        let timed =
+            ended.map(|(summary, verdict)| Timed { verdict, ..Timed::new(key, &summary, tariff) });
         if let Some((journal, timed)) = self.journal.as_mut().zip(timed.clone()) {
             journal.add(timed);
         }
         Ok(timed)
     }
 
-    /// `weigh` gets a finished run's summary before that is written. Any rank's error is every rank's.
+    /// `weigh` gets a finished run's summary before that is written. It is returned with its
+    /// verdict. Any rank's error is every rank's.
     fn execute(
         &self,
         run: &Run,
-        set: &Set,
+        key @ Key { set, .. }: &Key,
         place: Option<&Path>,
         weigh: &mut dyn FnMut(&mut Summary, &Path) -> Result<(), Error>,
-    ) -> Result<Option<Summary>, Error> {
+    ) -> Result<Option<(Summary, String)>, Error> {
         let job = self.job;
         let folder =
             job.agree(place.map(|place| Folder::create(Some(place), true, &[])).transpose())?;
@@ -193,12 +214,21 @@ impl Runner<'_> {
                 }
                 (_, stopped) => stopped.and(Err(Error::Stopped(String::new()))),
             };
-            run.describe(|model| report::publish(&folder, &summary, outcome.as_ref().ok(), model))?;
+            summary.provenance.study = Some(format!("../{}", curve::PAGE));
+            let outcome = outcome.as_ref().ok();
+            let advice =
+                run.describe(|model| report::publish(&folder, &summary, outcome, model))?;
             unwritten.map_or_else(|| folder.close().and(weighed), Err)?;
+            if let Some((journal, outcome)) = self.journal.as_ref().zip(outcome)
+                && self.comparison.per_lp
+                && key.workers.is_some()
+            {
+                journal.add_table(key, &LpFigures::of(run, &summary, outcome).encode())?;
+            }
             let setting = if set.is_empty() { String::new() } else { label(set) + ": " };
             let workers = report::text::workers(&summary.engine);
             (self.study.note)(&format!("{setting}{workers}: {:.3} s", summary.engine.wall_seconds));
-            Ok(summary)
+            Ok((summary, advice.verdict))
         };
         job.agree(ended.and_then(|ended| ended.zip(folder).map(conclude).transpose()))
     }

@@ -19,11 +19,14 @@ pub(super) struct Key {
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Timed {
-    key: Key,
+    pub(super) key: Key,
     pub(super) seconds: f64,
     /// The share of the executed events that committed.
     pub(super) efficiency: f64,
     pub(super) digest: String,
+    /// What its report says, as indented lines.
+    #[serde(default)]
+    pub(super) verdict: String,
     /// A predicted sequential run has the one by which the others of its replication are charged.
     pub(super) tariff: Option<Tariff>,
 }
@@ -35,6 +38,7 @@ impl Timed {
             seconds: summary.engine.wall_seconds,
             efficiency: 1.0 - summary.engine.rollback_rate(),
             digest: summary.digest.clone().unwrap_or_default(),
+            verdict: String::new(),
             tariff: tariff.filter(|_| key.workers.is_none()).cloned(),
         }
     }

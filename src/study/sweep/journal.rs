@@ -15,15 +15,18 @@ use super::{
     findings::{SWEEP_CSV, SWEEP_HTML, SWEEP_JSON},
     trial::RUNS_CSV,
 };
-use crate::{Error, store::Folder, study::calibrate::CALIBRATE_JSON};
+use crate::{Error, base::fingerprint, store::Folder, study::calibrate::CALIBRATE_JSON};
 
 /// A line that identifies the study, then a line of JSON for each finished run.
 const JOURNAL: &str = "unfinished.jsonl";
 
+/// The folder that has a file of the LPs' figures for each finished run, if those are asked for.
+const TABLES: &str = "unfinished-lps";
+
 /// What a kind of study keeps of a finished run.
 pub(in crate::study) trait Entry: Serialize + DeserializeOwned {
     /// Tells one of the study's runs from the others.
-    type Key: Clone + Eq + Hash;
+    type Key: Clone + Eq + Hash + Serialize;
 
     /// The files that the study writes. The first has all of its findings.
     const FILES: &[&str];
@@ -100,6 +103,23 @@ impl<T: Entry> Journal<T> {
         self.trials.keys()
     }
 
+    /// Where the figures of a run's LPs are kept.
+    pub(in crate::study) fn table(&self, key: &T::Key) -> PathBuf {
+        self.folder().join(TABLES).join(format!("{:016x}", fingerprint(0, key)))
+    }
+
+    /// Keeps those figures, before their run is added. A file is whole or absent.
+    pub(in crate::study) fn add_table(&self, key: &T::Key, bytes: &[u8]) -> Result<(), Error> {
+        let (path, partial) = (self.table(key), self.folder().join(TABLES).join("partial"));
+        let write = || {
+            fs::create_dir_all(self.folder().join(TABLES))?;
+            let mut file = File::create(&partial)?;
+            file.write_all(bytes).and_then(|()| file.sync_data())?;
+            fs::rename(&partial, &path)
+        };
+        write().map_err(|cause| Error::writing(&path, cause))
+    }
+
     /// A full disk does not stop the study, whose results can still be printed.
     pub(in crate::study) fn add(&mut self, trial: T) {
         let line = serde_json::json!(trial).to_string();
@@ -130,6 +150,7 @@ impl<T: Entry> Journal<T> {
         // The journal is the only copy that has been synced.
         let synced = File::open(self.folder().join(T::FILES[0])).and_then(|runs| runs.sync_all());
         synced.and_then(|()| fs::remove_file(&path)).map_err(|e| Error::writing(&path, e))?;
+        let _ = fs::remove_dir_all(self.folder().join(TABLES));
         self.folder.close()
     }
 
@@ -152,6 +173,7 @@ fn append(mut file: File, line: &str) -> io::Result<File> {
 
 /// An earlier study's files must not pass for this one's.
 fn clear(folder: &Path, files: &[&str]) -> io::Result<()> {
+    let _ = fs::remove_dir_all(folder.join(TABLES));
     let errors = files.iter().filter_map(|name| fs::remove_file(folder.join(name)).err());
     { errors }.find(|cause| cause.kind() != ErrorKind::NotFound).map_or(Ok(()), Err)
 }

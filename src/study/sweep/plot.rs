@@ -5,22 +5,25 @@ use std::path::Path;
 
 use super::{
     Axis, Findings,
+    estimate::standard_error,
     findings::{Figure, SWEEP_CSV, label},
     grid::typed,
 };
 use crate::{
     Seconds,
-    report::curves::{Chart, Curves, Series, XAxis},
+    report::curves::{self, Chart, Curves, LpMaps, Points, Series, XAxis},
 };
 
-pub(super) fn page(findings: &Findings, scenario: &Path) -> String {
-    let Findings { axes, points, figures } = findings;
-    let lines = points.len() / axes[0].values.len();
+pub(super) fn page(findings: &Findings, scenario: &Path, maps: Option<LpMaps>) -> String {
+    let Findings { axes, points, figures, warnings, .. } = findings;
+    let x = axes.first().map_or_else(XAxis::default, horizontal);
+    let lines = points.len() / x.labels.len().max(1);
     let chart = |figure: &Figure| {
-        let estimates = |line| figure.estimates.iter().skip(line).step_by(lines);
+        let mark =
+            |at: usize| [figure.estimates[at].mean, figure.bounds[at][0], figure.bounds[at][1]];
         let series = |line: usize| Series {
             name: if axes.len() > 1 { label(&points[line].0[1..]) } else { "mean".to_owned() },
-            points: estimates(line).map(|it| (it.mean, it.ci95)).collect(),
+            points: (line..points.len()).step_by(lines).map(mark).collect(),
         };
         Chart { title: figure.title(), series: (0..lines).map(series).collect() }
     };
@@ -29,11 +32,30 @@ pub(super) fn page(findings: &Findings, scenario: &Path) -> String {
     let telling = |it: &&Figure| !it.is_of_engine || it.estimates.iter().any(|it| it.mean != 0.0);
     let (constant, varying): (Vec<_>, Vec<_>) =
         figures.iter().filter(telling).partition(|figure| figure.is_constant());
+    let tabled = |figure: &Figure| {
+        let estimate = |at: usize| {
+            let (samples, [low, high]) = (&figure.samples[at], figure.bounds[at]);
+            [figure.estimates[at].mean, standard_error(samples), low, high]
+        };
+        curves::Figure {
+            title: figure.title(),
+            estimates: (0..points.len()).map(estimate).collect(),
+        }
+    };
     let curves = Curves {
         title: format!("Sweep of {}", scenario.display()),
         table: SWEEP_CSV,
-        x: horizontal(&axes[0]),
-        charts: varying.into_iter().map(chart).collect(),
+        x,
+        charts: varying.into_iter().filter(|_| !axes.is_empty()).map(chart).collect(),
+        marks: "Each mark is a mean over the replications, with its 95% confidence interval.",
+        points: Points {
+            labels: points.iter().map(|(set, _)| label(set)).collect(),
+            replications: points.iter().map(|(_, runs)| *runs).collect(),
+            figures: figures.iter().filter(telling).map(tabled).collect(),
+            runs: Vec::new(),
+            maps,
+        },
+        warnings: warnings.clone(),
         remarks: constant.into_iter().map(remark).collect(),
     };
     curves.page()

@@ -3,7 +3,7 @@
 
 use std::{
     sync::{
-        atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed},
+        atomic::{AtomicBool, Ordering::Relaxed},
         mpsc::{self, RecvTimeoutError},
     },
     thread,
@@ -23,7 +23,7 @@ use crate::{
 const POLL: Duration = Duration::from_millis(2);
 
 /// A run's number, and how it ended.
-type News = (usize, Result<Trial, Error>);
+pub(super) type News = (usize, Result<Trial, Error>);
 
 type Work<'a> = dyn Fn(usize) -> Result<Trial, Error> + Sync + 'a;
 
@@ -43,26 +43,27 @@ impl<'a> Dispatcher<'a> {
     /// The part of every rank but 0.
     pub(super) fn serve(mut self) -> Result<(), Error> {
         while let Some(index) = codec::decode_bulk(&self.job.receive(0))? {
-            let answer = serde_json::json!((self.job.rank(), attempt(self.work, index)));
-            self.link.send(0, answer.to_string().as_bytes());
+            // A line of JSON, and then the figures of the run's LPs.
+            let news = attempt(self.work, index);
+            let line = serde_json::json!((self.job.rank(), &news)).to_string() + "\n";
+            let lps = news.1.as_ref().map_or(&[][..], |trial| &trial.lps);
+            self.link.send(0, &[line.as_bytes(), lps].concat());
             // No message is expected, but polling frees the buffers of finished sends.
             self.link.receive(&mut Vec::new());
         }
         Ok(())
     }
 
-    /// Rank 0's part: hands out `todo` until a stop is asked for, `slots` at a time to its own
-    /// threads. `hear` gets each run as it ends.
+    /// Rank 0's part: hands out each `next` run, `slots` at a time to its own threads.
+    /// `hear` gets each run as it ends.
     pub(super) fn lead(
         mut self,
-        todo: &[usize],
+        next: &(dyn Fn() -> Option<usize> + Sync),
         slots: usize,
         stop: &AtomicBool,
         hear: &mut dyn FnMut(News),
     ) -> Result<(), Error> {
-        let (job, work, taken) = (self.job, self.work, AtomicUsize::new(0));
-        let next =
-            || todo.get(taken.fetch_add(1, Relaxed)).copied().filter(|_| !stop.load(Relaxed));
+        let (job, work) = (self.job, self.work);
         let employ = |rank: usize| {
             let (index, mut bytes) = (next(), Vec::new());
             codec::encode(&index, &mut bytes);
@@ -71,10 +72,10 @@ impl<'a> Dispatcher<'a> {
         };
         let mut busy = (1..job.ranks()).filter(|&rank| employ(rank)).count();
 
-        let (sender, local) = mpsc::channel();
+        let (sender, local) = mpsc::sync_channel(0);
         thread::scope(|scope| {
             let mut started = Ok(());
-            for sender in vec![sender; slots.min(todo.len())] {
+            for sender in vec![sender; slots] {
                 let slot = move || {
                     while let Some(index) = next() {
                         let _ = sender.send(attempt(work, index));
@@ -94,8 +95,13 @@ impl<'a> Dispatcher<'a> {
                     Ok(news) => hear(news),
                 }
                 while self.link.receive(&mut packet) {
-                    let (rank, news) =
-                        serde_json::from_slice(&packet).expect("every rank runs this build");
+                    let mut parts = packet.splitn(2, |&byte| byte == b'\n');
+                    let (rank, mut news): (usize, News) =
+                        serde_json::from_slice(parts.next().unwrap_or_default())
+                            .expect("every rank runs this build");
+                    if let Ok(trial) = &mut news.1 {
+                        trial.lps = parts.next().unwrap_or_default().to_vec();
+                    }
                     // The result is handled first, since it may be the news of a stop.
                     hear(news);
                     busy -= usize::from(!employ(rank));

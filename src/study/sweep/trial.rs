@@ -1,6 +1,7 @@
 //! One run of a study: what to run, and what it gave.
 
 use std::{
+    collections::BTreeMap,
     fmt,
     path::Path,
     sync::atomic::{AtomicBool, Ordering::Relaxed},
@@ -21,6 +22,7 @@ use crate::{
     run::{Kind, Machine, Run},
     scenario::{Scenario, Settings},
     store::{CsvWriter, EngineSummary},
+    study::per_lp::LpFigures,
 };
 
 pub(super) const RUNS_CSV: &str = "runs.csv";
@@ -54,6 +56,12 @@ pub(in crate::study) struct Trial {
     /// Empty in a journal from a version that did not keep the engine's figures.
     #[serde(default)]
     pub(super) engine: Map<String, Json>,
+    /// Those behind each result that is a probability.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(super) trials: BTreeMap<String, u64>,
+    /// Its [`LpFigures`], if they were asked for, until they are on disk.
+    #[serde(skip)]
+    pub(super) lps: Vec<u8>,
 }
 
 impl Trial {
@@ -69,13 +77,15 @@ pub(in crate::study) struct Inputs {
     source: Source,
     /// `run.wall_limit` holds for the whole study. Each rank counts from when it got the inputs.
     wall_limit: f64,
+    /// Whether a trial brings the figures of its LPs.
+    pub(in crate::study) per_lp: bool,
     #[serde(skip, default = "Instant::now")]
     began: Instant,
 }
 
 impl Inputs {
     pub(in crate::study) fn new(source: Source) -> Self {
-        Self { source, wall_limit: f64::INFINITY, began: Instant::now() }
+        Self { source, wall_limit: f64::INFINITY, per_lp: false, began: Instant::now() }
     }
 
     /// Checks the scenario with these values, and keeps the files that they name.
@@ -102,6 +112,17 @@ impl Inputs {
         threads: usize,
     ) -> Result<(), Error> {
         self.prepare(&Solo, &Machine::OneOfMany, kinds, self.source(order, Some(threads))).map(drop)
+    }
+
+    /// The same for a run on all of a job's workers. Every rank must call it.
+    pub(super) fn rehearse_on(
+        &self,
+        job: &dyn Job,
+        kinds: &[Kind],
+        order: &Order,
+    ) -> Result<usize, Error> {
+        let run = self.prepare(job, &Machine::Job, kinds, self.source(order, None))?;
+        Ok(run.workers())
     }
 
     /// A run whose wall limit is the study's.
@@ -139,8 +160,11 @@ impl Inputs {
         }
         let outcome = ended.outcome?;
         let results = outcome.results().values();
+        let lps = self.per_lp.then(|| LpFigures::of(&run, &ended.summary, &outcome).encode());
         Ok(Some(Trial {
             order: order.clone(),
+            trials: outcome.results().trials.clone(),
+            lps: lps.unwrap_or_default(),
             digest: ended.summary.digest.unwrap_or_default(),
             wall_seconds: ended.summary.engine.wall_seconds,
             engine: engine_figures(&ended.summary.engine),
@@ -192,7 +216,7 @@ fn engine_figures(engine: &EngineSummary) -> Map<String, Json> {
 }
 
 /// Adds a column to a CSV file's header. Its name yields to those before it.
-pub(super) fn add_column(header: &mut Vec<String>, mut name: String) {
+pub(in crate::study) fn add_column(header: &mut Vec<String>, mut name: String) {
     while header.contains(&name) {
         name.insert_str(0, "sweep_");
     }

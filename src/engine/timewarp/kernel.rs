@@ -50,7 +50,7 @@ pub(in crate::engine) struct LpSync {
     pub(super) lazy_odds: Odds,
     pub(super) jump_odds: Odds,
     /// The tries that it may make, to send early.
-    pub(super) credit: u8,
+    pub(super) credit: i16,
 }
 
 /// What workers tell each other besides events.

@@ -7,7 +7,8 @@
 //! antimessage waits here: the event's predecessor of the same key may still have descendants.
 //!
 //! Each try costs its LP a credit, and each early send earns as many as the straggler would have cost.
-//! So only LPs near a border try, and only for as long as that pays.
+//! So only LPs near a border try, and only for as long as that pays. A miss shows only much later, and
+//! may put its LP in debt.
 
 use hashbrown::HashMap;
 
@@ -29,11 +30,14 @@ use crate::{
 const LOOKS: usize = 4;
 
 /// One in so many sends that have not left early earns so many credits, with which an LP can begin.
-const PROBE: u8 = 8;
+const PROBE: i16 = 8;
 
-/// What a panic costs, and the least reward at which any LP tries.
-const FINE: u8 = 32;
-const LEAST_REWARD: u8 = 4;
+/// What a panic costs, and the least and the greatest reward at which any LP tries.
+const FINE: i16 = 32;
+const REWARDS: [i16; 2] = [4, 64];
+
+/// The deepest debt, and the most credit.
+const CREDITS: [i16; 2] = [-4096, 255];
 
 /// A send that has left before its parent has run.
 struct Early {
@@ -52,7 +56,7 @@ pub(super) struct Presending<M: Model> {
     pub(super) room: usize,
     /// A send is likely to come late if it leaves less than this before its time.
     near: Time,
-    reward: u8,
+    reward: i16,
     /// The antimessages that have reached this worker, and wait to be handled.
     pub(super) antimessages: usize,
     /// The events since the last search for sends to recall.
@@ -85,6 +89,14 @@ impl<M: Model> Presending<M> {
             "an annihilated parent of an early send",
             cfg!(test) && self.early.contains_key(&key.hash()),
         );
+    }
+
+    /// Changes an LP's credit. It makes debts only where a quarter of the early sends are recalled.
+    fn pay(&self, worker: &mut Worker<M>, slot: usize, amount: i16) {
+        let is_wary = self.setting != Presend::On && 4 * self.counts[2] > self.counts[0];
+        let least = if is_wary { CREDITS[0] } else { 0 };
+        let credit = &mut worker.host.lps[slot].sync.credit;
+        *credit = (*credit + amount).clamp(least, CREDITS[1]);
     }
 
     /// What an early send takes, here and in another worker's pending set.
@@ -126,10 +138,13 @@ impl<M: Model> Kernel<M> {
             [Work::Rollback(each), Work::Replays(each), Work::Events(each), saving.copying(2)];
         let saved = depth.min(1.0) * undoing.map(|work| costs.of(work)).iter().sum::<f64>() / 2.0;
         let reward = (saved - costs.of(Work::EarlySend)) / costs.of(Work::Try(saving.state_bytes));
-        presending.reward =
-            if presending.setting == Presend::On { u8::MAX } else { (reward as u8).min(64) };
+        presending.reward = if presending.setting == Presend::On {
+            CREDITS[1]
+        } else {
+            (reward as i16).clamp(0, REWARDS[1])
+        };
         presending.near = time / 2.0;
-        let pays = presending.is_trusted && presending.reward >= LEAST_REWARD;
+        let pays = presending.is_trusted && presending.reward >= REWARDS[0];
         presending.room = if pays { bytes / Presending::bytes_each(worker) } else { 0 };
     }
 
@@ -191,8 +206,7 @@ impl<M: Model> Kernel<M> {
             let work = Work::Try(self.saving.state_bytes);
             worker.outbox.link.note(work);
             worker.totals.logging_nanos += worker.costs.of(work);
-            let credit = &mut worker.host.lps[payer].sync.credit;
-            *credit = credit.saturating_sub(if has_failed { FINE } else { 1 });
+            self.presending.pay(worker, payer, if has_failed { -FINE } else { -1 });
             if has_failed {
                 return occurs("a try that panicked", true);
             }
@@ -230,13 +244,11 @@ impl<M: Model> Kernel<M> {
         worker.totals.logging_nanos += worker.costs.of(Work::EarlySend);
         match early.insert(send.key.id(), Early { parent, sent }) {
             Some(earlier) if earlier.sent == sent => return,
-            Some(earlier) => {
-                self.recall(worker, &earlier, "a recall for another try", |blame| blame)
-            }
+            Some(earlier) => self.recall(worker, &earlier, "a recall for another try"),
             None => {}
         }
-        let (credit, presending) = (&mut worker.host.lps[payer].sync.credit, &mut self.presending);
-        *credit = credit.saturating_add(presending.reward);
+        let presending = &mut self.presending;
+        presending.pay(worker, payer, presending.reward);
         presending.counts[0] += 1;
         presending.counts[1] +=
             u64::from(send.key.time() > self.high_water + 2.0 * presending.near);
@@ -261,15 +273,12 @@ impl<M: Model> Kernel<M> {
                 occurs("an early send that stood", true);
                 return true;
             }
-            Some(early) => {
-                self.recall(worker, &early, "a recall for a different send", |blame| blame)
-            }
+            Some(early) => self.recall(worker, &early, "a recall for a different send"),
             None => {}
         }
-        if self.presending.setting == Presend::On || send.key.id().is_multiple_of(PROBE.into()) {
+        if self.presending.setting == Presend::On || send.key.id().is_multiple_of(PROBE as u64) {
             let slot = worker.host.slot(from);
-            let credit = &mut worker.host.lps[slot].sync.credit;
-            *credit = credit.saturating_add(PROBE);
+            self.presending.pay(worker, slot, PROBE);
         }
         false
     }
@@ -295,14 +304,16 @@ impl<M: Model> Kernel<M> {
         reason: &'static str,
     ) {
         for early in self.take_before(worker, front) {
-            self.recall(worker, &early, reason, |blame| blame);
+            self.recall(worker, &early, reason);
         }
     }
 
     /// Recalls every early send, for a cut.
     pub(super) fn recall_all(&mut self, worker: &mut Worker<M>) {
         for early in self.take_before(worker, &EventKey::LAST) {
-            self.recall(worker, &early, "a recall before a cut", Blame::for_housekeeping);
+            occurs("a recall before a cut", true);
+            let blame = self.blame_for(&early).for_housekeeping();
+            self.take_back(worker, &early, blame);
         }
     }
 
@@ -315,21 +326,22 @@ impl<M: Model> Kernel<M> {
         orphans.into_iter().map(|(_, early)| early).collect()
     }
 
-    fn recall(
-        &mut self,
-        worker: &mut Worker<M>,
-        early: &Early,
-        reason: &'static str,
-        mark: fn(Blame) -> Blame,
-    ) {
+    /// Recalls a send whose try has missed.
+    fn recall(&mut self, worker: &mut Worker<M>, early: &Early, reason: &'static str) {
         occurs(reason, true);
-        let Early { parent, sent: (key, payload) } = *early;
-        let blame = mark(Blame::root(parent.lp, key.id() ^ mix(self.presending.counts[2])));
-        let slot = worker.host.slot(parent.lp);
-        let credit = &mut worker.host.lps[slot].sync.credit;
         // It takes back the reward, and a miss does more harm than a straggler.
-        *credit = credit.saturating_sub(self.presending.reward.min(64) * 3);
+        let (slot, reward) = (worker.host.slot(early.parent.lp), self.presending.reward);
+        self.presending.pay(worker, slot, -3 * reward.min(REWARDS[1]));
+        self.take_back(worker, early, self.blame_for(early));
+    }
+
+    fn blame_for(&self, Early { parent, sent: (key, _) }: &Early) -> Blame {
+        Blame::root(parent.lp, key.id() ^ mix(self.presending.counts[2]))
+    }
+
+    fn take_back(&mut self, worker: &mut Worker<M>, early: &Early, blame: Blame) {
+        let Early { parent, sent: (key, payload) } = *early;
         self.presending.counts[2] += 1;
-        self.cancel(worker, slot, Antimessage { key, payload, blame });
+        self.cancel(worker, worker.host.slot(parent.lp), Antimessage { key, payload, blame });
     }
 }

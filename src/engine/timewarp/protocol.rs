@@ -92,7 +92,7 @@ impl<M: Model> Protocol<M, LpSync> for TimeWarp<M> {
         worker.balancer = Balancer::new(plan, host.worker);
         Self {
             kernel: Kernel::new(plan.options),
-            throttle: Throttle::new(plan.options.window),
+            throttle: Throttle::new(plan.options),
             budget: Budget::new(plan.memory),
             pacer: Pacer::new(BATCH_NANOS),
             lap: Lap::default(),
@@ -266,7 +266,7 @@ impl<M: Model> Protocol<M, LpSync> for TimeWarp<M> {
         kernel.history.clear(&mut host.lps);
         if let Order::Resize(_) = order {
             kernel.history.shrink(&mut host.lps);
-            self.throttle = Throttle::new(worker.plan.options.window);
+            self.throttle = Throttle::new(worker.plan.options);
         }
         kernel.pass_on_charges(worker);
     }

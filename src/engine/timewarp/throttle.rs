@@ -7,7 +7,10 @@
 use super::{load::Load, quota::Quota};
 use crate::{
     Time,
-    engine::pacer::PATIENCE_NANOS,
+    engine::{
+        options::{Gvt, Options},
+        pacer::PATIENCE_NANOS,
+    },
     net::{Combine, hops},
 };
 
@@ -42,6 +45,7 @@ struct Trial {
 pub(super) struct Throttle {
     /// `engine.window`, or None for `auto`.
     window: Option<Time>,
+    is_async: bool,
     workers: f64,
     quota: Quota,
     /// The simulated time for each event that a worker keeps.
@@ -57,9 +61,10 @@ pub(super) struct Throttle {
 }
 
 impl Throttle {
-    pub(super) fn new(window: Option<Time>) -> Self {
+    pub(super) fn new(options: &Options) -> Self {
         Self {
-            window,
+            window: options.window,
+            is_async: options.gvt == Gvt::Async,
             workers: 1.0,
             quota: Quota::new(),
             spacing: 0.0,
@@ -175,7 +180,9 @@ impl Throttle {
             self.quota.fix(kept / rounds / self.workers);
         } else {
             // By chance, one worker's stride holds about sqrt(quota) more events than another's.
-            let waiting = round * rounds * self.workers + executing * 0.5 / quota.sqrt();
+            let mut waiting = round * rounds * self.workers + executing * 0.5 / quota.sqrt();
+            // Where work goes on during a round, its cost shows only in the flushes that it forces.
+            waiting += if self.is_async { communicating.max(0.0) - posting } else { 0.0 };
             // The quota answers for a late message if it is short beside the delay, or lets workers drift.
             let drift = (f64::from(sum.idle) / rounds / self.workers - round).max(0.0) / event;
             let share = (delay / (delay + quota)).powi(2) + drift / (drift + delay) / 4.0;
@@ -197,7 +204,7 @@ mod tests {
     #[test]
     fn rounds_that_get_nowhere_become_rarer_unless_they_free_memory() {
         let patience = |lacked_memory| {
-            let mut throttle = Throttle { workers: 2.0, ..Throttle::new(None) };
+            let mut throttle = Throttle { workers: 2.0, ..Throttle::new(&Options::default()) };
             let load = Load { executed: 1.0, wall: 1e4, lacked_memory, ..Load::default() };
             (0..100).for_each(|_| throttle.adapt(0.0, &load));
             throttle.patience()

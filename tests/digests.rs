@@ -22,6 +22,7 @@ const FULL: &[(&str, &str)] = &[
     ("models/pcs-commute.toml", "25f81f89aa3d666a"),
     ("models/pcs-highway.toml", "6e00e0063f523666"),
     ("models/pcs-hotspot.toml", "1d37233074a8bd66"),
+    ("models/pcs-overload.toml", "aec39f5e9efb089c"),
     ("models/pcs.toml", "1d57e5a4811783d6"),
     ("models/phold.toml", "74aeae001a84398c"),
     ("models/queueing-custom.toml", "457a7a165bd23d6d"),

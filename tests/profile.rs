@@ -2,10 +2,8 @@
 
 mod common;
 
-use std::collections::{HashMap, HashSet};
-
-use common::{Launch, SMALL_PCS, Scratch, finish, tools::has_optional};
-use serde_json::{Value, json};
+use common::{Launch, SMALL_PCS, Scratch, figure};
+use serde_json::Value;
 
 /// Settings under which rollbacks are many, and cascade.
 const TURBULENT: [&str; 4] = [
@@ -15,12 +13,8 @@ const TURBULENT: [&str; 4] = [
     "engine.cancellation=aggressive",
 ];
 
-fn figure(row: &HashMap<String, String>, column: &str) -> f64 {
-    row[column].parse().unwrap()
-}
-
 fn sum(scratch: &Scratch, file: &str, column: &str) -> f64 {
-    scratch.csv(&format!("out/{file}")).iter().map(|row| figure(row, column)).sum()
+    scratch.sum(&format!("out/{file}"), column)
 }
 
 fn total(summary: &Value, field: &str) -> f64 {
@@ -36,7 +30,8 @@ fn every_undone_event_is_attributed_once() {
     for launch in Launch::alone_and(&[2]) {
         let summary = scratch.summary(launch, &[&full[..], &TURBULENT].concat());
         assert!(scratch.csv("out/generations.csv").len() > 1, "no rollback cascaded");
-        for file in ["lp_pairs", "worker_pairs", "depths", "generations", "cascades"] {
+        for file in ["lp_pairs", "worker_pairs", "depths", "generations", "cascades", "event_kinds"]
+        {
             for column in ["rollbacks", "rolled_back"] {
                 let found = sum(&scratch, &format!("{file}.csv"), column);
                 assert_eq!(found, total(&summary, column), "{column} in {file}");
@@ -64,7 +59,8 @@ fn every_undone_event_is_attributed_once() {
 #[test]
 fn the_reference_names_every_file_column_and_field() {
     let scratch = Scratch::with("[run]\nend_time = 600\n[model]\nkind = \"pcs\"\ncity_sites = 9\n");
-    let summary = scratch.summary(Launch::Alone, &TURBULENT);
+    let summary =
+        scratch.summary(Launch::Alone, &[&TURBULENT[..], &["engine.profile=full"]].concat());
     let about: Value = serde_json::from_str(&scratch.read("out/profile.json")).unwrap();
     let objects = [
         &summary,
@@ -89,7 +85,8 @@ fn the_reference_names_every_file_column_and_field() {
             [".csv", ".json", ".html"].iter().any(|end| file.ends_with(end)).then_some(file),
         );
     }
-    names.retain(|name| !include_str!("../docs/output.md").contains(&format!("`{name}`")));
+    let has = |name: &str| include_str!("../docs/output.md").contains(&format!("`{name}`"));
+    names.retain(|name| !has(name.strip_prefix("total_").unwrap_or(name)));
     assert_eq!(names, [""; 0]);
 }
 
@@ -112,6 +109,10 @@ fn the_report_is_made_again_from_files_that_a_spreadsheet_has_saved() {
         assert!(scratch.read("out/report.html") == first, "{profile}");
     }
 
+    let kinds = scratch.read("out/event_kinds.csv");
+    scratch.write("out/event_kinds.csv", format!("{kinds}Total,0,0,1,1\n"));
+    report().failed(2, &["event_kinds.csv", "row of totals"]);
+    scratch.write("out/event_kinds.csv", kinds);
     scratch.write("out/lp_pairs.csv", "from_lp,to_lp,rollbacks,rolled_back\n0,30,1,1\n");
     report().failed(2, &["lp_pairs.csv", "to_lp is 30", "30 LPs"]);
     scratch.write("out/lps.csv", "lp,rank\n");
@@ -135,127 +136,115 @@ fn an_engines_own_figures_reach_both_summaries_and_the_report() {
     assert!(page.contains("workers were blocked for") && !text.contains("rolled back"));
 }
 
-/// A page once Chromium has run its scripts.
-fn rendered(scratch: &Scratch, file: &str) -> String {
-    let mut chromium = scratch.command(Launch::Alone, "chromium");
-    chromium.env("HOME", scratch.path("home")).args([
-        "--headless",
-        "--no-sandbox",
-        "--disable-gpu",
-        "--disable-background-networking",
-        "--host-resolver-rules=MAP * ~NOTFOUND",
-        "--user-data-dir=home",
-        "--virtual-time-budget=1000",
-        "--dump-dom",
-    ]);
-    let page = finish(chromium.arg(format!("file://{}", scratch.path(file).display())));
-    page.succeeded().stdout
-}
-
-/// Opens the report in Chromium, and returns what `tests/profile.js` finds by using it.
-fn browse(scratch: &Scratch, query: &str) -> Value {
-    let probe =
-        format!("<script>const query = {};\n{}</script>", json!(query), include_str!("profile.js"));
-    scratch.write(
-        "page.html",
-        scratch.read("out/report.html").replacen("<main>", &(probe + "<main>"), 1),
-    );
-    let page = rendered(scratch, "page.html");
-    let found = page.split_once("id=\"found\">").and_then(|(_, rest)| rest.split_once('<'));
-    let found: Value = serde_json::from_str(found.expect("the probe did not finish").0).unwrap();
-    assert_eq!((&found["errors"], &found["overflows"]), (&json!([]), &json!(false)));
-    let saved = found["saved"].as_array().unwrap();
-    assert!(saved.len() > 3 && saved.iter().all(Value::is_string), "{saved:?}");
-    assert!(found["colours"].as_u64() > Some(3), "the map is blank");
-    found
-}
-
 #[test]
-fn the_report_works_in_a_browser_and_names_stay_text() {
-    let names = [
-        "</script><script>throw 1</script>",
-        "<img src=x onerror=\"throw 2\"><!--",
-        "=1+1",
-        "@SUM(A1);-2+3",
-        "Zoë's \"mast\", north &amp;",
-    ];
-    let scratch =
-        Scratch::with("[run]\nend_time = 6000\n[model]\nkind = \"pcs\"\nsites = \"<b>.csv\"\n");
-    let site = |site: usize| {
-        let name = names.get(site).map_or(format!("mast {site}"), |name| name.replace('"', "\"\""));
-        format!("\"{name}\",48.{},11.{}\n", 10 + site / 6, 10 + site % 6 * 2)
-    };
-    scratch.write("<b>.csv", "name,lat,lon\n".to_owned() + &(0..30).map(site).collect::<String>());
-    scratch.summary(Launch::Alone, &TURBULENT);
-    let lps = scratch.csv("out/lps.csv");
-    let written: Vec<&str> = lps[..5].iter().map(|lp| lp["name"].as_str()).collect();
-    assert_eq!(written, [names[0], names[1], "'=1+1", "'@SUM(A1);'-2+3", names[4]]);
-
-    if has_optional("chromium") {
-        let found = browse(&scratch, "ZOË");
-        let sections = ["Map", "Workers", "Timeline", "Rollbacks", "LPs", "Summary"];
-        assert_eq!((&found["sections"], &found["foreign"]), (&json!(sections), &json!(0)));
-        assert_eq!(found["byNumber"].as_array().unwrap()[..5], names);
-        assert!(found["frames"].as_u64() > Some(12) && found["scale"].is_string(), "{found}");
-        assert_eq!(found["searched"], json!([names[4]]));
-        let busiest = lps.iter().rev().max_by_key(|lp| figure(lp, "committed") as u64).unwrap();
-        assert_eq!(found["busiest"], busiest["lp"]);
-        let tooltip = found["tooltip"].as_str().unwrap();
-        assert!(
-            tooltip.starts_with("LP ") && tooltip.contains("Blocking probability"),
-            "{tooltip}"
-        );
-    }
-}
-
-#[test]
-fn the_report_of_a_million_lps_is_small_and_works() {
-    let model = "[model]\nkind = \"phold\"\nlps = 1_000_000\nevents_per_lp = 1\n";
-    let scratch = Scratch::with(&format!("[run]\nend_time = 0.5\n{model}"));
-    scratch.summary(Launch::Alone, &["engine.threads=2"]);
-    assert!(scratch.read("out/report.html").len() < 10_000_000);
-    if has_optional("chromium") {
-        assert!(browse(&scratch, "")["tooltip"].as_str().unwrap().contains("LPs, from LP"));
-    }
-}
-
-#[test]
-fn a_sweeps_page_draws_every_line_in_a_colour_of_its_own() {
-    let scratch = Scratch::with("[run]\nend_time = 1\n[model]\nkind = \"phold\"\nlps = 4\n");
-    let line = "sweep s.toml --vary run.end_time=5min,2,30 --vary model.lps=2,3,4,5,6,7,8,9,10 \
-                --replications 2 --out out";
-    scratch.run(Launch::Alone, &Vec::from_iter(line.split(' '))).succeeded();
-    if has_optional("chromium") {
-        let page = rendered(&scratch, "out/sweep.html");
-        let drawn = page.rsplit_once("</script>").unwrap().1;
-        let chart = drawn.split("<figure>").find(|it| it.contains("(log scale)")).expect(drawn);
-        let colours = chart.split("style=\"color:").skip(1).map(|it| it.split('"').next());
-        assert_eq!(HashSet::<_>::from_iter(colours).len(), 9, "{chart}");
-        assert_eq!(chart.matches("<circle").count(), 27);
-        assert!(
-            ["2", "30", "5min"].map(|tick| chart.rfind(&format!(">{tick}<")).unwrap()).is_sorted()
-        );
-        assert!(drawn.contains("model.lps=10<"), "{drawn}");
-    }
-}
-
-#[test]
-fn a_comparisons_page_has_a_map_of_the_change() {
+fn the_full_profile_logs_each_rollback_with_its_cause() {
     let scratch = Scratch::with(SMALL_PCS);
-    scratch.summary(Launch::Alone, &TURBULENT);
-    scratch.run(Launch::Alone, &["s.toml", "--set=engine.threads=1", "--out=<i>"]).succeeded();
-    scratch.run(Launch::Alone, &["compare", "<i>", "out", "--out", "both"]).succeeded();
-    if has_optional("chromium") {
-        let page = rendered(&scratch, "both/compare.html");
-        let drawn = page.rsplit_once("</script>").unwrap().1;
-        assert!(drawn.contains("From &lt;i&gt; to out</figcaption>") && drawn.contains("<canvas"));
-        assert!(drawn.contains("engine.window<") && !drawn.contains("+0%"), "{drawn}");
+    let sets = ["engine.profile=full", "run.end_time=3000", "engine.presend=off"];
+    let summary = scratch.summary(Launch::Alone, &[&sets[..], &TURBULENT].concat());
+    let (log, kinds) = (scratch.csv("out/rollbacks.csv"), scratch.csv("out/event_kinds.csv"));
+    let weight = log.iter().map(|row| figure(row, "weight")).fold(0.0, f64::max);
+    let stand_for: f64 = log.iter().map(|row| figure(row, "weight")).sum();
+    assert!((stand_for - total(&summary, "rollbacks")).abs() < 2.0 * weight);
+    for kind in kinds.iter().filter(|_| weight == 1.0) {
+        let own = log.iter().filter(|row| row["kind"] == kind["kind"]);
+        assert_eq!(own.map(|row| figure(row, "depth")).sum::<f64>(), figure(kind, "rolled_back"));
     }
+    let late =
+        |name: &str| kinds.iter().any(|it| it["kind"] == name && figure(it, "rollbacks") > 0.0);
+    assert!(late("PortableMoveIn (in a call)") && late("antimessage"), "{kinds:?}");
+    assert_eq!(sum(&scratch, "event_kinds.csv", "jumps"), total(&summary, "jumps"));
+    assert_eq!(
+        sum(&scratch, "leads.csv", "rollbacks"),
+        sum(&scratch, "lps.csv", "primary_rollbacks")
+    );
+    for row in &log {
+        let leads = ["sender_lead", "victim_lead", "window"].map(|name| figure(row, name));
+        assert!(leads[0] >= 0.0 && leads.is_sorted() && leads[2] <= 600.001, "{row:?}");
+    }
+    let timeline = scratch.csv("out/timeline.csv");
+    assert!(timeline.iter().all(|row| figure(row, "lead") <= figure(row, "window")));
+    assert!(timeline.iter().any(|row| figure(row, "lead") > 100.0));
+
+    let trace: Value = serde_json::from_str(&scratch.read("out/perfetto.json")).unwrap();
+    let events = trace["traceEvents"].as_array().unwrap();
+    assert_eq!(events.iter().filter(|it| it["ph"] == "i").count(), log.len());
+    assert_eq!(events.iter().filter(|it| it["name"] == "thread_name").count(), 2);
+
+    scratch.summary(Launch::Alone, &TURBULENT);
+    assert!(
+        !scratch.path("out/rollbacks.csv").exists() && !scratch.path("out/perfetto.json").exists()
+    );
+}
+
+#[test]
+fn a_late_event_is_counted_under_the_name_of_its_variant() {
+    let scratch = Scratch::with(include_str!("../models/queueing-nicol-torus.toml"));
+    let line =
+        "speedup s.toml --virtual --costs fixed --workers 4 --set run.end_time=300 --out out";
+    scratch.run_line(Launch::Alone, line).succeeded();
+    assert_eq!(scratch.csv("out/workers-4/event_kinds.csv")[0]["kind"], "Arrival");
+}
+
+#[test]
+fn what_checkpoints_undo_is_no_conflict() {
+    // Nobody moves, so nothing comes late. Under async GVT the workers are ahead of it at a stop.
+    let scratch = Scratch::with(SMALL_PCS);
+    let line = "s.toml --out out --force --json --set model.residence_time=inf --set run.end_time=1e12 \
+                --set run.wall_limit=0.2 --set engine.threads=2 --set engine.gvt=async";
+    let undoing = (0..20).find_map(|_| {
+        let summary: Value =
+            serde_json::from_str(&scratch.run_line(Launch::Alone, line).stdout).unwrap();
+        (total(&summary, "rolled_back") > 0.0).then_some(summary)
+    });
+    let summary = undoing.expect("no stop undid anything");
+    assert_eq!(total(&summary, "cancelled_back"), total(&summary, "rolled_back"));
+    assert_eq!(
+        sum(&scratch, "rollback_periods.csv", "cancelled_back"),
+        total(&summary, "rolled_back")
+    );
+    assert!(sum(&scratch, "lps.csv", "rollback_rate") > 0.0);
+    assert_eq!(
+        [total(&summary, "conflict_rate"), sum(&scratch, "lps.csv", "conflict_rate")],
+        [0.0; 2]
+    );
+}
+
+#[test]
+fn a_lattice_has_points_and_an_input_keeps_its_name() {
+    let scratch = Scratch::with(SMALL_PCS);
+    scratch.write("out/placements.csv", "0\n1\n".repeat(15));
+    scratch.summary(Launch::Alone, &["engine.threads=2", "engine.mapping=out/placements.csv"]);
+    assert_eq!(scratch.read("out/placements.csv"), "0\n1\n".repeat(15));
+    assert_eq!(scratch.read("out/engine_placements.csv"), "lp,worker,from_time\n");
+    scratch.run(Launch::Alone, &["report", "out"]).succeeded();
+
+    let points = scratch.csv("out/points.csv");
+    let gap = |a: usize, b: usize| {
+        let [x, y] = ["x", "y"].map(|axis| figure(&points[a], axis) - figure(&points[b], axis));
+        x.hypot(y)
+    };
+    assert!(
+        points.len() == 30
+            && [8, 13, 12, 6, 1, 2].iter().all(|&it| (gap(7, it) - 1.0).abs() < 1e-9)
+    );
+}
+
+#[test]
+fn an_uneven_load_is_named_on_many_ranks_too() {
+    let scratch = Scratch::with(include_str!("../models/pcs-hotspot.toml"));
+    let line = "speedup s.toml --virtual --costs fixed --workers 32,64 --set engine.balance=off \
+                --set run.end_time=1500";
+    let text = scratch.run_line(Launch::Alone, line).succeeded().stdout;
+    assert_eq!(text.matches("--set engine.balance=on").count(), 2, "{text}");
+    assert_eq!(text.matches("times the mean load").count(), 2, "{text}");
 }
 
 #[cfg(feature = "metis")]
 mod partition {
-    use super::*;
+    use super::{
+        common::{finish, tools::has_optional},
+        *,
+    };
 
     const TORUS: &str =
         "[run]\nend_time = 1500\n[model]\nkind = \"pcs\"\nwidth = 32\nheight = 32\n";

@@ -60,7 +60,17 @@ fn a_format_1_study_goes_on_from_its_finished_runs() {
     };
     let continued = sweep("run");
     assert!(continued.stderr.contains("from the 4 finished runs"), "{}", continued.stderr);
-    assert_eq!(continued.findings(), sweep("afresh").findings());
+    let [mut continued, mut afresh] = [continued, sweep("afresh")].map(|ran| ran.findings());
+    // The stored runs do not say how many trials they had, so an unseen event's bound is wider.
+    for at in 0..3 {
+        for (name, result) in continued["points"][at]["results"].as_object_mut().unwrap() {
+            if result["mean"] == 0.0 {
+                let fresh = afresh["points"][at]["results"][name]["high"].take();
+                assert!(result["high"].take().as_f64() >= fresh.as_f64(), "{name}");
+            }
+        }
+    }
+    assert_eq!(continued, afresh);
 }
 
 #[test]

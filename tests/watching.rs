@@ -5,15 +5,15 @@ mod common;
 
 use std::{collections::HashMap, fs};
 
-use common::{Launch, SMALL_PCS, Scratch, finish, job::Job};
+use common::{Launch, SMALL_PCS, Scratch, TURBULENT, figure, finish, job::Job};
 use serde_json::{Value, json};
-
-/// Settings under which rollbacks are many.
-const TURBULENT: [&str; 3] =
-    ["engine.threads=2", "engine.window=10 min", "engine.mapping=round-robin"];
 
 fn with_sets<'a>(words: &[&'a str], sets: &[&'a str]) -> Vec<&'a str> {
     words.iter().copied().chain(sets.iter().flat_map(|set| ["--set", set])).collect()
+}
+
+fn grouped(count: f64) -> String {
+    indicatif::HumanCount(count as u64).to_string()
 }
 
 fn column(rows: &[HashMap<String, String>], name: &str) -> Vec<u64> {
@@ -46,7 +46,9 @@ fn a_running_run_shows_its_profile_so_far_and_ends_as_any_other() {
                 && page.contains("(running)</title>")
                 && page.ends_with("</html>\n")
         );
-        scratch.run(Launch::Alone, &["report", "run"]).failed(2, &["has not ended"]);
+        scratch.run(Launch::Alone, &["report", "run"]).succeeded();
+        let both = scratch.run(Launch::Alone, &["compare", "run", "run", "--json"]).json();
+        assert!(both["engine"]["processed"][0].as_u64() >= Some(first), "{both}");
 
         job.rank(0).signal(libc::SIGUSR1);
         let ran = job.finish();
@@ -55,6 +57,7 @@ fn a_running_run_shows_its_profile_so_far_and_ends_as_any_other() {
             !scratch.read("run/lps.csv").contains("running")
                 && !scratch.read("run/report.html").contains("(running)")
         );
+        assert!(!scratch.path("run/.so-far").exists());
         let summary: Value = serde_json::from_str(&ran.stdout).unwrap();
         let end = format!("run.end_time={}", summary["stopped_at"]);
         assert_eq!(
@@ -73,7 +76,14 @@ fn the_totals_and_the_periods_cover_every_attempt() {
     let (mut sums, mut summary) = (HashMap::<&str, Vec<u64>>::new(), first);
     for (attempt, launch) in (1..=3).zip(Launch::alone_and(&[2]).into_iter().cycle()) {
         let lps = scratch.csv("out/lps.csv");
-        for name in ["processed", "rolled_back", "primary_rollbacks", "caused", "originated"] {
+        for name in [
+            "processed",
+            "rolled_back",
+            "primary_rollbacks",
+            "caused",
+            "originated",
+            "cancelled_back",
+        ] {
             let sum = sums.entry(name).or_insert(vec![0; 30]);
             sum.iter_mut().zip(column(&lps, name)).for_each(|(sum, count)| *sum += count);
             assert_eq!(column(&lps, &format!("total_{name}")), *sum, "{name} in attempt {attempt}");
@@ -90,6 +100,46 @@ fn the_totals_and_the_periods_cover_every_attempt() {
         assert!(
             times().any(|time| time < 1000.0) && times().any(|time| time > 5000.0 * attempt as f64)
         );
+
+        let total = |name: &str| summary["engine"][format!("total_{name}")].as_f64().unwrap();
+        for name in ["wall_seconds", "rolled_back", "lazy_hits", "state_copies"] {
+            assert_eq!(
+                total(name),
+                attempts.iter().map(|it| it[name].as_f64().unwrap()).sum::<f64>()
+            );
+        }
+        let prefix = if attempt > 1 { "out/total_" } else { "out/" };
+        for file in ["lp_pairs", "worker_pairs", "depths", "generations", "event_kinds"] {
+            assert_eq!(
+                scratch.sum(&format!("{prefix}{file}.csv"), "rolled_back"),
+                total("rolled_back")
+            );
+        }
+        let timeline = scratch.csv(&format!("{prefix}timeline.csv"));
+        let own = Vec::from_iter(timeline.iter().filter(|row| row["worker"] == "0"));
+        for name in ["wall_seconds", "gvt", "processed"] {
+            assert!(own.is_sorted_by_key(|row| figure(row, name)), "{name}");
+        }
+        assert!(
+            figure(own[0], "gvt") < 3000.0
+                && figure(own[own.len() - 1], "gvt") > 5000.0 * attempt as f64
+        );
+        // An attempt on other workers has put LPs elsewhere.
+        let stays = scratch.csv("out/placements.csv");
+        assert_eq!(
+            stays.iter().any(|it| it["from_time"] == "12000.0"),
+            attempt == 3 && cfg!(feature = "mpi")
+        );
+
+        let page = scratch.read("out/report.html");
+        scratch.run(Launch::Alone, &["report", "out"]).succeeded();
+        assert!(scratch.read("out/report.html") == page);
+        assert!(
+            page.contains(&format!("[\"rolled back\",\"{} events", grouped(total("rolled_back"))))
+        );
+        let text = scratch.run(Launch::Alone, &["compare", "out", "out"]).succeeded().stdout;
+        let line = text.lines().find(|line| line.starts_with("  rolled back")).unwrap();
+        assert!(line.ends_with(&grouped(total("rolled_back"))), "{line}");
 
         let end = format!("run.end_time={}", 6000 * (attempt + 1));
         summary = scratch.run(launch, &with_sets(&["resume", "out", "--json"], &[&end])).json();

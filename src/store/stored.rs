@@ -171,6 +171,15 @@ impl<'a> Stored<'a> {
                 return Err(self.error(file, &cause));
             }
         }
+        // Here a spreadsheet's row of totals would pass for one more kind.
+        if format.file == tables::EVENT_KINDS.file && !self.is_running() {
+            let is_total = file.contains(TOTAL);
+            let undone = self.engine.whole(if is_total { attempts } else { &[] }).rolled_back;
+            if sheet.column("rolled_back").sum::<f64>() > undone as f64 {
+                let cause = "its rows undo more events than the run did; remove any row of totals";
+                return Err(self.error(file, cause));
+            }
+        }
         Ok(sheet)
     }
 

@@ -3,6 +3,7 @@
 //! `MPIRUN` names another launcher, for a build with another MPI library.
 #![allow(dead_code, reason = "each test file uses its own part of this")]
 
+pub mod browser;
 #[cfg(target_os = "linux")]
 pub mod job;
 pub mod tools;
@@ -21,6 +22,17 @@ pub const PROGRAM: &str = env!("CARGO_BIN_EXE_timewarp");
 
 pub const SMALL_PCS: &str =
     "[run]\nend_time = 6000\n\n[model]\nkind = \"pcs\"\nwidth = 6\nheight = 5\nchannels = 8\n";
+
+/// Settings under which rollbacks are many.
+pub const TURBULENT: [&str; 3] =
+    ["engine.threads=2", "engine.window=10 min", "engine.mapping=round-robin"];
+
+/// A row of a CSV file, by column name.
+pub type Row = HashMap<String, String>;
+
+pub fn figure(row: &Row, column: &str) -> f64 {
+    row[column].parse().unwrap()
+}
 
 /// The launcher of the MPI library that the program was built with.
 pub fn launcher() -> String {
@@ -149,6 +161,16 @@ impl Scratch {
 
     pub fn run(&self, launch: Launch, args: &[&str]) -> Ran {
         finish(self.command(launch, PROGRAM).args(args))
+    }
+
+    /// Runs a command line whose words hold no space.
+    pub fn run_line(&self, launch: Launch, line: &str) -> Ran {
+        self.run(launch, &Vec::from_iter(line.split_whitespace()))
+    }
+
+    /// A column's sum.
+    pub fn sum(&self, file: &str, column: &str) -> f64 {
+        self.csv(file).iter().map(|row| figure(row, column)).sum()
     }
 
     /// Runs `s.toml` with these overrides, and returns its summary. The output is in `out`.

@@ -110,8 +110,22 @@ pub(super) fn assert_sums(run: &Outcome, context: &str) {
     let (totals, workers) = (&run.totals, || run.attribution.iter().map(|it| &it.rollbacks));
     let by_worker = workers().flat_map(|it| it.by_worker.values()).map(|it| it.undone).sum();
     let by_pair = workers().flat_map(|it| &it.pairs).map(|(_, tally)| tally.undone).sum();
-    let undone = [totals.caused, totals.originated, by_worker, by_pair];
-    assert_eq!(undone, [totals.rolled_back; 4], "{context}");
+    let kinds = || run.attribution.iter().flat_map(|it| it.causes.kinds()).map(|(_, kind)| kind);
+    let by_kind = kinds().map(|kind| kind.tally.undone).sum();
+    let undone = [totals.caused, totals.originated, by_worker, by_pair, by_kind];
+    assert_eq!(undone, [totals.rolled_back; 5], "{context}");
+    assert_eq!(kinds().map(|kind| kind.jumps).sum::<u64>(), totals.jumps, "{context}");
+    if kinds().all(|kind| kind.stragglers == 0)
+        && run.extras.to_json().get("presends") == Some(&0.into())
+    {
+        assert_eq!(totals.conflicts(), 0, "{context}");
+    }
+    let stays = run.placements.stays();
+    for stays in stays.chunk_by(|a, b| a.0 == b.0) {
+        let (lp, last, _) = stays[stays.len() - 1];
+        assert_eq!(last, run.worker(lp.index()), "{context}");
+        assert_eq!(stays.len() as u64 - 1, run.counters(lp.index(), false).migrations, "{context}");
+    }
     if run.periods.width() > 0.0 {
         let periods = run.periods.with_rollbacks(run.lps() as u32);
         for lp in 0..run.lps() {

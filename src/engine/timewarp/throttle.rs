@@ -33,6 +33,10 @@ const POSTING: f64 = 4.5;
 /// The slowdown for each event of a quota, whose history crowds the model out of the cache.
 const CROWDING: f64 = 1e-6;
 
+/// Where more than this share of the events is undone, the few that are kept say nothing about which
+/// quota is better, so it halves.
+const THRASHING: f64 = 0.8;
+
 /// The rounds of one trial.
 #[derive(Default)]
 struct Trial {
@@ -188,7 +192,11 @@ impl Throttle {
             let share = (delay / (delay + quota)).powi(2) + drift / (drift + delay) / 4.0;
             let crowding = executing * quota * CROWDING;
             let finding = [kept, waiting, undoing + crowding, share * undoing + crowding];
-            self.quota.learn(finding.map(|it| it / wall), PATIENCE_NANOS as f64 / event);
+            let most = match undone > THRASHING * executed {
+                true => quota / 2.0,
+                false => PATIENCE_NANOS as f64 / event,
+            };
+            self.quota.learn(finding.map(|it| it / wall), most);
         }
         let flushes = MOST_FLUSHES[usize::from(self.is_warm())];
         self.interval =

@@ -30,12 +30,13 @@ function periodTotal({ totals }, name) {
   if (!totals || !TIMED.includes(name)) return "";
   const [executed, all, housekeeping] = totals;
   const undone = name === "conflict_rate" ? all - housekeeping : all;
-  return `: ${number(undone)} events undone, ${percent(undone / Math.max(executed, all, 1))} of all`;
+  const rate = percent(undone / Math.max(executed, all, 1));
+  return `In this period all LPs undid ${number(undone)} events, or ${rate}. `;
 }
 
 /** One map, which at first shows `shown`. */
 function mapPanel(run, { map, shapes, periods, featured, others }, shown) {
-  const [title, caption, when] = [el("span"), note(), el("span")];
+  const [title, caption, when] = [el("span"), note(), el("output")];
   const steps = { min: 0, max: periods.length - 1, value: 0, autocomplete: "off" };
   const slider = el("input", { type: "range", ...steps, "aria-label": "Simulated time" });
   const timing = el("div", { class: "choices" }, "Simulated time", slider, when);
@@ -64,10 +65,10 @@ function mapPanel(run, { map, shapes, periods, featured, others }, shown) {
   const show = () => {
     timing.hidden = !periods[1]?.columns.has(shown) || (shown === "worker" && !run.hasMoved);
     period = periods[timing.hidden ? 0 : Number(slider.value)];
-    when.textContent = period.time ? period.time + periodTotal(period, shown) : "all";
+    when.textContent = period.time ?? "all";
     const scope = period.time ?? (shown === "worker" && run.hasMoved && "at the end");
     title.textContent = run.titleOf(shown) + (scope ? `, ${scope}` : "");
-    caption.textContent = meaningOf(shown);
+    caption.textContent = periodTotal(period, shown) + meaningOf(shown);
     view.draw();
   };
   slider.oninput = show;

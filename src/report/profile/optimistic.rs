@@ -67,7 +67,7 @@ fn culprit(run: &Figures) -> Option<Finding> {
 
 fn kind(run: &Figures) -> Option<Finding> {
     let kind = run.worst_kind.as_ref().filter(|it| it.share >= 0.5 && run.waste() >= SOME_WASTE)?;
-    let title = format!("Late `{}` events undo most", kind.label);
+    let title = format!("The late events that undo most are of the kind {}", kind.label);
     let text = format!(
         "They have {} of what stragglers undo. With a longer delay, fewer of them would come late.",
         percent(kind.share)

@@ -61,12 +61,13 @@ fn a_format_1_study_goes_on_from_its_finished_runs() {
     let continued = sweep("run");
     assert!(continued.stderr.contains("from the 4 finished runs"), "{}", continued.stderr);
     let [mut continued, mut afresh] = [continued, sweep("afresh")].map(|ran| ran.findings());
-    // The stored runs do not say how many trials they had, so an unseen event's bound is wider.
-    for at in 0..3 {
+    // The stored runs do not say how many trials they had, so each of a point's two counts as one.
+    for at in 0..2 {
         for (name, result) in continued["points"][at]["results"].as_object_mut().unwrap() {
-            if result["mean"] == 0.0 {
-                let fresh = afresh["points"][at]["results"][name]["high"].take();
-                assert!(result["high"].take().as_f64() >= fresh.as_f64(), "{name}");
+            if name.ends_with("probability") && result["mean"] == 0.0 {
+                afresh["points"][at]["results"][name]["high"].take();
+                let high = result["high"].take().as_f64().unwrap();
+                assert!((high - (1.0 - 0.025_f64.sqrt())).abs() < 1e-9, "{name}: {high}");
             }
         }
     }

@@ -83,7 +83,13 @@ impl Launcher {
         let mut command = self.command();
         match workers {
             Workers::Ranks(n) => _ = command.args(["mpirun", "-n", &n.to_string()]),
-            Workers::Distant(micros) => {
+            Workers::Distant(micros) | Workers::Tcp(micros) => {
+                if matches!(workers, Workers::Tcp(_)) {
+                    command.envs([
+                        ("OMPI_MCA_btl", "self,tcp"),
+                        ("OMPI_MCA_btl_tcp_if_include", "lo"),
+                    ]);
+                }
                 command.args(["mpirun", "-n", "2", "env", &format!("LATENCY_US={micros}")]);
                 command.arg(format!("LD_PRELOAD={}", self.latency_library()?.display()));
             }
@@ -95,7 +101,7 @@ impl Launcher {
         let engine = match workers {
             Workers::Sequential => Some("engine.kind=sequential".to_owned()),
             Workers::Threads(n) => Some(format!("engine.threads={n}")),
-            Workers::Best | Workers::Ranks(_) | Workers::Distant(_) => None,
+            Workers::Best | Workers::Ranks(_) | Workers::Distant(_) | Workers::Tcp(_) => None,
         };
         for pair in self.set.iter().chain(&table.set).chain(set).chain(&engine) {
             command.args(["--set", pair]);

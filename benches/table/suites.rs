@@ -9,7 +9,7 @@ use crate::workloads::Workload::{
     self, LogicMultiplier, PcsHighway, PcsPaper, PholdLarge, PholdSmall, PholdTight,
     QueueingTandem, QueueingTorus,
 };
-use Workers::{Best, Distant, Ranks, Sequential, Threads};
+use Workers::{Best, Distant, Ranks, Sequential, Tcp, Threads};
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum Suite {
@@ -56,6 +56,8 @@ pub enum Workers {
     Ranks(u32),
     /// Two ranks whose messages take this many microseconds.
     Distant(u32),
+    /// The same over TCP on loopback, where each packet also costs system calls.
+    Tcp(u32),
 }
 
 const LARGE_STATES: &str = "model.state_bytes=4096";
@@ -90,7 +92,7 @@ fn speed(workload: Workload) -> Table {
 
 fn gain() -> Vec<Table> {
     let networks =
-        [Sequential, Best, Threads(2), Ranks(2), Distant(50), Distant(500)].map(defaults);
+        [Sequential, Best, Threads(2), Ranks(2), Distant(50), Tcp(50), Distant(500)].map(defaults);
     let crowded = |workload, set: &[&str]| Table {
         is_crowded: true,
         ..table(workload, set, [Sequential, Best, Threads(2)].map(defaults))
@@ -104,6 +106,10 @@ fn gain() -> Vec<Table> {
         ),
         table(PholdTight, &["run.end_time=90000"], [Sequential, Best, Threads(2)].map(defaults)),
         crowded(PcsPaper, &[]),
+        Table {
+            is_crowded: true,
+            ..table(PcsPaper, &["run.end_time=100000"], [Sequential, Ranks(4)].map(defaults))
+        },
         crowded(PholdTight, &["run.end_time=60000"]),
     ]
 }
@@ -228,6 +234,7 @@ impl fmt::Display for Row {
                     Threads(n) => write!(f, "{n} threads")?,
                     Ranks(n) => write!(f, "{n} ranks")?,
                     Distant(micros) => write!(f, "2 ranks, {micros} us apart")?,
+                    Tcp(micros) => write!(f, "2 ranks over TCP, {micros} us apart")?,
                 }
                 write_overrides(f, set)
             }

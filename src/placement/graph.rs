@@ -8,10 +8,10 @@ use std::{
     sync::{Mutex, PoisonError},
 };
 
+use libc::{SIGABRT, SIGTERM};
 use metis::{Idx, option};
 
-use super::handlers::KeptHandlers;
-use crate::Error;
+use crate::{Error, sys::KeptHandlers};
 
 /// How far above the mean load a part may be for the sake of a smaller cut.
 const SLACK: f64 = 0.03;
@@ -120,7 +120,8 @@ impl Graph {
         let tries = (32_768 / self.loads.len()).clamp(1, 8) as Idx;
         let (shares, mut sides) = ([share, 1.0 - share], vec![0; region.len()]);
         let _alone = METIS.lock().unwrap_or_else(PoisonError::into_inner);
-        let _handlers = KeptHandlers::new();
+        // METIS takes these while it works, and puts their handlers back without flags and masks.
+        let _handlers = KeptHandlers::new(&[SIGABRT, SIGTERM], &[SIGTERM]);
         metis::Graph::new(1, 2, &starts, &ends)
             .map_err(metis::Error::from)
             .and_then(|graph| {

@@ -8,8 +8,6 @@ mod file;
 pub(crate) mod flows;
 #[cfg(feature = "metis")]
 mod graph;
-#[cfg(feature = "metis")]
-mod handlers;
 mod lattice;
 pub(crate) mod tiles;
 

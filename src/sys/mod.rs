@@ -2,6 +2,8 @@
 
 pub(crate) mod cache;
 mod costs;
+#[cfg(any(feature = "metis", feature = "mpi"))]
+mod handlers;
 mod host;
 pub(crate) mod memory;
 mod wait;
@@ -9,6 +11,8 @@ mod wait;
 use std::{thread, time::Duration};
 
 pub(crate) use costs::{Costs, Work};
+#[cfg(any(feature = "metis", feature = "mpi"))]
+pub(crate) use handlers::KeptHandlers;
 pub(crate) use host::{core_numbers, cores, host_name};
 pub(crate) use wait::Backoff;
 

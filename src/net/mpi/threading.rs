@@ -5,6 +5,7 @@ use std::{
     sync::atomic::{AtomicBool, Ordering::Relaxed},
 };
 
+use libc::{SIGHUP, SIGINT, SIGTERM, SIGUSR1, SIGUSR2};
 use mpi::{
     Threading,
     environment::{self, Universe},
@@ -12,7 +13,7 @@ use mpi::{
 };
 
 use super::library;
-use crate::Error;
+use crate::{Error, sys::KeptHandlers};
 
 const VARIABLE: &str = "TIMEWARP_MPI_THREADS";
 
@@ -25,6 +26,8 @@ pub(super) fn allows_threads() -> bool {
 
 pub(super) fn initialize() -> Result<Universe, Error> {
     forbid_yielding();
+    // MPICH takes SIGUSR1 as it starts. The signals of a crash are left to the library, for its backtrace.
+    let _handlers = KeptHandlers::new(&[SIGHUP, SIGINT, SIGTERM, SIGUSR1, SIGUSR2], &[]);
     let started = mpi::initialize_with_threading(chosen()?.unwrap_or_else(needed_here));
     let raced = || Error::Run("another thread has started MPI at the same moment".to_owned());
     started.map(|(universe, _)| universe).ok_or_else(raced)

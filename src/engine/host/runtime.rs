@@ -98,7 +98,8 @@ impl<'a, M: Model> Runtime<'a, M> {
     }
 
     /// The compiler inlines the handler into `catch_unwind` only if that has a single caller. The
-    /// unused parameter makes a separate copy of this function for each `Caller`.
+    /// unused parameter makes a separate copy of this function for each `Caller`, which must
+    /// therefore name all of the calling loop's own parameters. A shared copy costs PCS 8% of its speed.
     #[inline(always)]
     #[expect(clippy::extra_unused_type_parameters)]
     fn handle_inline<Caller>(

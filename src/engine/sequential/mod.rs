@@ -143,7 +143,7 @@ fn execute_burst<M: Model, X, O: Observer<M, X>>(
         let (from, now) = (event.key.lp, event.key.time());
         let lp = &mut host.lps[from.index()];
         observer.before(queued, &lp.state)?;
-        if let Err(error) = host.runtime.execute::<O>(lp, event, &mut host.effects) {
+        if let Err(error) = host.runtime.execute::<(O, X)>(lp, event, &mut host.effects) {
             let earlier = host.effects.records.drain(..).filter(|made| made.key != event.key);
             observer.commit(host.runtime.model, earlier)?;
             return Err(observer.failed(place.take().expect("it is still in its place"), *error));

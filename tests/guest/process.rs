@@ -12,6 +12,9 @@ extern "C" fn on_signal(_: c_int, _: *mut siginfo_t, _: *mut c_void) {
     STOP.get().inspect(|stop| stop.stop());
 }
 
+/// The C library adds this flag for its own use whenever a handler is set, even to what it was.
+const SA_RESTORER: c_int = 0x0400_0000;
+
 /// Each signal's handler and flags, and whether this thread blocks it.
 fn signals() -> [(usize, c_int, c_int); 5] {
     // SAFETY: every pointer is null or to a live value, and nothing is changed.
@@ -19,7 +22,7 @@ fn signals() -> [(usize, c_int, c_int); 5] {
         let (mut action, mut mask) = (mem::zeroed::<sigaction>(), mem::zeroed());
         sigaction(signal, ptr::null(), &mut action);
         libc::pthread_sigmask(libc::SIG_BLOCK, ptr::null(), &mut mask);
-        (action.sa_sigaction, action.sa_flags, libc::sigismember(&mask, signal))
+        (action.sa_sigaction, action.sa_flags & !SA_RESTORER, libc::sigismember(&mask, signal))
     })
 }
 

@@ -151,3 +151,13 @@ fn measured_costs_count_what_the_models_events_take() {
         [0, 1].map(|at| found["points"][at]["sequential_seconds"].as_f64().unwrap());
     assert!(dear > 3.0 * cheap, "{cheap} and {dear}");
 }
+
+/// Real ranks reach about 1.2 on the machine that the fixed costs come from.
+#[test]
+fn fixed_costs_do_not_flatter_two_ranks_on_the_papers_network() {
+    let scratch = Scratch::with(include_str!("../benches/workloads/pcs-paper.toml"));
+    let line = "--workers 2 --virtual --costs fixed --set run.end_time=20000 --json";
+    let found = speedup(&scratch, Launch::Alone, line).json();
+    let predicted = found["points"][0]["speedup"].as_f64().unwrap();
+    assert!((1.1..1.35).contains(&predicted), "{predicted}");
+}

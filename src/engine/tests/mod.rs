@@ -26,13 +26,20 @@ use super::{
 };
 use crate::{
     Error, Model, Outcome, Output,
-    net::cluster::{Cluster, Conditions},
+    net::cluster::{Cluster, Conditions, Costs},
     placement::Placement,
 };
 
 thread_local! {
     /// How often this thread's workers have taken each path that is marked with `occurs`.
     pub(super) static NOTED: RefCell<BTreeMap<&'static str, u64>> = RefCell::default();
+}
+
+/// A cluster that charges just what the table says, for tests whose bounds are in its units.
+fn by_the_table(latency: f64, overhead: f64) -> Conditions {
+    let mut conditions = Conditions::new(latency, overhead, Costs::Fixed);
+    conditions.tariff.factors = [1.0; _];
+    conditions
 }
 
 /// In how many of a test's seeds each situation has occurred.

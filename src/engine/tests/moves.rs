@@ -4,17 +4,14 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::Setup;
+use super::{Setup, by_the_table};
 use crate::{
     Context, Error, LpId, Model, Outcome, Output, Time,
     engine::{
         options::Options,
         snapshot::{Request, SnapshotStore},
     },
-    net::{
-        Transport,
-        cluster::{Cluster, Conditions, Costs},
-    },
+    net::{Transport, cluster::Cluster},
     stats::moves::Reason,
     sys::Work,
 };
@@ -63,7 +60,7 @@ const EVEN: Ring = Ring { crowd: 0, wild_until: 0.0, steps: 0.01 };
 fn four_blocks(end_time: Time, latency: f64) -> Setup {
     let options = Options { end_time, balance: true, ..Options::default() };
     let parts = (0..LPS).map(|lp| lp / 64).collect();
-    let conditions = Conditions::new(latency, latency / 10.0, Costs::Fixed);
+    let conditions = by_the_table(latency, latency / 10.0);
     Setup { parts, conditions, ..Setup::round_robin(&options, LPS, 4) }
 }
 

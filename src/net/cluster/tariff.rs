@@ -37,7 +37,11 @@ impl Kind {
     }
 }
 
-/// The default is the fixed table. Times are in nanoseconds.
+/// The medians of nine trials of PCS on one machine, over the sequential factor.
+/// They bring a prediction at fixed costs near to real ranks, which the bare table flatters.
+const FIXED_FACTORS: ByKind = [1.0, 1.15, 1.45, 1.7, 1.8, 1.9];
+
+/// The default is that of fixed costs. Times are in nanoseconds.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Tariff {
     pub(crate) costs: Costs,
@@ -49,6 +53,6 @@ pub(crate) struct Tariff {
 
 impl Default for Tariff {
     fn default() -> Self {
-        Self { costs: Costs::FIXED, tolls: BTreeMap::new(), factors: [1.0; _] }
+        Self { costs: Costs::FIXED, tolls: BTreeMap::new(), factors: FIXED_FACTORS }
     }
 }

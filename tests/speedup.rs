@@ -161,3 +161,13 @@ fn fixed_costs_do_not_flatter_two_ranks_on_the_papers_network() {
     let predicted = found["points"][0]["speedup"].as_f64().unwrap();
     assert!((1.1..1.35).contains(&predicted), "{predicted}");
 }
+
+/// Votes are much of its traffic. Taken for packets that rarer flushes could spare, they gave 0.44.
+#[test]
+fn a_tight_model_does_not_delay_its_events_for_the_cost_of_votes() {
+    let scratch = Scratch::with(include_str!("../benches/workloads/phold-tight.toml"));
+    let line = "--workers 8 --virtual --costs fixed --set run.end_time=5000 --json";
+    let found = speedup(&scratch, Launch::Alone, line).json();
+    let predicted = found["points"][0]["speedup"].as_f64().unwrap();
+    assert!(predicted > 0.52, "{predicted}");
+}

@@ -66,7 +66,7 @@ impl Bench<'_> {
             if ranks > 1 {
                 // The LPs start in each rank's first step, which does not count.
                 (0..ranks).for_each(|_| _ = step());
-                cluster.books(|books, _| *books = Books::default());
+                cluster.books(|books, _| books.forget_work());
             }
             lend(Trial { cluster, step, spent: Duration::ZERO, has_ended: false });
         });

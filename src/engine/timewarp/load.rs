@@ -20,8 +20,10 @@ pub(in crate::engine) struct Load {
     pub(super) idle: f32,
     /// The shortest time that the last round took on any worker, whether it worked meanwhile or not.
     pub(super) span: f32,
-    /// The shortest time that any worker was idle in the last round: the round's own cost. Longer
-    /// ones come from uneven load or shared cores, which a wider window would not cure.
+    /// The time that frozen workers spent on the last round's packets, which no rarer flush spares.
+    pub(super) voting: f32,
+    /// The shortest time that any worker was idle or voting in the last round: the round's own cost.
+    /// Longer ones come from uneven load or shared cores, which a wider window would not cure.
     pub(super) round: f32,
     pub(super) lacked_memory: bool,
     /// The useful time of the balancer's present epoch: all workers', and the busiest one's.
@@ -31,6 +33,13 @@ pub(in crate::engine) struct Load {
     pub(super) begins_epoch: bool,
     /// A process is near its memory limit, and is not the run's only one.
     pub(super) is_cramped: bool,
+}
+
+impl Load {
+    /// The rest of `wall`.
+    pub(super) fn communicating(&self) -> f32 {
+        (self.wall - self.executing - self.rolling_back - self.idle).max(0.0)
+    }
 }
 
 impl Combine for Load {
@@ -44,6 +53,7 @@ impl Combine for Load {
         self.rolling_back += other.rolling_back;
         self.idle += other.idle;
         self.span = self.span.min(other.span);
+        self.voting += other.voting;
         self.round = self.round.min(other.round);
         self.lacked_memory |= other.lacked_memory;
         self.useful += other.useful;
@@ -59,22 +69,20 @@ pub(super) struct Lap([u64; 6]);
 
 impl Lap {
     /// Starts the next lap. Returns the load of the last.
-    pub(super) fn restart(
-        &mut self,
-        Worker { totals, stopwatch, .. }: &Worker<impl Model>,
-    ) -> Load {
-        use Activity::{Executing, RollingBack, Waiting};
-        let [a, b, c] = [Executing, RollingBack, Waiting].map(|it| stopwatch.nanos(it));
-        let now = [totals.executed, totals.undone, stopwatch.elapsed(), a, b, c];
-        let before = std::mem::replace(&mut self.0, now);
+    pub(super) fn restart(&mut self, worker: &Worker<impl Model>) -> Load {
+        std::mem::replace(self, Self::starting_now(worker)).so_far(worker)
+    }
+
+    pub(super) fn so_far(&self, worker: &Worker<impl Model>) -> Load {
+        let now = Self::starting_now(worker).0;
         let [executed, undone, wall, executing, rolling_back, idle] =
-            std::array::from_fn(|place| (now[place] - before[place]) as f32);
+            std::array::from_fn(|place| (now[place] - self.0[place]) as f32);
         Load { executed, undone, wall, executing, rolling_back, idle, ..Load::default() }
     }
 
-    /// The time that this lap has lasted, and for which it has been idle.
-    pub(super) fn so_far(&self, Worker { stopwatch, .. }: &Worker<impl Model>) -> (f32, f32) {
-        let [_, _, began, .., waited] = self.0;
-        ((stopwatch.elapsed() - began) as f32, (stopwatch.nanos(Activity::Waiting) - waited) as f32)
+    fn starting_now(Worker { totals, stopwatch, .. }: &Worker<impl Model>) -> Self {
+        use Activity::{Executing, RollingBack, Waiting};
+        let [a, b, c] = [Executing, RollingBack, Waiting].map(|it| stopwatch.nanos(it));
+        Self([totals.executed, totals.undone, stopwatch.elapsed(), a, b, c])
     }
 }

@@ -181,7 +181,8 @@ impl<M: Model> Protocol<M, LpSync> for TimeWarp<M> {
     fn join(&mut self, worker: &mut Worker<M>) {
         worker.totals.history_bytes = self.kernel.history_bytes(worker) as u64;
         let (load, lacked_memory) = (self.lap.restart(worker), take(&mut self.budget.was_spent));
-        self.load = Load { span: self.load.span, round: self.load.round, lacked_memory, ..load };
+        let Load { span, voting, round, .. } = self.load;
+        self.load = Load { span, voting, round, lacked_memory, ..load };
         let working = load.wall - load.idle - load.rolling_back;
         worker.balancer.epoch.add([working, load.executed, load.undone].map(f64::from));
         if worker.plan.options.gvt == Gvt::Freeze {
@@ -210,7 +211,9 @@ impl<M: Model> Protocol<M, LpSync> for TimeWarp<M> {
 
     fn end_round(&mut self, worker: &mut Worker<M>, all: Load) -> Result<(), Error> {
         self.round_ended = worker.restart(Activity::Communicating);
-        (self.load.span, self.load.round) = self.lap.so_far(worker);
+        let round = self.lap.so_far(worker);
+        let voting = self.frozen_at.map_or(0.0, |_| round.communicating());
+        self.load = Load { span: round.wall, voting, round: round.idle + voting, ..self.load };
         (self.taken, self.frozen_at) = (0, None);
         let (kernel, gvt) = (&mut self.kernel, worker.gvt);
         let records = kernel.records.release(&mut worker.host.effects.records, &gvt);

@@ -14,6 +14,10 @@ const SPREAD: f64 = 1.25;
 /// The share of the slope between two trials, in logarithms, by which the quota moves.
 const GAIN: f64 = 0.8;
 
+/// The part of the waste that is not thought to be the quota's doing, but may be. With all of it, noise
+/// walks the quota down, and a multiplier circuit on two real ranks loses 13%.
+const DOUBT: f64 = 0.25;
+
 pub(super) struct Quota {
     centre: f64,
     /// The present trial's.
@@ -52,7 +56,8 @@ impl Quota {
         } else {
             // A step can gain little more than the cost that it cuts, so any steeper slope is noise.
             let slope = self.last.map_or(0.0, |last| (rate / last).ln() / (2.0 * self.factor.ln()));
-            let (down, up) = ((2.0 * waste + 0.01).min(0.5), (2.0 * waiting + 0.03).min(0.5));
+            let curable = own + DOUBT * (waste - own);
+            let (down, up) = ((2.0 * curable + 0.01).min(0.5), (2.0 * waiting + 0.03).min(0.5));
             self.centre *= (GAIN * slope.clamp(-down, up)).exp();
             self.last = (self.factor != 1.0).then_some(rate);
             self.factor = if self.factor > 1.0 { SPREAD.recip() } else { SPREAD };
@@ -90,6 +95,19 @@ mod tests {
         for noise in [0.0, 0.1] {
             assert!(reached(|quota| (200.0 / quota, quota / 20e3), noise) > 0.97);
         }
+    }
+
+    #[test]
+    fn noise_does_not_walk_the_quota_down_where_the_waste_is_not_its_own() {
+        let (mut quota, mut rng) = (Quota::new(), Rng::new(1));
+        let trial = |_| {
+            let waiting = 200.0 / quota.events();
+            let rate = (0.3 * rng.normal()).exp() / (1.0 + waiting);
+            quota.learn([rate, waiting, 0.15, 0.01], f64::MAX);
+            waiting
+        };
+        let waiting = Vec::from_iter((0..1000).map(trial))[200..].iter().sum::<f64>() / 800.0;
+        assert!(waiting < 0.06, "{waiting}");
     }
 
     #[test]

@@ -28,7 +28,7 @@ const LONGEST_PATIENCE: f64 = 1e6;
 const MOST_FLUSHES: [f64; 2] = [16.0, 64.0];
 
 /// At the best interval between flushes, communicating takes about so many times what their delay undoes.
-const POSTING: f64 = 4.5;
+const POSTING: f64 = 8.0;
 
 /// The slowdown for each event of a quota, whose history crowds the model out of the cache.
 const CROWDING: f64 = 1e-6;
@@ -176,8 +176,8 @@ impl Throttle {
         let (undoing, delay) = (undone * event + rolling_back, self.interval + 2.0 * self.latency);
         // A round forces about two flushes, which no interval can spare.
         let quota = self.quota.events();
-        let communicating = wall - executing - rolling_back - f64::from(sum.idle);
-        let posting = communicating.max(0.0) * (1.0 - 2.0 * self.interval / quota).max(0.0);
+        let communicating = f64::from(sum.communicating() - sum.voting).max(0.0);
+        let posting = communicating * (1.0 - 2.0 * self.interval / quota).max(0.0);
         let ratio = posting / (POSTING * undoing * self.interval / delay).max(1.0);
         self.interval *= ratio.powf(0.25).clamp(0.7, 1.5);
         if self.window.is_some() {
@@ -186,7 +186,7 @@ impl Throttle {
             // By chance, one worker's stride holds about sqrt(quota) more events than another's.
             let mut waiting = round * rounds * self.workers + executing * 0.5 / quota.sqrt();
             // Where work goes on during a round, its cost shows only in the flushes that it forces.
-            waiting += if self.is_async { communicating.max(0.0) - posting } else { 0.0 };
+            waiting += if self.is_async { communicating - posting } else { 0.0 };
             // The quota answers for a late message if it is short beside the delay, or lets workers drift.
             let drift = (f64::from(sum.idle) / rounds / self.workers - round).max(0.0) / event;
             let share = (delay / (delay + quota)).powi(2) + drift / (drift + delay) / 4.0;

@@ -50,6 +50,11 @@ impl Books {
         }
     }
 
+    /// Starts afresh, but for the timed copies: a dear state may not be timed again in a trial.
+    pub(crate) fn forget_work(&mut self) {
+        *self = Self { copies: std::mem::take(&mut self.copies), ..Self::default() };
+    }
+
     pub(super) fn weigh(&mut self, lp: LpId, nanos: f64) {
         let (events, groups) = self.lps.entry(lp).or_default();
         groups[*events as usize % 3] += nanos as f32;
@@ -88,6 +93,13 @@ mod tests {
             books.weigh(LpId(lp), if (lp, event) == (7, 4) { 1e6 } else { nanos });
         }
         assert_eq!(books.tolls(), (BTreeMap::from([(LpId(3), 2000.0)]), 100.0));
+    }
+
+    #[test]
+    fn a_copy_that_was_timed_as_the_lps_started_still_counts() {
+        let mut books = Books { events: 9, copies: vec![9e4], ..Books::default() };
+        books.forget_work();
+        assert_eq!((books.events, books.copies), (0, vec![9e4]));
     }
 
     #[test]

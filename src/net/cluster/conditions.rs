@@ -3,9 +3,14 @@
 use serde::{Deserialize, Serialize};
 
 use super::Tariff;
+use crate::sys::Work;
 
 /// The latency and the overhead of a packet within a host, as over shared memory.
 const SHARED_MEMORY: (f64, f64) = (2e-6, 0.5e-6);
+
+/// A look that finds no packet costs this part of a packet's overhead. Open MPI over TCP takes 1.3 us
+/// for one, 6.5 us to send a packet, and 5.1 us to receive it.
+const LOOK: f64 = 0.25;
 
 /// What a virtual worker is charged for its computing.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -75,9 +80,28 @@ impl Conditions {
         }
     }
 
+    /// What it takes to find that no packet has come.
+    pub(super) fn look_nanos(&self) -> f64 {
+        let overhead = if self.hosts == Some(1) { 0.0 } else { self.overhead };
+        self.tariff.costs.of(Work::Look).max(LOOK * overhead * 1e9)
+    }
+
     pub(super) fn is_cut(&self, a: usize, b: usize, time: f64) -> bool {
         self.cut_links
             .iter()
             .any(|&(ends, from)| time >= from && (ends == [a, b] || ends == [b, a]))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_look_is_dear_only_where_packets_are() {
+        let ethernet = Conditions::new(50e-6, 5e-6, Costs::Fixed);
+        let one_host = Conditions { hosts: Some(1), ..ethernet.clone() };
+        let looks = [ethernet, one_host, Conditions::fast()].map(|it| it.look_nanos().round());
+        assert_eq!(looks, [1250.0, 150.0, 150.0]);
     }
 }

@@ -267,7 +267,7 @@ impl Transport for VirtualLink {
         });
         // A trial has no network to look at, so this is never scaled.
         if arrived.is_none() {
-            state.charge(self.worker, state.conditions.tariff.costs.of(Work::Look));
+            state.charge(self.worker, state.conditions.look_nanos());
         }
         state.skip_own_work();
         arrived.is_some()

@@ -20,10 +20,14 @@ out=${OUT:-runs/slurm-$SLURM_JOB_ID}
 journal=$out/unfinished.jsonl
 # pmix suits Open MPI. For MPICH, submit with SLURM_MPI_TYPE=pmi2. LAUNCHER=mpirun replaces srun.
 read -ra launch <<<"${LAUNCHER:-srun --mpi=${SLURM_MPI_TYPE:-pmix} --kill-on-bad-exit}"
+# From version 22.05, srun does not inherit the job's --cpus-per-task.
+[[ -z ${SLURM_CPUS_PER_TASK:-} ]] || export SRUN_CPUS_PER_TASK=${SRUN_CPUS_PER_TASK:-$SLURM_CPUS_PER_TASK}
 
 # Slurm also requeues a job after a node's failure or a preemption, perhaps before any checkpoint.
 arguments=("$@" --out "$out")
 if ((${SLURM_RESTART_COUNT:-0} > 0)); then
+  # The last attempt has ended, but a node that crashed may still hold the lock on its mark.
+  [[ ! -e $out/running ]] || { cp "$out/running" "$out/.running" && mv "$out/.running" "$out/running"; }
   if [[ -s $journal ]]; then
     # A study goes on when its command is repeated, and --force would erase it.
     for at in "${!arguments[@]}"; do

@@ -117,7 +117,7 @@ fn ranks_must_run_the_same_build_under_whatever_name() {
 #[cfg(feature = "mpi")]
 fn attempt(scratch: &Scratch, restarts: u32, killed: &str, set: &[&str]) -> (Option<i32>, String) {
     const STAND_INS: &str = r#"
-        srun() { "$MPIRUN" -n 2 "${@:3}" >/dev/null || return "${KILLED:-$?}"; }
+        srun() { [[ $(printenv SRUN_CPUS_PER_TASK) == 3 ]] && "$MPIRUN" -n 2 "${@:3}" >/dev/null || return "${KILLED:-$?}"; }
         scontrol() { echo "$*"; }
         source "$0""#;
     let script = concat!(env!("CARGO_MANIFEST_DIR"), "/hostfiles/slurm.sbatch");
@@ -126,7 +126,8 @@ fn attempt(scratch: &Scratch, restarts: u32, killed: &str, set: &[&str]) -> (Opt
     command.envs(mpi.get_envs().filter_map(|(name, value)| Some((name, value?))));
     command.envs([("MPIRUN", &*common::launcher()), ("TIMEWARP", PROGRAM), ("KILLED", killed)]);
     // Exported, the id would make a real launcher look for the allocation's hosts.
-    let shell = format!("SLURM_JOB_ID=7 SLURM_RESTART_COUNT={restarts}{STAND_INS}");
+    let shell =
+        format!("SLURM_JOB_ID=7 SLURM_CPUS_PER_TASK=3 SLURM_RESTART_COUNT={restarts}{STAND_INS}");
     command.env_remove("OUT").args(["-c", &shell, script, "s.toml"]);
     let ran = finish(command.args(set.iter().flat_map(|set| ["--set", set])));
     (ran.status, ran.stdout)
@@ -193,4 +194,30 @@ fn open_mpi_does_not_yield_in_its_polls_unless_the_user_says_so() {
         scratch.write(".openmpi/mca-params.conf", "mpi_yield_when_idle = 1\n");
         assert_eq!(settings(&[]), Some(true));
     }
+}
+
+/// As when ssh does not pass the variables on to other hosts.
+#[test]
+#[cfg(feature = "mpi")]
+fn rank_0s_environment_holds_for_all_ranks() {
+    const ONLY_FIRST: &str = r#"
+        [ "${OMPI_COMM_WORLD_RANK:-$PMI_RANK}" != 0 ] || export TIMEWARP_MPI_THREADS=funneled RUST_LOG=trace
+        exec "$0" "$@""#;
+    let scratch = Scratch::with(SMALL_PCS);
+    let mut command = scratch.command(Launch::Ranks(2), "sh");
+    command.args(["-c", ONLY_FIRST, PROGRAM, "--set=engine.network_timeout=5"]);
+    let ran = finish(command.args(RUN));
+    assert!(ran.stderr.contains("trace: rank 1: "), "{}", ran.stderr);
+    assert_eq!(ran.json()["digest"], scratch.summary(Launch::Alone, &[])["digest"]);
+}
+
+/// Each state is longer than the pieces in which a packet travels.
+#[test]
+#[cfg(feature = "mpi")]
+fn a_long_packet_arrives_whole() {
+    let scratch = Scratch::with("[model]\nkind = 'phold'\nlps = 2\nstate_bytes = '16 MiB'\n");
+    scratch.summary(Launch::Ranks(2), &["run.end_time=2", "run.checkpoint_every=1 us"]);
+    let resumed = scratch.run_line(Launch::Alone, "resume out --json --set run.end_time=3").json();
+    assert!(resumed["engine"]["inherited"].as_u64() > Some(0));
+    assert_eq!(resumed["digest"], scratch.summary(Launch::Alone, &["run.end_time=3"])["digest"]);
 }

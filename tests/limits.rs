@@ -35,6 +35,31 @@ fn unbounded_optimism_finishes_within_a_small_limit() {
     }
 }
 
+/// Cancelled events pile up beyond the end here, where they never come out of the pending set.
+#[test]
+fn a_small_model_without_a_window_finishes_within_a_small_limit() {
+    let scratch =
+        Scratch::with("[run]\nend_time = 20000\n[model]\nkind = 'pcs'\nwidth = 5\nheight = 5\n");
+    let alone = scratch.summary(Launch::Alone, &["engine.kind=sequential"]);
+    let limit = alone["engine"]["peak_rss_bytes"].as_u64().unwrap() + (12 << 20);
+    let keys = ["engine.threads=3", "engine.window=inf", &format!("engine.memory_limit={limit}")];
+    assert_eq!(scratch.summary(Launch::Alone, &keys)["digest"], alone["digest"]);
+}
+
+#[test]
+fn states_that_nearly_fill_the_memory_stay_within_it() {
+    let scratch = Scratch::with(&format!("{PHOLD}events_per_lp = 1\n"));
+    let model = ["model.lps=6000", "run.end_time=5"];
+    let with =
+        |keys: &[&str]| scratch.summary(Launch::Alone, &[&model, keys].concat())["engine"].clone();
+    let limit = with(&["engine.kind=sequential"])["peak_rss_bytes"].as_u64().unwrap() + (24 << 20);
+    for (workers, threads) in [("engine.workers=best", 1), ("engine.workers=all", 2)] {
+        let engine = with(&["engine.threads=2", workers, &format!("engine.memory_limit={limit}")]);
+        assert!(engine["peak_rss_bytes"].as_u64() <= Some(limit), "{engine}");
+        assert_eq!(engine["threads"], threads);
+    }
+}
+
 #[test]
 fn a_model_that_cannot_fit_is_told_what_it_needs() {
     let keys = ["model.lps=100000", "engine.memory_limit=64 MiB"];

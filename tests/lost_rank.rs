@@ -9,7 +9,7 @@ use common::{
     Launch, PROGRAM, Ran, SMALL_PCS, Scratch, finish,
     job::{Job, wait_until},
 };
-use libc::{SIGKILL, SIGSTOP, c_int};
+use libc::{SIGCONT, SIGKILL, SIGSTOP, SIGUSR1, c_int};
 
 const RANKS: usize = 3;
 
@@ -44,6 +44,28 @@ fn a_silent_rank_ends_the_job_with_one_message() {
     }
 }
 
+/// One rank stops first, so that the others are waiting for it when they do.
+#[test]
+fn a_job_that_is_suspended_as_a_whole_goes_on_when_it_wakes() {
+    let scratch = Scratch::with(SMALL_PCS);
+    let args = ["s.toml", "--out=out", "--set=run.end_time=1e12", "--set=engine.network_timeout=4"];
+    let mut job = Job::start(&scratch, Launch::Ranks(RANKS), &args);
+    job.runs_until("the run starts", || scratch.path("out/checkpoints").exists());
+    let ranks = Vec::from_iter((0..RANKS).map(|rank| job.rank(rank)));
+    for rank in &ranks {
+        thread::sleep(Duration::from_millis(200));
+        rank.freeze();
+    }
+    thread::sleep(Duration::from_secs(5));
+    for rank in ranks.iter().rev() {
+        rank.signal(SIGCONT);
+        thread::sleep(Duration::from_millis(200));
+    }
+    ranks[0].signal(SIGUSR1);
+    let ran = job.finish();
+    assert!(ran.status == Some(75) && !ran.stderr.contains("error:"), "{}", ran.stderr);
+}
+
 /// Stands in front of the MPI library, and stops rank 1 as it begins to shut down.
 const STOP_AT_THE_END: &str = r#"
     #include <signal.h>
@@ -60,11 +82,9 @@ fn a_rank_that_stops_while_mpi_shuts_down_leaves_the_runs_own_status() {
     let case = |setting: &'static str, status: i32| {
         move || {
             let scratch = Scratch::with(SMALL_PCS);
-            scratch.write("stop.c", STOP_AT_THE_END);
-            let flags = ["-shared", "-fPIC", "-o", "stop.so", "stop.c"];
-            finish(scratch.command(Launch::Alone, "cc").args(flags)).succeeded();
+            let preload = scratch.preload(STOP_AT_THE_END);
             let mut command = scratch.command(Launch::Ranks(2), "env");
-            let ran = finish(command.args(["LD_PRELOAD=./stop.so", PROGRAM, "s.toml", setting]));
+            let ran = finish(command.args([preload, PROGRAM, "s.toml", setting]));
             assert!(ran.stderr.contains("MPI has not shut down"), "{}", ran.stderr);
             assert_eq!(ran.status, Some(status), "{}", ran.stderr);
         }

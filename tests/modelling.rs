@@ -341,3 +341,23 @@ fn the_examples_work_as_programs_through_checks_and_resumes() {
     );
     run(Launch::Alone, "network", "check network.toml --events 20000").succeeded();
 }
+
+#[test]
+fn a_duration_that_a_tick_changes_is_named_and_its_run_resumes() {
+    let program = Path::new(PROGRAM).with_file_name("examples").join("network");
+    if !program.exists() {
+        return skip_without("the examples, which `cargo build --examples` builds");
+    }
+    let scratch = Scratch::with("[run]\nend_time = '1234.4 ns'\n[model]\nkind = 'network'\n");
+    let run = |line: &str| {
+        finish(scratch.command(Launch::Alone, &program).args(line.split(' '))).succeeded()
+    };
+    let start = |set: &str| run(&format!("s.toml --out run --force --quiet --set {set}")).stderr;
+    for (set, ticks) in [("link=1.43ns", 1), ("link=0.42ns", 0), ("service=1.4ns", 1)] {
+        let warning = start(&format!("model.{set}"));
+        let change = format!("becomes {ticks} of the model's ticks of 1e-9 s");
+        assert!(warning.contains(&set[..4]) && warning.contains(&change), "{warning}");
+    }
+    assert_eq!(start("model.link=100.4ns"), "");
+    assert!(run("resume run --set engine.threads=1").stdout.contains("the run is finished"));
+}

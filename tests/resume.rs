@@ -12,7 +12,7 @@ use std::{
 };
 
 use common::{Launch, PROGRAM, Ran, SMALL_PCS, Scratch, finish, job::Job};
-use libc::{SIGCONT, SIGINT, SIGKILL, SIGTERM, SIGUSR1, c_int};
+use libc::{SIGCONT, SIGHUP, SIGINT, SIGKILL, SIGTERM, SIGUSR1, c_int};
 use serde_json::Value;
 use timewarp::Rng;
 
@@ -115,6 +115,26 @@ fn a_signal_to_any_rank_stops_the_run_with_a_checkpoint() {
         let args = arguments(&["s.toml", "--out", "run"], &[ENDLESS]);
         let stopped = signalled(&scratch, launch, &args, (rank, signal, Duration::from_millis(50)));
         finish_stopped(&scratch, &stopped, launches[(case + 1) % launches.len()]);
+    }
+}
+
+#[test]
+fn a_hangup_stops_the_run_with_a_checkpoint_but_not_under_nohup() {
+    for is_ignored in [false, true] {
+        let (scratch, trap) = (traced(), if is_ignored { "trap '' HUP; " } else { "" });
+        // UCX would take the signal for itself.
+        let prelude = format!("export UCX_DEBUG_SIGNO=0; {trap}");
+        let args = arguments(&["s.toml", "--out", "run"], &[ENDLESS, FREQUENT]);
+        let mut job = Job::start_after(&prelude, &scratch, Launch::Alone, &args);
+        let newest = || checkpoints(&scratch).last().map_or(0, |it| number(it));
+        job.runs_until("the run has a checkpoint", || newest() > 0);
+        job.rank(0).signal(SIGHUP);
+        if is_ignored {
+            let enough = newest() + 5;
+            job.runs_until("it has gone on", || newest() > enough);
+            job.rank(0).signal(SIGTERM);
+        }
+        finish_stopped(&scratch, &job.finish(), Launch::Alone);
     }
 }
 

@@ -2,8 +2,11 @@
 
 mod common;
 
+use std::io::{Cursor, Write};
+
 use common::{Launch, Ran, Scratch};
-use encoding_rs::{SHIFT_JIS, WINDOWS_1251};
+use encoding_rs::{GBK, SHIFT_JIS, WINDOWS_1251};
+use zip::{ZipWriter, write::SimpleFileOptions};
 
 const PLAIN: &str = "name,lat,lon\na,50.125,10.25\nb,50.125,10.5\nc,50.25,10.375\n";
 
@@ -22,7 +25,7 @@ fn names(scratch: &Scratch) -> Vec<String> {
 
 /// The cells' names and places, and the warnings.
 #[track_caller]
-fn read(sites: &str, overrides: &[&str]) -> ((Vec<String>, String), String) {
+fn read(sites: impl AsRef<[u8]>, overrides: &[&str]) -> ((Vec<String>, String), String) {
     let (scratch, ran) = run(sites, overrides);
     let warnings = ran.succeeded().stderr;
     ((names(&scratch), scratch.read("out/points.csv")), warnings)
@@ -55,7 +58,7 @@ fn every_notation_gives_the_plain_files_cells() {
 
 #[test]
 fn a_few_rows_without_coordinates_are_skipped_with_a_warning() {
-    let (cells, warning) = read(&PLAIN.replace("\nb", "\nx,#N/A,#N/A\ny,,\nb"), &[]);
+    let (cells, warning) = read(PLAIN.replace("\nb", "\nx,#N/A,#N/A\ny,,\nb"), &[]);
     assert_eq!(cells, read(PLAIN, &[]).0);
     assert!(warning.contains("sites:3: skipped 2 of 5 rows"), "{warning}");
     run("lat,lon,id\n1,2,a\n,,b\nNULL,NULL,c\n", &[]).1.failed(2, &["sites:3:", "2 of the 3 rows"]);
@@ -94,4 +97,125 @@ fn another_code_page_gets_a_warning_and_a_key() {
     let western = b"name,x,y\nM\xfcnchen,0,0\nK\xf6ln,1,0\nSt. \xc9tienne,0,1\n";
     assert_eq!(run(western, &[]).1.succeeded().stderr, "");
     run(PLAIN, &["run.encoding=klingon"]).1.failed(2, &["run.encoding", "windows-1251"]);
+}
+
+/// The plain file's rows, each written as `form` is, between `start` and `end`.
+fn spelled(start: &str, form: &str, between: &str, end: &str) -> String {
+    let row = |line: &str| {
+        let fields = ["NAME", "LAT", "LON"].into_iter().zip(line.split(','));
+        fields.fold(form.to_owned(), |row, (place, field)| row.replace(place, field))
+    };
+    format!("{start}{}{end}", Vec::from_iter(PLAIN.lines().skip(1).map(row)).join(between))
+}
+
+fn zipped(files: &[(&str, &str)]) -> Vec<u8> {
+    let mut archive = ZipWriter::new(Cursor::new(Vec::new()));
+    for (name, text) in files {
+        archive.start_file(*name, SimpleFileOptions::default()).unwrap();
+        archive.write_all(text.as_bytes()).unwrap();
+    }
+    archive.finish().unwrap().into_inner()
+}
+
+fn workbook(rows: &str) -> Vec<u8> {
+    let link = |kind: &str, target: &str| {
+        format!(
+            "<Relationships><Relationship Id='r' Type='/relationships/{kind}' Target='{target}'/></Relationships>"
+        )
+    };
+    zipped(&[
+        ("_rels/.rels", &link("officeDocument", "xl/workbook.xml")),
+        (
+            "xl/workbook.xml",
+            "<workbook xmlns:r='r'><sheets><sheet name='S' r:id='r'/></sheets></workbook>",
+        ),
+        ("xl/_rels/workbook.xml.rels", &link("worksheet", "worksheets/1.xml")),
+        ("xl/worksheets/1.xml", &format!("<worksheet><sheetData>{rows}</sheetData></worksheet>")),
+    ])
+}
+
+#[test]
+fn every_format_gives_the_plain_files_cells() {
+    let mark = "<Placemark><name>NAME</name><Point><coordinates> LON,LAT,0 </coordinates></Point></Placemark>";
+    let kml =
+        spelled("<?xml version='1.0'?><kml><Folder><name>x</name>", mark, "\n", "</Folder></kml>");
+    let node = "<node id='1' lat='LAT' lon='LON'><tag k='name' v='NAME'/></node>";
+    let text = |it: &str| format!("<c t='inlineStr'><is><t>{it}</t></is></c>");
+    let header = format!("<row>{}</row>", ["name", "lat", "lon"].map(text).concat());
+    let row = format!("<row>{}<c><v>LAT</v></c><c><v>LON</v></c></row>", text("NAME"));
+    let texts = [
+        kml.clone(),
+        spelled("<osm><node id='9' lat='1' lon='2'/>", node, "", "<way><nd ref='9'/></way></osm>"),
+        spelled("[", r#"{"name": "NAME", "lat": LAT, "lon": "LON"}"#, ",", "]"),
+        spelled("", r#"{"label": "NAME", "at": {"lat": LAT, "lon": LON}}"#, "\n", ""),
+        spelled(r#"{"n": 3, "all": {"#, r#""NAME": {"latitude": LAT, "lng": LON}"#, ",", "}}"),
+        spelled(
+            r#"{"elements": ["#,
+            r#"{"id": 1, "lat": LAT, "lon": LON, "tags": {"name": "NAME"}}"#,
+            ",",
+            "]}",
+        ),
+        spelled("Nombre,Latitud,Longitud\n", "NAME,LAT,LON", "\n", ""),
+        spelled("name,Sitelat,Sitelng\n", "NAME,LAT,LON", "\n", ""),
+        spelled("id,geom\n", "NAME,SRID=4326;POINT(LON LAT 500)", "\n", ""),
+    ];
+    let packed = [
+        zipped(&[("a/", ""), ("a/sites", PLAIN), ("__MACOSX/a/._sites", "x")]),
+        zipped(&[("doc.kml", &kml), ("icon.png", "x")]),
+        workbook(&spelled(&header, &row, "", "")),
+    ];
+    for (case, sites) in texts.map(String::into_bytes).into_iter().chain(packed).enumerate() {
+        assert_eq!(read(sites, &[]), read(PLAIN, &[]), "case {case}");
+    }
+}
+
+#[test]
+fn what_is_no_site_file_is_refused_by_its_name() {
+    for (sites, cause) in [
+        (b"<html><p>lat,lon</p></html>".to_vec(), "`html` is neither KML"),
+        (b"<kml><Placemark><name>".to_vec(), "cut short"),
+        (br#"{"lat": [1, 2]}"#.to_vec(), "it is JSON, but"),
+        (zipped(&[("a.csv", PLAIN), ("b.csv", PLAIN)]), "`a.csv`, `b.csv`"),
+        (zipped(&[("mimetype", ""), ("content.xml", "")]), "an office document"),
+        (workbook("<row><c r='A1'><v>1</v></c><c r='XFD1048576'><v>1</v></c></row>"), "no header"),
+    ] {
+        run(sites, &[]).1.failed(2, &["sites", cause]);
+    }
+}
+
+#[test]
+fn degrees_minutes_and_seconds_may_have_a_column_each() {
+    let split = "Site,Lat Deg,Lat Min,Lat Sec,Lon Deg,Lon Min,Lon Dir\n\
+                 a,50,7,30,10,15,E\nb,50,7,30,10,30,East\nc,50,15,,10,22.5,\n";
+    let keys = ["model.latitude_column=Lat Deg", "model.longitude_column=5"];
+    for keys in [&keys[..], &[]] {
+        assert_eq!(read(split, keys), read(PLAIN, &[]));
+    }
+    let west = read(split.replace(",E", ",W").replace("22.5,", "22.5,W"), &[]);
+    assert_eq!(west, read(PLAIN.replace(",10", ",-10"), &[]));
+    assert!(read("lat,lon\n38,97\n39,97\n", &[]).1.contains("every coordinate is a whole degree"));
+}
+
+#[test]
+fn a_point_without_coordinates_is_skipped() {
+    let point = |at: &str| feature("a", &format!(r#"{{"type": "Point", "coordinates": [{at}]}}"#));
+    let ((names, _), warning) = read(["1.5, 2", "", "2, 3"].map(point).join("\n"), &[]);
+    assert!(names.len() == 2 && warning.contains("feature 2: skipped 1 of 3"), "{warning}");
+}
+
+#[test]
+fn a_header_may_be_garbled_or_have_a_gap() {
+    let text = PLAIN.replace("name,lat,lon", "名称,纬度,经度");
+    let numbered = ["model.name_column=1", "model.latitude_column=2", "model.longitude_column=3"];
+    assert_eq!(read(GBK.encode(&text).0, &numbered).0, read(PLAIN, &[]).0);
+    run("Mast,Grid ref,,Height\nm,41,22,3\n", &[]).1.failed(2, &["sites:1:", "2 `Grid ref`"]);
+}
+
+#[test]
+fn a_row_of_totals_gets_a_warning_and_a_point_in_braces_may_come_first() {
+    assert!(
+        read(format!("{PLAIN}Total,60.5,31\n"), &[]).1.contains("sites:5: this is read as a site")
+    );
+    let braces = spelled("", r#"{"lon": LON, "lat": LAT};NAME"#, "\n", "");
+    assert_eq!(read(braces, &["model.name_column=2"]), read(PLAIN, &[]));
 }

@@ -20,7 +20,12 @@ const MOST_BYTES: isize = 4 << 20;
 /// PCS refuses this engine, but only after it has read its keys and sites.
 const REFUSED: &str = "engine.kind=speculative";
 
-const SITES: [&str; 4] = [
+const SITES: [&str; 9] = [
+    "Lat Deg,Lat Min,Lat Sec,Lon Deg,Lon Min,Lon Dir\n38,5,10.5,97,12,W\n38,21,3,97,48,W\n",
+    r#"{"type":"Feature","geometry":{"type":"Point","coordinates":[1.5,2]},"properties":{"a":1}}"#,
+    r#"{"all":[{"id":1,"lat":1.5,"lon":2,"tags":{"name":"a"}},{"at":{"lat":1,"lon":2}}]}"#,
+    "<kml><Placemark><name>a&amp;</name><Point><coordinates>5,6.5</coordinates></Point></Placemark></kml>",
+    "<osm><node id='1' lat='1.5' lon='2'><tag k='name' v='a'/></node><node id='2'/></osm>",
     "name,lat,lon,channels,portables\na,48.1,11.5,4,9\n\"b,\"\"c\",48.2,11.6,,\nd,48.3,11.4,2,1\n",
     "Title\n\nid;geo_point_2d\n1;48,85, 2,35\n2;48.9 2.4\n3;(48.7°N, 2.3°W)\n",
     "x\ty\n0\t0\n1\t1\n2\t2\n1e9\t-1e-9\n",

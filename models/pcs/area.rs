@@ -2,7 +2,7 @@
 
 use timewarp::{Error, Keys, Layout, LpId, Rng};
 
-use super::{city, columns, site_file, sites::Sites, torus::Torus};
+use super::{city, site_file, sites::Sites, torus::Torus};
 
 /// What a cell starts with.
 #[derive(Clone, Copy)]
@@ -18,7 +18,7 @@ pub enum Area {
 
 impl Area {
     pub fn configure(keys: &mut Keys) -> Result<Self, Error> {
-        let form = keys.one_of(&[Torus::KEYS, columns::KEYS, city::KEYS])?;
+        let form = keys.one_of(&[Torus::KEYS, site_file::KEYS, city::KEYS])?;
         let torus = (form == 0).then(|| Torus::configure(keys)).transpose()?;
         let usual = Capacity {
             portables: keys.number("portables_per_cell", 50, 0..=u32::MAX)?,

@@ -8,16 +8,11 @@ mod area;
 mod call_profile;
 mod cell;
 mod city;
-mod columns;
 mod commute;
-mod features;
 mod neighbors;
-mod notation;
-mod numbers;
 mod portable;
 mod residence;
 mod site_file;
-mod site_table;
 mod sites;
 #[cfg(test)]
 mod tests;
@@ -165,7 +160,13 @@ impl Model for Pcs {
     }
 
     fn results(&self, table: &Table) -> Results {
-        cell::results(table, self.lps())
+        let mut results = cell::results(table, self.lps());
+        // Only the census counts them, and a sample has none.
+        let has_portables = || (0..self.lps()).any(|it| self.area.capacity(LpId(it)).portables > 0);
+        if results.get("portables") == Some(0.0) && has_portables() {
+            results.blank("portables");
+        }
+        results
     }
 
     fn interval_results(&self, interval: &Interval) -> Results {

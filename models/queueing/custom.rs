@@ -7,6 +7,8 @@ use timewarp::{Distribution, Error, Keys};
 
 use super::network::{Node, Routes, Source, advancing};
 
+const FRACTIONS: &str = "write chances as fractions, such as \"1/3\"";
+
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a [[model.nodes]] table")]
 struct Listed {
@@ -38,10 +40,25 @@ pub fn read(keys: &mut Keys, service: Distribution) -> Result<(Vec<String>, Vec<
     if nodes.iter().all(|node| node.customers == 0 && node.source.is_none()) {
         return Err(keys.error("nodes", "no node has `customers` or an `arrival_gap`"));
     }
+    let is_closed = nodes.iter().all(|node| node.source.is_none());
+    let nearly = if is_closed { 0.95 } else { 0.995 }..1.0 - Routes::ROUNDING;
+    if let Some(node) = listed.iter().find(|node| nearly.contains(&node.total())) {
+        let cause = format!(
+            "node `{}`: its routes add up to {:.6}, and the rest leave the network; if none should, \
+             {FRACTIONS}",
+            node.name,
+            node.total()
+        );
+        log::warn!("{}", keys.error("nodes", cause));
+    }
     Ok((listed.into_iter().map(|node| node.name).collect(), nodes))
 }
 
 impl Listed {
+    fn total(&self) -> f64 {
+        self.routes.values().sum()
+    }
+
     fn build(&self, numbers: &HashMap<&str, u32>, service: Distribution) -> Result<Node, String> {
         let route = |(to, &chance): (&String, &f64)| match numbers.get(to.as_str()) {
             Some(&to) if (0.0..=1.0).contains(&chance) => Ok((to, chance)),
@@ -49,9 +66,11 @@ impl Listed {
             None => Err(format!("it has a route to `{to}`, but no node has that name")),
         };
         let routes = self.routes.iter().map(route).collect::<Result<Vec<_>, _>>()?;
-        let total: f64 = self.routes.values().sum();
+        let total = self.total();
         if total > 1.0 + Routes::ROUNDING {
-            return Err(format!("the chances of its routes add up to {total}, which is over 1"));
+            return Err(format!(
+                "the chances of its routes add up to {total}, which is over 1; {FRACTIONS}"
+            ));
         }
         let checked = |key: &str, duration: Option<Distribution>| {
             duration.map(advancing).transpose().map_err(|cause| format!("`{key}` {cause}"))

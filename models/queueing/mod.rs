@@ -1,6 +1,7 @@
 //! Open and closed networks of first-come, first-served queues. A node with one server is an LP.
 
 mod custom;
+mod load;
 pub mod network;
 pub mod queue;
 #[cfg(test)]

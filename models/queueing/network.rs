@@ -3,7 +3,7 @@
 use timewarp::{Distribution, Error, Keys, Layout, LpId, Rng, Time};
 
 use super::{
-    custom,
+    custom, load,
     topology::{SHAPES, Topology},
 };
 
@@ -48,6 +48,11 @@ impl Source {
         Self { gap, stretch: 1.0 }
     }
 
+    /// The mean arrivals in a second.
+    pub fn rate(&self) -> f64 {
+        (self.gap.mean() * self.stretch).recip()
+    }
+
     pub fn gap(&self, rng: &mut Rng) -> Time {
         self.gap.sample(rng) * self.stretch
     }
@@ -79,6 +84,13 @@ impl Routes {
         self.0.iter().map(|(to, _)| *to)
     }
 
+    /// Each target with its own chance.
+    pub fn chances(&self) -> impl Iterator<Item = (LpId, f64)> {
+        self.0
+            .iter()
+            .scan(0.0, |before, &(to, sum)| Some((to, sum - std::mem::replace(before, sum))))
+    }
+
     /// A route's place among the targets, and its target; None for leaving.
     #[inline]
     pub fn choose(&self, rng: &mut Rng) -> Option<(usize, LpId)> {
@@ -90,6 +102,10 @@ impl Routes {
 
 impl QueueingNetwork {
     pub fn configure(keys: &mut Keys) -> Result<Self, Error> {
+        Self::read(keys).inspect(load::warn_of_overload)
+    }
+
+    fn read(keys: &mut Keys) -> Result<Self, Error> {
         let shape = keys.choice("topology", &SHAPES)?;
         let service = keys.get_or("service", Distribution::exponential(1.0))?;
         let service = advancing(service).map_err(|cause| keys.error("service", cause))?;

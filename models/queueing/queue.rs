@@ -61,7 +61,7 @@ impl Queue {
         let figures = [
             ratio(self.busy_time, span),
             ratio(self.customer_time, span),
-            ratio(self.customer_time, visits),
+            if visits > 0.0 { self.customer_time / visits } else { f64::NAN },
             ratio(visits, span),
         ];
         FIGURES.into_iter().zip(figures).for_each(|(name, value)| row.real(name, value));
@@ -76,12 +76,10 @@ fn ratio(amount: f64, per: f64) -> f64 {
 
 pub fn results(table: &Table) -> Results {
     let mut results = table.sums();
-    let nodes = table.column("visits").count();
-    // A node that nobody has left has no sojourn time to average.
-    let visited = table.column("visits").filter(|&visits| visits > 0.0).count();
     for name in FIGURES {
-        let among = if name == "mean_sojourn" { visited } else { nodes };
-        results.real(name, ratio(table.column(name).sum(), among as f64));
+        // A node that nobody has left has no sojourn time to average.
+        let known = || table.column(name).filter(|figure| !figure.is_nan());
+        results.real(name, known().sum::<f64>() / known().count() as f64);
     }
     results
 }

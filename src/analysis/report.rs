@@ -1,6 +1,6 @@
 //! What an analysis found, as JSON, text and a page.
 
-use std::{fs, path::Path};
+use std::path::Path;
 
 use serde::Serialize;
 
@@ -17,6 +17,7 @@ use crate::{
         html,
         text::{self, grouped, section},
     },
+    store::files::write_text,
 };
 
 const JSON: &str = "analysis.json";
@@ -100,8 +101,7 @@ impl AnalysisReport {
         let title = format!("Parallelism of {}", self.subject);
         let page = html::scripted(&title, self, &[include_str!("page.js")]);
         for (name, text) in [(JSON, self.to_json()), (PAGE, page)] {
-            let path = folder.join(name);
-            fs::write(&path, text).map_err(|cause| Error::writing(&path, cause))?;
+            write_text(folder, name, &text)?;
         }
         Ok(format!("\nThe charts are in {}\n", folder.join(PAGE).display()))
     }

@@ -15,6 +15,17 @@ impl Clock {
         self.0.map_or(seconds, |_| self.scale(seconds).round())
     }
 
+    /// Says what becomes of so many seconds, if the nearest tick is over 1% away.
+    pub(crate) fn change(self, seconds: f64) -> Option<String> {
+        let (tick, ticks) = (self.0?, self.time(seconds));
+        ((self.seconds(ticks) - seconds).abs() > 0.01 * seconds).then(|| {
+            format!(
+                "{seconds:.3e} s becomes {ticks} of the model's ticks of {tick:e} s; a shorter \
+                 Model::TICK_SECONDS would resolve it"
+            )
+        })
+    }
+
     pub(crate) fn scale(self, seconds: f64) -> Time {
         self.fraction().map_or(seconds, |(times, over)| seconds * over / times)
     }
@@ -43,5 +54,12 @@ mod tests {
             assert_eq!((clock.time(seconds), clock.seconds(ticks)), (ticks, seconds));
         }
         assert_eq!(Clock(None).time(0.25), 0.25);
+    }
+
+    #[test]
+    fn only_a_change_of_over_a_hundredth_is_told() {
+        let told = [0.0, 1.0 / 2.4e9, 1.0 / 700e6, 1e-9, 1234.4e-9, f64::INFINITY]
+            .map(|seconds| Clock(Some(1e-9)).change(seconds).is_some());
+        assert_eq!(told, [false, true, true, false, false, false]);
     }
 }

@@ -1,4 +1,17 @@
-//! Text as a field of a CSV file, which pandas reads and a spreadsheet does not run.
+//! Text that stays text: as a field of a CSV file, which pandas reads and a spreadsheet does not run,
+//! and on a terminal.
+
+/// Spells out the codes that a terminal would obey, in a way that keeps JSON valid and equal.
+pub(crate) fn printable(text: &str) -> String {
+    let mut shown = String::with_capacity(text.len());
+    for sign in text.chars() {
+        match sign.is_control() && !matches!(sign, '\n' | '\t') {
+            true => shown += &format!("\\u{:04x}", u32::from(sign)),
+            false => shown.push(sign),
+        }
+    }
+    shown
+}
 
 /// Appends trimmed text, with spaces for its control characters, so that a row is one line.
 ///

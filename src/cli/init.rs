@@ -8,7 +8,7 @@ use std::{
 
 use clap::Args;
 
-use crate::{Error, input::suggest, run::Kind};
+use crate::{Error, input::suggest, run::Kind, sys::disk};
 
 #[derive(Args)]
 pub(super) struct Init {
@@ -28,7 +28,8 @@ impl Init {
         })?;
         let path = PathBuf::from(format!("{}.toml", kind.name));
         let file = if self.force { File::create(&path) } else { File::create_new(&path) };
-        match file.and_then(|mut file| file.write_all(kind.template.as_bytes())) {
+        let fill = |mut file: File| file.write_all(kind.template.as_bytes()).map(|()| file);
+        match file.and_then(fill).and_then(disk::close) {
             Ok(()) => super::print(&format!("Wrote {}\n", path.display())),
             Err(cause) if cause.kind() == ErrorKind::AlreadyExists => Err(Error::Input(format!(
                 "{}: the file exists; add --force to overwrite it",

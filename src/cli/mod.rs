@@ -30,6 +30,7 @@ use clap::{Args, Parser, Subcommand};
 
 use crate::{
     Configure, Error,
+    base::field::printable,
     check::Checker,
     guest::{self, StopHandle},
     net::{self, Job},
@@ -178,7 +179,9 @@ impl App {
                 return error.exit_status();
             }
         };
-        start_logging(job.rank());
+        // A launcher need not pass the environment on to other hosts.
+        let filter = job.broadcast(|| Ok(env::var("RUST_LOG").ok())).unwrap_or_default();
+        start_logging(job.rank(), filter.as_deref().unwrap_or("warn"));
         let arguments: Vec<OsString> = arguments.into_iter().map(Into::into).collect();
         let words = &Vec::from_iter(arguments.iter().map(|it| it.to_string_lossy().into_owned()));
         let call = Call { job: &*job, kinds: &self.kinds, stop: stop.flag(), words };
@@ -229,14 +232,14 @@ impl App {
 
 fn fail(error: &Error) -> u8 {
     let label = if matches!(error, Error::Stopped(_)) { "" } else { "error: " };
-    let _ = writeln!(io::stderr(), "{label}{error}");
+    let _ = writeln!(io::stderr(), "{label}{}", printable(&error.to_string()));
     error.exit_status()
 }
 
 /// Prints to standard output. A reader that has left, as `head` does, is no error.
 fn print(text: &str) -> Result<(), Error> {
     let mut stdout = io::stdout();
-    match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
+    match stdout.write_all(printable(text).as_bytes()).and_then(|()| stdout.flush()) {
         Err(cause) if cause.kind() != io::ErrorKind::BrokenPipe => {
             Err(Error::writing("standard output".as_ref(), cause))
         }
@@ -245,12 +248,12 @@ fn print(text: &str) -> Result<(), Error> {
 }
 
 /// Every rank builds the model and would repeat its messages, so the others log only the engine's.
-fn start_logging(rank: usize) {
+fn start_logging(rank: usize, filter: &str) {
     static WARNED: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
     // The logger outlives a command, and the next one has its own warnings.
     WARNED.lock().unwrap_or_else(PoisonError::into_inner).clear();
     let mut logger =
-        env_logger::Builder::from_env(env_logger::Env::new().default_filter_or("warn"));
+        env_logger::Builder::from_env(env_logger::Env::new().default_filter_or(filter));
     logger.format(move |line, record| {
         // A study builds the model for every run.
         let is_new = |mut said: MutexGuard<BTreeSet<_>>| said.insert(record.args().to_string());
@@ -261,10 +264,11 @@ fn start_logging(rank: usize) {
             log::Level::Warn => "warning".to_owned(),
             level => level.as_str().to_lowercase(),
         };
+        let text = printable(&record.args().to_string());
         match rank {
-            0 => writeln!(line, "{level}: {}", record.args()),
+            0 => writeln!(line, "{level}: {text}"),
             _ if record.target().starts_with("timewarp::engine") => {
-                writeln!(line, "{level}: rank {rank}: {}", record.args())
+                writeln!(line, "{level}: rank {rank}: {text}")
             }
             _ => Ok(()),
         }

@@ -1,6 +1,6 @@
 //! `timewarp partition DIR --parts N -o FILE`.
 
-use std::{fs, path::PathBuf};
+use std::{fs::File, io::Write, path::PathBuf};
 
 use serde::Serialize;
 
@@ -10,6 +10,7 @@ use crate::{
     placement,
     report::text::grouped,
     store::Measured,
+    sys::disk,
 };
 
 /// With fewer samples for each LP than this, many of its neighbours go unseen.
@@ -91,7 +92,8 @@ impl Partition {
         }
 
         let lines: String = assigned.iter().map(|part| format!("{part}\n")).collect();
-        fs::write(&self.out, lines).map_err(|cause| {
+        let fill = |mut file: File| file.write_all(lines.as_bytes()).map(|()| file);
+        File::create(&self.out).and_then(fill).and_then(disk::close).map_err(|cause| {
             Error::Input(format!("{}: cannot write it: {cause}", self.out.display()))
         })?;
         warn_of_limits(&run, &after);

@@ -8,7 +8,7 @@ use std::{
 
 use super::{Call, Flags, print, progress::Meter, signals, stuck, sweep::note};
 use crate::{
-    Error, Time,
+    Error,
     engine::Progress,
     guest,
     input::Source,
@@ -26,7 +26,7 @@ pub(super) fn run(call: &Call, scenario: &Path, flags: &Flags) -> Result<(), Err
 
 #[derive(clap::Args)]
 #[command(mut_arg("out", |out| out.help("Continue in another folder, and leave this one as it is")))]
-#[command(mut_arg("force", |force| force.help("Overwrite results that would otherwise be kept")))]
+#[command(mut_arg("force", |force| force.help("Go on despite longer results, a changed output file, or the lock of a crashed run")))]
 pub(super) struct Resume {
     /// The output folder of the run
     dir: PathBuf,
@@ -41,22 +41,23 @@ impl Resume {
         if self.flags.set.is_empty() && job.broadcast(|| self.is_finished(None))? {
             return Ok(());
         }
-        let mut run = Run::resume(job, kinds, &self.dir, &self.flags.set)?;
-        if job.broadcast(|| self.is_finished(Some(run.seconds(run.end_time()))))? {
+        let mut run = Run::resume(job, kinds, &self.dir, &self.flags.set, self.flags.force)?;
+        if job.broadcast(|| self.is_finished(Some(&run)))? {
             return Ok(());
         }
         let folder = (job.rank() == 0).then(|| self.folder(&mut run));
         execute(call, run, job.agree(folder.transpose())?, &self.flags)
     }
 
-    /// Says so if there is nothing left to do up to `end_time`, and refuses to replace a longer result.
-    fn is_finished(&self, end_time: Option<Time>) -> Result<bool, Error> {
+    /// Says so if there is nothing left to do for the `run`, and refuses to replace a longer result.
+    fn is_finished(&self, run: Option<&Run>) -> Result<bool, Error> {
         let is_at_stake = !self.flags.force && self.other_folder().is_none();
         let Some(earlier) = Finished::find(&self.dir).filter(|_| is_at_stake) else {
             return Ok(false);
         };
         let (dir, reached) = (self.dir.display(), earlier.end_time);
-        match end_time.unwrap_or(reached) {
+        let reached = run.map_or(reached, |run| run.rounded(reached));
+        match run.map_or(reached, |run| run.seconds(run.end_time())) {
             end_time if end_time < reached => Err(Error::Input(format!(
                 "{dir}: its results go up to time {reached}, and those up to {end_time} would replace \
                  them; choose another --out, or add --force"
@@ -86,7 +87,7 @@ impl Resume {
     }
 
     fn folder(&self, run: &mut Run) -> Result<Folder, Error> {
-        let Some(out) = self.other_folder() else { return Folder::reopen(&self.dir) };
+        let Some(out) = self.other_folder() else { return run.reopen(&self.dir, self.flags.force) };
         let folder = Folder::create(Some(out), self.flags.force, &[])?;
         if let Some(resumed) = &mut run.resumed {
             resumed.checkpoint = resumed.checkpoint.take().map(|it| it.copy_to(out)).transpose()?;

@@ -8,24 +8,33 @@ use std::{
     os::unix::thread::JoinHandleExt,
     ptr,
     sync::{
-        Mutex, PoisonError,
+        LazyLock, Mutex, PoisonError,
         atomic::{AtomicUsize, Ordering::Relaxed},
     },
     thread,
     time::{Duration, Instant},
 };
 
-use libc::{SIGINT, SIGTERM, SIGUSR1, SIGXFSZ, c_int, sigset_t};
+use libc::{SIGHUP, SIGINT, SIGTERM, SIGUSR1, SIGXFSZ, c_int, sigset_t};
 use signal_hook::low_level::emulate_default_handler;
 
 use crate::guest::StopHandle;
 
-const STOPPING: [c_int; 3] = [SIGINT, SIGTERM, SIGUSR1];
+/// SIGHUP is among them only if it would end the process, and so not under `nohup`.
+static STOPPING: LazyLock<Vec<c_int>> = LazyLock::new(|| {
+    // SAFETY: all zeros is a value of the type, and the call only fills it.
+    let hangup = unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(SIGHUP, ptr::null(), &raw mut action);
+        (action.sa_sigaction == libc::SIG_DFL).then_some(SIGHUP)
+    };
+    [SIGINT, SIGTERM, SIGUSR1].into_iter().chain(hangup).collect()
+});
 
 /// One Ctrl-C can arrive twice: from the terminal, and passed on by a launcher.
 const ECHO: Duration = Duration::from_secs(1);
 
-/// How long set-up may go on after SIGINT or SIGTERM. Ending it loses nothing.
+/// How long set-up may go on after any signal but SIGUSR1. Ending it loses nothing.
 const SET_UP_GRACE: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Copy, PartialEq)]
@@ -50,7 +59,7 @@ pub(super) fn take_over(stop: StopHandle) {
     // the file size limit fails as on a full disk.
     unsafe {
         libc::signal(SIGXFSZ, libc::SIG_IGN);
-        for signal in STOPPING {
+        for &signal in &*STOPPING {
             libc::signal(signal, pass_on as extern "C" fn(c_int) as libc::sighandler_t);
         }
     }

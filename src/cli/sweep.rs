@@ -8,6 +8,7 @@ use std::{
 use super::{Call, Flags, print, signals, stuck};
 use crate::{
     Error,
+    base::field::printable,
     study::sweep::{self, Axis, Conclusion, Design, Findings, Precision, Study},
 };
 
@@ -84,6 +85,6 @@ pub(super) fn conduct<T>(
 /// A line of progress.
 pub(super) fn note(quiet: bool, line: &str) {
     if !quiet {
-        let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
+        let _ = io::stderr().write_all((printable(line) + "\n").as_bytes());
     }
 }

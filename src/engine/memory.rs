@@ -105,8 +105,13 @@ impl Memory {
         self.threads < workers && self.headroom() < CRAMPED * self.share()
     }
 
+    /// Neither history nor a move goes nearer the limit than this, so that nothing creeps up to it.
+    pub(super) fn reserve(&self) -> f64 {
+        0.05 * self.share()
+    }
+
     /// One worker's part of the limit.
-    pub(super) fn share(&self) -> f64 {
+    fn share(&self) -> f64 {
         self.limit as f64 / self.threads as f64
     }
 
@@ -132,20 +137,20 @@ impl Memory {
             depth => format!(", {depth} events deep in a zero-delay chain that may never end"),
         };
         Err(Error::Run(format!(
-            "out of memory at LP {lp}, time {time}{chain}: the model's states and pending events \
-             need at least {used} in one process, {but}, or use more ranks on more hosts"
+            "out of memory at LP {lp}, time {time}{chain}: the program, the model's states and its \
+             pending events need at least {used} in one process, {but}, or use more ranks on more hosts"
         )))
     }
 
     /// Refuses a model whose initial states and events cannot fit on `ranks` ranks, or whose rows
     /// cannot fit on rank 0 at the end. It judges from a sample of the LPs, before any of that is
-    /// allocated.
+    /// allocated. Returns the part of the limit that the model takes as it starts.
     pub(crate) fn admit<M: Model>(
         &self,
         model: &M,
         options: &Options,
         ranks: usize,
-    ) -> Result<(), String> {
+    ) -> Result<f64, String> {
         let (status, lps) = (WorkerStatus::default(), model.lps());
         let runtime = Runtime::new(model, options, *self, &status);
         let sample = (0..lps).step_by((lps as usize).div_ceil(64).max(1));
@@ -153,7 +158,7 @@ impl Memory {
         for lp in sample {
             let mut effects = Effects::default();
             // The run itself reports a failure, at the first LP that has one.
-            let Ok(state) = runtime.init(LpId(lp), &mut effects) else { return Ok(()) };
+            let Ok(state) = runtime.init(LpId(lp), &mut effects) else { return Ok(0.0) };
             let event = |send: &Envelope<M::Event>| size_of_val(send) + heap_bytes(&send.event);
             let events: usize = effects.sends.iter().map(event).sum();
             sizes.push(size_of::<M::State>() + heap_bytes(&state) + events);
@@ -181,7 +186,7 @@ impl Memory {
                  ends, {but}, or report fewer figures"
             ))
         } else {
-            Ok(())
+            Ok(running.0 as f64 / limit as f64)
         }
     }
 }

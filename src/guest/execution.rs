@@ -39,7 +39,7 @@ pub(crate) fn execute(
             .iter()
             .try_for_each(|it| run.describe(|model| report::refresh(it, summary, outcome, model)))
     };
-    let destination = folder.map(|it| Destination { folder: it.path(), refresh: Some(&refresh) });
+    let destination = folder.map(|folder| Destination { folder, refresh: Some(&refresh) });
     run.execute(job, destination, stop, &mut report)
         .inspect_err(|_| drop(folder.map(Folder::close)))
 }

@@ -138,7 +138,8 @@ impl<'a> Simulation<'a> {
         Self { folder: Some(path.into()), ..self }
     }
 
-    /// Allows the run to replace the results in its folder, as `--force` does.
+    /// Allows the run to replace the results in its folder, or to resume despite a changed file or a
+    /// crashed run's lock, as `--force` does.
     pub fn overwrite(self) -> Self {
         Self { overwrites: true, ..self }
     }
@@ -200,21 +201,24 @@ impl<'a> Simulation<'a> {
         let lacking = || Error::Input("`resume` needs the `folder` of the run".to_owned());
         let path = job.broadcast(|| Ok(self.folder.clone().ok_or_else(lacking)?.into_os_string()));
         let path = &PathBuf::from(path?);
-        let run = Run::resume_as_begun(
+        let mut run = Run::resume_as_begun(
             job,
             &|keys| self.model.supply(keys),
             path,
             &self.scenario,
             &self.overrides,
+            self.overwrites,
         )?;
         let end_time = run.seconds(run.end_time());
-        let reopen = || match store::Finished::find(path).map(|earlier| earlier.end_time) {
+        let reopen = || match store::Finished::find(path)
+            .map(|earlier| run.rounded(earlier.end_time))
+        {
             Some(reached) if end_time < reached && !self.overwrites => Err(Error::Input(format!(
                 "{}: its results go up to time {reached}, and those up to {end_time} would replace \
                  them; `overwrite` allows that",
                 path.display()
             ))),
-            _ => Folder::reopen(path),
+            _ => run.reopen(path, self.overwrites),
         };
         let folder = job.agree((job.rank() == 0).then(reopen).transpose())?;
         Ok((run, folder))

@@ -11,9 +11,23 @@ const SAMPLE_BYTES: usize = 1 << 16;
 /// The code page that the user has named, if any.
 pub(crate) type CodePage = Option<&'static Encoding>;
 
-/// The code page of this name, such as `windows-1251` or `shift_jis`.
+/// The code page of this name, such as `windows-1251` or `shift_jis`, or as Windows and Python call it.
 pub(crate) fn named(name: &str) -> CodePage {
-    Encoding::for_label_no_replacement(name.as_bytes()).filter(|it| it.is_ascii_compatible())
+    let name = name.trim().to_lowercase();
+    let plain = name.replace(['-', '_', ' '], "");
+    let number = ["cp", "ms", "windows", ""].iter().find_map(|start| plain.strip_prefix(start));
+    let other = match number.unwrap_or_default() {
+        "932" => "shift_jis".to_owned(),
+        "936" => "gbk".to_owned(),
+        "950" => "big5".to_owned(),
+        "macroman" => "macintosh".to_owned(),
+        // UTF-16 is recognised whatever is named.
+        "65001" | "utf8sig" | "utf8bom" | "utf16" | "utf16le" | "utf16be" => "utf-8".to_owned(),
+        number => format!("windows-{number}"),
+    };
+    let labels = [name.replace('_', "-"), name, plain, other].into_iter();
+    let mut found = labels.filter_map(|it| Encoding::for_label_no_replacement(it.as_bytes()));
+    found.find(|it| it.is_ascii_compatible())
 }
 
 /// Lines that are not UTF-8 are in `code_page`, or else in Windows-1252. A file that two programs
@@ -68,4 +82,25 @@ fn lines(bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
 fn is_mostly_utf8(line: &[u8]) -> bool {
     let accents = line.utf8_chunks().flat_map(|c| c.valid().chars()).filter(|c| !c.is_ascii());
     accents.count() >= line.utf8_chunks().map(|chunk| chunk.invalid().len()).sum()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_code_page_goes_by_its_names_in_windows_and_python() {
+        for (name, meant) in [
+            ("cp932", Some("Shift_JIS")),
+            ("CP936", Some("GBK")),
+            ("cp949", Some("EUC-KR")),
+            ("euc_jp", Some("EUC-JP")),
+            ("1251", Some("windows-1251")),
+            ("latin-1", Some("windows-1252")),
+            ("utf-8-sig", Some("UTF-8")),
+            ("cp437", None),
+        ] {
+            assert_eq!(named(name).map(Encoding::name), meant, "{name}");
+        }
+    }
 }

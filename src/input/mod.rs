@@ -1,5 +1,6 @@
-//! Files as people save them: encodings, gzip, CSV, numbers and units. There is one reader of each.
+//! Files as people save them: encodings, archives, CSV, numbers and units. There is one reader of each.
 
+mod archive;
 pub(crate) mod code_page;
 pub mod decimal;
 mod protected;

@@ -10,6 +10,7 @@ use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 use flate2::read::MultiGzDecoder;
 
 use super::{
+    archive::{self, ZIP},
     code_page::{self, CodePage},
     protected,
 };
@@ -26,7 +27,7 @@ pub(super) const BAD_UTF16: &str = "its UTF-16 is damaged or cut short";
 
 /// How the files start that people take for text.
 const OTHER_KINDS: [(&[u8], &str); 9] = [
-    (b"PK\x03\x04", "a zip archive or an office document; unpack it, or save it as CSV or text"),
+    (ZIP, "a zip archive or an office document; unpack it, or save it as CSV or text"),
     (b"\xd0\xcf\x11\xe0", "an office document; save it as CSV or text"),
     (b"{\\rtf", "rich text; save it as plain text"),
     (b"%PDF-", "a PDF document, not text"),
@@ -37,12 +38,12 @@ const OTHER_KINDS: [(&[u8], &str); 9] = [
     (b"\0\0\xfe\xff", "UTF-32; save it as UTF-8"),
 ];
 
-/// Reads a text file in any common encoding, gzipped or not, with `\n` ending each line.
+/// Reads a text file in any common encoding, packed or not, with `\n` ending each line.
 pub(crate) fn read(path: &Path) -> Result<String, Error> {
     read_within(path, MAX_FILE, None)
 }
 
-/// Like [`read`], for a file that may hold only `limit` bytes, before and after gunzip.
+/// Like [`read`], for a file that may hold only `limit` bytes, packed and unpacked.
 pub(super) fn read_within(path: &Path, limit: Size, code_page: CodePage) -> Result<String, Error> {
     let eight_bit = |bytes| eight_bit(bytes, code_page, |bytes| code_page::doubt(path, bytes));
     let text = open(path).and_then(|file| match file.metadata()? {
@@ -62,7 +63,7 @@ pub(super) fn open(path: &Path) -> io::Result<File> {
     Ok(file)
 }
 
-fn too_large(limit: Size) -> io::Error {
+pub(super) fn too_large(limit: Size) -> io::Error {
     io::Error::other(format!("it is larger than the limit of {limit}"))
 }
 
@@ -74,7 +75,15 @@ fn unpack(
     // A pipe or a device has no length to check beforehand.
     let mut file = file.take(limit.0 + 1);
     let start = head(&mut file)?;
-    let stream = start.as_slice().chain(file);
+    let mut stream = start.as_slice().chain(file);
+    if start.starts_with(ZIP) {
+        let mut bytes = Vec::new();
+        if stream.read_to_end(&mut bytes)? as u64 > limit.0 {
+            return Err(too_large(limit));
+        }
+        let content = archive::unpack(&bytes, limit)?;
+        return decode(&content[..], limit, eight_bit).map_err(archive::after_unpacking);
+    }
     if !start.starts_with(GZIP) {
         return decode(stream, limit, eight_bit);
     }

@@ -26,7 +26,10 @@ pub(crate) fn nearest<'a>(word: &str, known: impl Iterator<Item = &'a str>) -> O
         let (short, long) =
             if word.len() < lower.len() { (&word, &lower) } else { (&lower, &word) };
         let errors = strsim::damerau_levenshtein(&word, &lower);
-        let is_typo = errors <= long.len().div_ceil(4).min(short.len() / 2).min(3);
+        // One letter of two makes another word, and so does a prefix, as in `async` and `lognormal`.
+        let has_prefix = long.strip_suffix(short).is_some_and(|it| it == "a" || it.len() > 1);
+        let most = long.len().div_ceil(4).min(short.len() / 2).min(3);
+        let is_typo = errors <= if has_prefix || long.len() <= 2 { 0 } else { most };
         let is_part = short.len() >= 3
             && (long.starts_with(short)
                 || long.strip_suffix(short).is_some_and(|it| it.ends_with(['_', '-'])));
@@ -53,6 +56,9 @@ mod tests {
             ("s", None),
         ] {
             assert_eq!(nearest(word, known.into_iter()), meant, "{word}");
+        }
+        for (word, other) in [("normal", "lognormal"), ("sync", "async"), ("PB", "kB")] {
+            assert_eq!(nearest(word, [other].into_iter()), None, "{word}");
         }
     }
 }

@@ -255,7 +255,7 @@ impl<'a, M: Model> Context<'a, M> {
         } else if time != self.now() {
             fail(Misuse::Time(time))
         } else if self.key.depth() >= self.rules.max_depth {
-            fail(Misuse::Chain(self.rules.max_depth))
+            fail(Misuse::Chain(self.rules.max_depth, M::TICK_SECONDS))
         } else {
             self.key.depth() + 1
         };
@@ -284,7 +284,7 @@ enum Misuse {
     UndeclaredStop,
     Delay(Time),
     Time(Time),
-    Chain(u32),
+    Chain(u32, Option<f64>),
     Destination(LpId, u32),
     Flood(usize),
     Ticket(LpId),
@@ -298,9 +298,10 @@ fn fail(misuse: Misuse) -> ! {
         Misuse::Delay(delay) => format!("it sent an event into the past, with delay {delay}"),
         Misuse::Time(time) if time.is_nan() => "it sent an event whose time is NaN".to_owned(),
         Misuse::Time(time) => format!("it sent an event into the past, to time {time}"),
-        Misuse::Chain(limit) => format!(
+        Misuse::Chain(limit, tick) => format!(
             "an endless zero-delay loop: {limit} events in a row have not advanced the time \
-             (if the chain does end, raise run.max_zero_delay_chain)"
+             (if the chain does end, raise run.max_zero_delay_chain){}",
+            tick.map_or(String::new(), |it| format!("; under half a tick of {it:e} s is no delay"))
         ),
         Misuse::Unresolved(delay) => format!(
             "the clock cannot resolve a delay of {delay:e} at this time, so the time no longer \

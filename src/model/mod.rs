@@ -5,6 +5,7 @@ mod context;
 mod distribution;
 mod histogram;
 mod kinds;
+pub(crate) mod mark;
 mod memo;
 mod output;
 mod random;
@@ -12,7 +13,7 @@ pub(crate) mod rendezvous;
 mod results;
 mod rounding;
 pub(crate) mod series;
-mod stream;
+pub(crate) mod stream;
 mod trace;
 
 use std::{fmt::Debug, io};

@@ -3,9 +3,9 @@
 use std::{
     collections::BTreeMap,
     fmt::Display,
-    fs::File,
-    io::{self, Seek, Write},
+    io::{self, Write},
     path::{Path, PathBuf},
+    sync::Arc,
 };
 
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
@@ -13,6 +13,7 @@ use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use super::{
     Interval, Model, Recorded, Results, Table,
     context::Committable,
+    mark::Mark,
     memo::Memo,
     rounding::Distortions,
     series::{self, Series},
@@ -28,6 +29,8 @@ use crate::{
 pub struct Output {
     /// None for a run without a folder, which discards what is written.
     folder: Option<PathBuf>,
+    /// That of the folder, if it is a run's.
+    pub(crate) mark: Option<Arc<Mark>>,
     files: BTreeMap<String, Stream>,
     written: Written,
     /// Why the model may not write a file, if it may not.
@@ -47,6 +50,9 @@ type Objection = fn(&Path) -> Option<&'static str>;
 pub(crate) struct Written {
     /// Each file's length.
     pub(crate) files: BTreeMap<String, u64>,
+    /// The CRC-32 of each. A checkpoint need not have them.
+    #[serde(default)]
+    pub(crate) checksums: BTreeMap<String, u32>,
     trace: Tracer,
     #[serde(default)]
     series: Series,
@@ -60,7 +66,7 @@ impl Output {
         Self::continuing(folder, Written::default(), |_| None)
     }
 
-    /// Each file is truncated to its `written` length when it is first used or flushed.
+    /// Each file is truncated to its `written` length when it is first used, synced or closed.
     pub(crate) fn continuing(
         folder: Option<&Path>,
         written: Written,
@@ -69,6 +75,7 @@ impl Output {
         let folder = folder.map(Path::to_owned);
         Self {
             folder,
+            mark: None,
             files: BTreeMap::new(),
             written,
             objection,
@@ -155,7 +162,9 @@ impl Output {
     fn open(&mut self, name: &str) {
         if let Some(folder) = &self.folder {
             let length = self.written.files.get(name).copied().unwrap_or(0);
-            self.files.insert(name.to_owned(), Stream::open(folder.join(name), length));
+            let checksum = self.written.checksums.get(name).copied();
+            let stream = Stream::open((folder, self.mark.as_deref()), name, length, checksum);
+            self.files.insert(name.to_owned(), stream);
         }
     }
 
@@ -178,25 +187,29 @@ impl Output {
         Ok(())
     }
 
-    /// Adds the row of `series.csv` for `time`, at which the LPs' rows were `table`.
+    /// Adds the row of `series.csv` for `time`, at which the LPs' rows were `table`. No event comes
+    /// before `until`.
     pub(crate) fn sample<M: Model>(
         &mut self,
         model: &M,
-        time: Time,
+        (time, until): (Time, Time),
         table: &Table,
     ) -> Result<(), Error> {
         let times = (time, Clock(M::TICK_SECONDS).seconds(time));
-        self.add_sample(times, &model.results(table), |interval| model.interval_results(interval))
+        self.add_sample(times, until, &model.results(table), |interval| {
+            model.interval_results(interval)
+        })
     }
 
     /// The same from the results, and the time also in seconds.
     pub(crate) fn add_sample(
         &mut self,
         times: (Time, f64),
+        until: Time,
         results: &Results,
         of_interval: impl FnOnce(&Interval) -> Results,
     ) -> Result<(), Error> {
-        if self.written.series.overflows_at(times.0) {
+        if self.written.series.overflows(times.0, until) {
             let most = series::MAX_SAMPLES;
             return Err(Error::Run(format!(
                 "run.sample_every is too short: a run has at most {most} samples"
@@ -233,42 +246,41 @@ impl Output {
             self.open(trace::FILE);
         }
         let Some(file) = self.files.get_mut(trace::FILE) else { return Ok(()) };
+        if file.is_empty {
+            writeln!(file, "{}", trace::HEADER)?;
+        }
         self.written.trace.write(file, &self.key, sends, lookahead)
     }
 
-    /// The files that have been written, after a flush.
-    pub(crate) fn names(&self) -> Vec<String> {
-        self.files.keys().cloned().collect()
+    /// Lets a reader see everything, without waiting for the disk.
+    pub(crate) fn flush(&mut self) -> Result<(), Error> {
+        self.files.values_mut().try_for_each(Stream::hand_over)
     }
 
-    /// Fails if anything that was written has been lost.
-    pub(crate) fn flush(&mut self) -> Result<(), Error> {
-        self.for_each_file(|_, _| Ok(()))
+    /// Ends the output. Returns the files' names, and an error if anything written has been lost.
+    pub(crate) fn close(&mut self) -> (Vec<String>, Result<(), Error>) {
+        self.open_inherited();
+        let closed =
+            std::mem::take(&mut self.files).into_iter().map(|(name, it)| (name, it.close()));
+        let (names, results): (_, Vec<_>) = closed.unzip();
+        (names, results.into_iter().collect())
     }
 
     /// Puts everything on the disk, for a checkpoint.
     pub(crate) fn sync(&mut self) -> Result<&Written, Error> {
-        let mut lengths = BTreeMap::new();
-        self.for_each_file(|name, file| {
-            lengths.insert(name.to_owned(), file.stream_position()?);
-            file.sync_data()
-        })?;
-        self.written.files = lengths;
+        self.open_inherited();
+        for (name, stream) in &mut self.files {
+            let (length, checksum) = stream.sync()?;
+            self.written.files.insert(name.clone(), length);
+            self.written.checksums.insert(name.clone(), checksum);
+        }
         self.written.state = self.memo.bytes().or(self.written.state.take());
         Ok(&self.written)
     }
 
-    fn for_each_file(
-        &mut self,
-        mut work: impl FnMut(&str, &mut File) -> io::Result<()>,
-    ) -> Result<(), Error> {
+    fn open_inherited(&mut self) {
         let inherited = self.written.files.keys().filter(|name| !self.files.contains_key(*name));
         inherited.cloned().collect::<Vec<_>>().iter().for_each(|name| self.open(name));
-        for (name, stream) in &mut self.files {
-            stream.attempt(|file| file.flush().and_then(|()| work(name, file.get_mut())));
-        }
-        let lost = self.files.values().find_map(|stream| stream.file.as_ref().err());
-        lost.cloned().map_or(Ok(()), Err)
     }
 }
 

@@ -2,13 +2,17 @@
 
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize, Serializer};
+use indexmap::IndexMap;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::Histogram;
 use crate::{LpId, Time, base::Cells};
 
 /// What the results have of each histogram, besides its count.
 const QUANTILES: [(&str, f64); 4] = [("p50", 0.5), ("p90", 0.9), ("p99", 0.99), ("max", 1.0)];
+
+/// The bits of a NaN that no arithmetic on numbers gives.
+pub(super) const BLANK: u64 = f64::NAN.to_bits() | 1;
 
 /// One figure. Counts stay whole numbers in every output.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -77,11 +81,28 @@ impl Column {
     }
 }
 
+/// By name. They are serialized as a list.
+#[derive(Clone, Debug, Default, PartialEq)]
+struct Columns(IndexMap<String, Column>);
+
+impl Serialize for Columns {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.0.values())
+    }
+}
+
+impl<'de> Deserialize<'de> for Columns {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let columns = Vec::<Column>::deserialize(deserializer)?.into_iter();
+        Ok(Self(columns.map(|column| (column.name.clone(), column)).collect()))
+    }
+}
+
 /// Every LP's row, in LP order. A figure that an LP did not write is 0.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Table {
     rows: usize,
-    columns: Vec<Column>,
+    columns: Columns,
     /// Each merged over all LPs.
     #[serde(default)]
     pub(crate) histograms: BTreeMap<String, Histogram>,
@@ -92,17 +113,22 @@ pub struct Table {
 
 impl Table {
     pub(crate) fn new(rows: usize) -> Self {
-        Self { rows, columns: Vec::new(), histograms: BTreeMap::new(), trials: BTreeMap::new() }
+        Self {
+            rows,
+            columns: Columns::default(),
+            histograms: BTreeMap::new(),
+            trials: BTreeMap::new(),
+        }
     }
 
     /// One column's figures, in LP order; none if no LP wrote the column.
     pub fn column(&self, name: &str) -> impl Iterator<Item = f64> {
-        self.columns.iter().filter(move |column| column.name == name).flat_map(Column::values)
+        self.columns.0.get(name).into_iter().flat_map(Column::values)
     }
 
     /// The names of the columns, in order.
     pub fn column_names(&self) -> impl Iterator<Item = &str> {
-        self.columns.iter().map(|column| column.name.as_str())
+        self.columns.0.values().map(|column| column.name.as_str())
     }
 
     /// All that the LPs have given to [`Row::histogram`] under this name, merged.
@@ -113,7 +139,7 @@ impl Table {
     /// Each column's sum, and each histogram's `NAME_count`, `NAME_p50`, `NAME_p90`, `NAME_p99` and
     /// `NAME_max`. Reals are added in LP order, so the sums are the same in every run.
     pub fn sums(&self) -> Results {
-        let values = self.columns.iter().map(|it| (it.name.clone(), it.sum())).collect();
+        let values = self.columns.0.values().map(|it| (it.name.clone(), it.sum())).collect();
         let mut sums = Results { values, trials: BTreeMap::new() };
         for (name, histogram) in &self.histograms {
             sums.count(&format!("{name}_count"), histogram.count());
@@ -126,11 +152,15 @@ impl Table {
 
     /// What a row takes if every count is small.
     pub(crate) fn least_row_bytes(&self) -> usize {
-        self.columns.iter().map(|column| if column.real { size_of::<f64>() } else { 1 }).sum()
+        self.columns.0.values().map(|column| if column.real { size_of::<f64>() } else { 1 }).sum()
+    }
+
+    pub(crate) fn value(&self, row: usize, column: usize) -> Value {
+        self.columns.0[column].value(row)
     }
 
     pub(crate) fn values(&self, row: usize) -> impl Iterator<Item = Value> {
-        self.columns.iter().map(move |column| column.value(row))
+        self.columns.0.values().map(move |column| column.value(row))
     }
 
     pub(crate) fn row(
@@ -144,14 +174,14 @@ impl Table {
 
     /// Copies in one worker's table, whose rows are those of `lps`.
     pub(crate) fn merge(&mut self, part: Table, lps: &[LpId]) {
-        for source in part.columns {
+        for source in part.columns.0.into_values() {
             let column = self.column_mut(&source.name, source.origin);
             column.origin = column.origin.min(source.origin);
             for (row, lp) in lps.iter().enumerate() {
                 column.set(lp.index(), source.value(row));
             }
         }
-        self.columns.sort_by_key(|column| column.origin);
+        self.columns.0.sort_by_key(|_, column| column.origin);
         for (name, histogram) in part.histograms {
             self.histograms.entry(name).or_default().merge(&histogram);
         }
@@ -172,13 +202,16 @@ impl Table {
     }
 
     fn column_mut(&mut self, name: &str, origin: (LpId, usize)) -> &mut Column {
-        let found = self.columns.iter().position(|column| column.name == name);
+        let Self { columns: Columns(columns), rows, .. } = self;
+        // Most rows have the same columns in the same order.
+        let is_in_place = columns.get_index(origin.1).is_some_and(|(known, _)| known == name);
+        let found = if is_in_place { Some(origin.1) } else { columns.get_index_of(name) };
         let index = found.unwrap_or_else(|| {
-            let cells = Cells::Zeros(self.rows);
-            self.columns.push(Column { name: name.to_owned(), real: false, origin, cells });
-            self.columns.len() - 1
+            let column =
+                Column { name: name.into(), real: false, origin, cells: Cells::Zeros(*rows) };
+            columns.insert_full(name.into(), column).0
         });
-        &mut self.columns[index]
+        &mut columns[index]
     }
 }
 
@@ -237,9 +270,9 @@ impl Row<'_> {
 }
 
 /// The named figures of a whole run, in the order in which they were written.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default)]
 pub struct Results {
-    values: Vec<(String, Value)>,
+    values: IndexMap<String, Value>,
     /// Those behind each probability.
     pub(crate) trials: BTreeMap<String, u64>,
 }
@@ -262,9 +295,15 @@ impl Results {
         self.trials.insert(name.to_owned(), trials);
     }
 
+    /// Writes a figure that is not known yet, such as one that only the census counts. It reads as
+    /// NaN, and its field in `series.csv` is empty.
+    pub fn blank(&mut self, name: &str) {
+        self.real(name, f64::from_bits(BLANK));
+    }
+
     /// Reads a figure of either kind.
     pub fn get(&self, name: &str) -> Option<f64> {
-        self.iter().find(|(known, _)| *known == name).map(|(_, value)| value)
+        self.values.get(name).map(|value| value.as_f64())
     }
 
     /// Each figure's name and value, in order.
@@ -277,10 +316,14 @@ impl Results {
     }
 
     fn set(&mut self, name: &str, value: Value) {
-        match self.values.iter_mut().find(|(known, _)| known == name) {
-            Some((_, old)) => *old = value,
-            None => self.values.push((name.to_owned(), value)),
-        }
+        self.values.insert(name.to_owned(), value);
+    }
+}
+
+/// Their order counts too.
+impl PartialEq for Results {
+    fn eq(&self, other: &Self) -> bool {
+        self.values.as_slice() == other.values.as_slice() && self.trials == other.trials
     }
 }
 

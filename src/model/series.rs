@@ -1,8 +1,9 @@
 //! `series.csv`: the model's results at each sample time, and those of the interval up to it.
 
+use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::{Results, Value};
+use super::{Results, Value, results::BLANK};
 use crate::Time;
 
 pub(crate) const FILE: &str = "series.csv";
@@ -15,7 +16,8 @@ pub(crate) const INTERVAL: &str = "interval_";
 
 /// The stretch from one sample to the next. See [`Model::interval_results`](crate::Model::interval_results).
 pub struct Interval<'a> {
-    earlier: &'a Series,
+    start: Time,
+    before: IndexMap<&'a str, f64>,
     end: Time,
     results: &'a Results,
 }
@@ -23,7 +25,7 @@ pub struct Interval<'a> {
 impl Interval<'_> {
     /// The time of the sample before, or 0.
     pub fn start(&self) -> Time {
-        self.earlier.time
+        self.start
     }
 
     /// The time of this sample.
@@ -33,8 +35,7 @@ impl Interval<'_> {
 
     /// A result as it was at the start. It is 0 in the first interval, and if there is no such result.
     pub fn before(&self, name: &str) -> f64 {
-        let found = self.earlier.results.iter().find(|(known, _)| known == name);
-        found.map_or(0.0, |(_, bits)| f64::from_bits(*bits))
+        self.before.get(name).copied().unwrap_or(0.0)
     }
 
     /// A result as it is at the end, or 0 if there is no such result.
@@ -59,9 +60,10 @@ pub(super) struct Series {
 }
 
 impl Series {
-    /// Whether the sample at `time` is one too many, which only a run without an end can come to.
-    pub(super) fn overflows_at(&self, time: Time) -> bool {
-        time > (MAX_SAMPLES + 0.5) * (time - self.time) && time > self.time && self.time > 0.0
+    /// Whether a run that takes the sample at `time`, and goes on at least `until` another, will have
+    /// too many. Only one without an end can come to that.
+    pub(super) fn overflows(&self, time: Time, until: Time) -> bool {
+        until > (MAX_SAMPLES + 0.5) * (time - self.time) && time > self.time
     }
 
     /// The row for `time`, which is so many `seconds`.
@@ -71,31 +73,39 @@ impl Series {
         results: &Results,
         of_interval: impl FnOnce(&Interval) -> Results,
     ) -> Vec<(&str, String)> {
-        let own = of_interval(&Interval { earlier: self, end: time, results });
-        let mut cells = vec![("time".to_owned(), Value::Real(seconds))];
+        let before = self.results.iter().map(|(name, bits)| (&**name, f64::from_bits(*bits)));
+        let own = of_interval(&Interval {
+            start: self.time,
+            before: before.collect(),
+            end: time,
+            results,
+        });
+        let mut cells = IndexMap::from([("time".to_owned(), Value::Real(seconds))]);
         let named =
             results.values().map(|it| ("", it)).chain(own.values().map(|it| (INTERVAL, it)));
         for (prefix, (name, value)) in named {
             let mut name = format!("{prefix}{name}");
-            while cells.iter().any(|(known, _)| *known == name) {
+            while cells.contains_key(&name) {
                 name.insert_str(0, "model_");
             }
-            cells.push((name, value));
+            cells.insert(name, value);
         }
         if self.columns.is_empty() {
-            self.columns = cells.iter().map(|(name, _)| name.clone()).collect();
-        }
-        for (name, _) in cells.iter().filter(|(name, _)| !self.columns.contains(name)) {
-            log::warn!("{FILE} has no column for `{name}`, which was not in the first sample");
+            self.columns = cells.keys().cloned().collect();
         }
         self.time = time;
         self.results =
             results.iter().map(|(name, value)| (name.to_owned(), value.to_bits())).collect();
-        let text = |column: &String| match cells.iter().find(|(name, _)| name == column) {
-            Some((_, Value::Count(count))) => count.to_string(),
-            found => format!("{:?}", found.map_or(f64::NAN, |(_, value)| value.as_f64())),
+        let mut text = |column: &String| match cells.swap_remove(column) {
+            Some(Value::Count(count)) => count.to_string(),
+            Some(Value::Real(real)) if real.to_bits() == BLANK => String::new(),
+            found => format!("{:?}", found.map_or(f64::NAN, Value::as_f64)),
         };
-        self.columns.iter().map(|column| (column.as_str(), text(column))).collect()
+        let row = self.columns.iter().map(|column| (column.as_str(), text(column))).collect();
+        for name in cells.keys() {
+            log::warn!("{FILE} has no column for `{name}`, which was not in the first sample");
+        }
+        row
     }
 }
 
@@ -105,8 +115,13 @@ mod tests {
 
     #[test]
     fn the_sample_after_the_last_one_allowed_overflows() {
-        let after = |number: f64| Series { time: 0.1 * number, ..Series::default() };
-        assert!(!after(MAX_SAMPLES - 1.0).overflows_at(0.1 * MAX_SAMPLES));
-        assert!(after(MAX_SAMPLES).overflows_at(0.1 * (MAX_SAMPLES + 1.0)));
+        let overflows = |number: f64, until: f64| {
+            let earlier = Series { time: 0.1 * (number - 1.0), ..Series::default() };
+            earlier.overflows(0.1 * number, 0.1 * until)
+        };
+        assert!(!overflows(MAX_SAMPLES, MAX_SAMPLES) && !overflows(1.0, MAX_SAMPLES));
+        assert!(
+            overflows(MAX_SAMPLES + 1.0, MAX_SAMPLES + 1.0) && overflows(1.0, MAX_SAMPLES + 1.0)
+        );
     }
 }

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::{Time, base::EventKey};
 
 pub(crate) const FILE: &str = "trace.csv";
+pub(super) const HEADER: &str = "id,lp,time,parent,lookahead,sends";
 
 /// A written event, some of whose children are still to come.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -34,9 +35,6 @@ impl Tracer {
         sends: u32,
         lookahead: Time,
     ) -> io::Result<()> {
-        if self.rows == 0 {
-            writeln!(file, "id,lp,time,parent,lookahead,sends")?;
-        }
         self.rows += 1;
         write!(file, "{},{},{},", self.rows, key.lp, ryu::Buffer::new().format(key.time()))?;
         if let Some(parent) = self.parent_of(key.id()) {

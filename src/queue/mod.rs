@@ -181,6 +181,13 @@ impl<T: Timed> PendingSet<T> {
         taken
     }
 
+    /// Frees the places that it no longer needs, if they are most. That briefly takes more memory.
+    pub(crate) fn shrink(&mut self) {
+        if self.places() > 8 * self.len {
+            self.extract(|_| true).into_iter().for_each(|item| self.push(item));
+        }
+    }
+
     /// Every item lies in one of this many places, in no particular order.
     pub(crate) fn places(&self) -> usize {
         self.buckets.slots() + self.late.len()

@@ -47,7 +47,7 @@ pub(crate) fn refresh(
     outcome: &Outcome,
     description: &ModelDescription,
 ) -> Result<(), Error> {
-    let (folder, json) = (folder.path(), serde_json::json!(summary));
+    let (folder, json) = (folder.hold()?, serde_json::json!(summary));
     let profile = Profile::new(outcome, summary.engine.threads, description);
     profile.write_so_far(folder, summary)?;
     let report = Report::new(&json, &summary.engine, &summary.attempts, Some(&profile), folder);

@@ -1,7 +1,6 @@
 //! Running what has been prepared, and gathering its results on rank 0.
 
 use std::{
-    path::Path,
     sync::atomic::AtomicBool,
     time::{Duration, Instant},
 };
@@ -27,7 +26,7 @@ use crate::{
 /// Where rank 0 keeps a run: the folder of the model's files and the checkpoints.
 #[derive(Clone, Copy)]
 pub(crate) struct Destination<'a> {
-    pub(crate) folder: &'a Path,
+    pub(crate) folder: &'a Folder,
     pub(crate) refresh: Option<Refresh<'a>>,
 }
 
@@ -70,7 +69,9 @@ impl Run<'_> {
         let start = Instant::now();
         let written = self.checkpoint().map(|checkpoint| checkpoint.written().clone());
         let folder = destination.map(|it| it.folder);
-        let mut output = Output::continuing(folder, written.unwrap_or_default(), Folder::objection);
+        let (path, written) = (folder.map(Folder::path), written.unwrap_or_default());
+        let mut output = Output::continuing(path, written, Folder::objection);
+        output.mark = folder.map(Folder::mark);
         output.is_sampling = settings.options.sample_every.is_finite();
         let summarize = |outcome: &mut Outcome, time| {
             self.summarize(Ok(outcome), &provenance, start.elapsed().as_secs_f64(), time)
@@ -110,8 +111,9 @@ impl Run<'_> {
         if outcome.is_ok() {
             output.watch_clock(summary.engine.committed - summary.engine.inherited, true);
         }
-        let mut unwritten = output.flush().err();
-        summary.files = output.names();
+        let (files, closed) = output.close();
+        let mut unwritten = closed.err();
+        summary.files = files;
         if let Some((time, failure)) = stopped {
             summary.mark_interrupted(self.seconds(time));
             unwritten = unwritten.or(failure);

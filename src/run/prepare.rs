@@ -13,6 +13,10 @@ use crate::{
     store::ModelDescription,
 };
 
+/// Where a model takes more than this part of a process's memory, threads have little room to speculate,
+/// and none to hand their LPs to one of them.
+const FULL: f64 = 0.75;
+
 /// A run that every rank has checked and is ready to start.
 pub(crate) struct Run<'m> {
     pub(super) scenario: Scenario<Box<dyn Runnable + 'm>>,
@@ -88,14 +92,28 @@ impl<'m> Run<'m> {
             let Scenario { settings, model, .. } = &scenario;
             let options = &settings.options;
             let refuse = |key, cause| Error::Input(format!("{}: {key}: {cause}", source.name));
-            let (ranks, threads) = machine
+            let (ranks, mut threads) = machine
                 .workers(job, settings, &**model)
                 .map_err(|(key, cause)| refuse(key, cause))?;
             // A virtual cluster's ranks all live in this process.
             let processes = if let Machine::Virtual(..) = machine { 1 } else { ranks };
             let at_work = if let Machine::OneOfMany = machine { usize::MAX } else { processes };
-            let memory = Memory::new(options, at_work, ranks * threads / processes);
-            model.admit(memory, settings, processes).map_err(|cause| refuse("[model]", cause))?;
+            let mut memory = Memory::new(options, at_work, ranks * threads / processes);
+            let admitted = model.admit(memory, settings, processes);
+            let part = admitted.map_err(|cause| refuse("[model]", cause))?;
+            if is_best
+                && ranks == 1
+                && threads > 1
+                && part > FULL
+                && settings.mapping == Mapping::Auto
+            {
+                log::warn!(
+                    "the model takes about {:.0}% of engine.memory_limit, which leaves several \
+                     workers too little, so one runs it; raise the limit, or set engine.workers=all",
+                    100.0 * part
+                );
+                (threads, memory) = (1, Memory::new(options, at_work, 1));
+            }
             if processes < ranks {
                 memory.admit_cluster(ranks, model.lps()).map_err(|it| refuse("--workers", it))?;
             }
@@ -147,6 +165,11 @@ impl<'m> Run<'m> {
     /// From the model's unit of time.
     pub(crate) fn seconds(&self, time: Time) -> f64 {
         self.scenario.settings.clock.seconds(time)
+    }
+
+    /// So many seconds, to the model's nearest tick.
+    pub(crate) fn rounded(&self, seconds: f64) -> f64 {
+        self.seconds(self.scenario.settings.clock.time(seconds))
     }
 
     /// Ends the run earlier than its scenario says, whatever its warm-up.

@@ -13,13 +13,13 @@ use crate::{
     sys,
 };
 
-/// A rank's host, the cores that it may run on, and how many of them it may use at once.
-type Seat = (String, Vec<usize>, usize);
+/// A rank's host, the cores that it may run on, and its container's quota of cores.
+type Seat = (String, Vec<usize>, Option<usize>);
 
 impl Run<'_> {
     /// Every rank must call this, and rank 0 gets the answer. The first `ranks` ranks work.
     pub(super) fn provenance(&self, job: &dyn Job, ranks: usize) -> Result<Provenance, Error> {
-        let seats = job.gather((sys::host_name(), sys::core_numbers(), sys::cores()))?;
+        let seats = job.gather((sys::host_name(), sys::core_numbers(), sys::core_quota()))?;
         let Some(source) = &self.source else { return Ok(Provenance::default()) };
         let words = &self.command;
         Ok(Provenance {
@@ -44,8 +44,7 @@ fn hosts(seats: &[Seat]) -> Vec<HostUse> {
     let host = |(name, seats): (&str, Vec<&Seat>)| {
         let cores = BTreeSet::from_iter(seats.iter().flat_map(|(_, cores, _)| cores)).len();
         // A quota belongs to a container, which the ranks share.
-        let quotas = seats.iter().filter(|(_, cores, at_once)| *at_once < cores.len());
-        let cores = quotas.map(|(.., at_once)| *at_once).fold(cores, usize::min);
+        let cores = seats.iter().filter_map(|(.., quota)| *quota).fold(cores, usize::min);
         HostUse { name: name.to_owned(), cores, ranks: seats.len() }
     };
     hosts.into_iter().map(host).collect()
@@ -75,19 +74,20 @@ mod tests {
 
     #[test]
     fn a_host_has_the_cores_of_all_its_ranks_within_their_quota() {
-        let seat =
-            |name: &str, cores: &[usize], at_once| (name.to_owned(), cores.to_vec(), at_once);
+        let seat = |name: &str, cores: &[usize], quota| (name.to_owned(), cores.to_vec(), quota);
         let seats = [
-            seat("bound", &[0], 1),
-            seat("bound", &[1], 1),
-            seat("free", &[0, 1], 2),
-            seat("free", &[0, 1], 2),
-            seat("free", &[0, 1], 2),
-            seat("quota", &[0, 1, 2, 3], 2),
+            seat("bound", &[0], None),
+            seat("bound", &[1], None),
+            seat("bound within a quota", &[0], Some(1)),
+            seat("bound within a quota", &[1], Some(1)),
+            seat("free", &[0, 1], None),
+            seat("free", &[0, 1], None),
+            seat("free", &[0, 1], None),
+            seat("quota", &[0, 1, 2, 3], Some(2)),
         ];
         let provenance = Provenance { hosts: hosts(&seats), ..Provenance::default() };
         let found: Vec<_> = provenance.hosts.iter().map(|it| (it.ranks, it.cores)).collect();
-        assert_eq!(found, [(2, 2), (3, 2), (1, 2)]);
-        assert_eq!(provenance.crowded_host(1).unwrap().name, "free");
+        assert_eq!(found, [(2, 2), (2, 1), (3, 2), (1, 2)]);
+        assert_eq!(provenance.crowded_host(1).unwrap().name, "bound within a quota");
     }
 }

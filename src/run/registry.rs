@@ -56,7 +56,8 @@ pub(crate) trait Runnable {
     fn links(&self) -> Vec<(LpId, LpId)>;
     fn results(&self, table: &Table) -> Results;
     fn ends_itself(&self) -> bool;
-    fn admit(&self, memory: Memory, settings: &Settings, ranks: usize) -> Result<(), String>;
+    /// Returns the part of the memory that the model takes, as far as that is known.
+    fn admit(&self, memory: Memory, settings: &Settings, ranks: usize) -> Result<f64, String>;
     fn run(
         &self,
         plan: &Plan,
@@ -124,7 +125,7 @@ impl<P: Deref<Target: Model>> Runnable for Erased<P> {
         self.ends_itself
     }
 
-    fn admit(&self, memory: Memory, settings: &Settings, ranks: usize) -> Result<(), String> {
+    fn admit(&self, memory: Memory, settings: &Settings, ranks: usize) -> Result<f64, String> {
         memory.admit(&*self.model, &settings.options, ranks)
     }
 

@@ -74,7 +74,7 @@ impl<S: System> Runnable for Wired<S> {
         self.system.ends_itself()
     }
 
-    fn admit(&self, _: Memory, settings: &Settings, _: usize) -> Result<(), String> {
+    fn admit(&self, _: Memory, settings: &Settings, _: usize) -> Result<f64, String> {
         match &self.wiring {
             Err(cause) => Err(cause.clone()),
             _ if settings.wall_limit.is_finite() => {
@@ -83,7 +83,7 @@ impl<S: System> Runnable for Wired<S> {
             _ if settings.options.trace => {
                 Err("a rendezvous has no parent event to put in a trace; remove run.trace".into())
             }
-            _ => Ok(()),
+            _ => Ok(0.0),
         }
     }
 

@@ -6,8 +6,9 @@ use super::{Build, Kind, Machine, Run};
 use crate::{
     Error,
     engine::snapshot::{self, Snapshot},
+    model::mark::Lock,
     net::Job,
-    store::checkpoint::Checkpoint,
+    store::{Folder, checkpoint::Checkpoint},
 };
 
 /// The `[run]` keys that change nothing that has already happened. No `[engine]` key does.
@@ -29,10 +30,11 @@ impl<'m> Run<'m> {
         kinds: &[Kind],
         folder: &Path,
         overrides: &[String],
+        force: bool,
     ) -> Result<Self, Error> {
         overrides.iter().try_for_each(|set| check_override(set))?;
         let checkpoint =
-            job.agree((job.rank() == 0).then(|| Checkpoint::newest(folder)).transpose())?;
+            job.agree((job.rank() == 0).then(|| Checkpoint::newest(folder, force)).transpose())?;
         Self::resume_from(job, &|keys| Kind::build(kinds, keys), checkpoint, folder, overrides)
     }
 
@@ -44,10 +46,11 @@ impl<'m> Run<'m> {
         folder: &Path,
         text: &str,
         overrides: &[String],
+        force: bool,
     ) -> Result<Self, Error> {
         let mut checkpoint = None;
         let changes: Vec<String> = job.broadcast(|| {
-            let stored = checkpoint.insert(Checkpoint::newest(folder)?).source();
+            let stored = checkpoint.insert(Checkpoint::newest(folder, force)?).source();
             if !text.is_empty() && text != stored.text {
                 let cause = "its run began with another scenario, which a resumed run keeps";
                 return Err(Error::Input(format!("{}: {cause}", folder.display())));
@@ -62,6 +65,13 @@ impl<'m> Run<'m> {
             changes.map(|set| check_override(set).map(|()| set.clone())).collect()
         })?;
         Self::resume_from(job, model, checkpoint, folder, &changes)
+    }
+
+    /// On rank 0, takes the folder that the run goes on in. `force` takes it from a crashed run too.
+    pub(crate) fn reopen(&mut self, path: &Path, force: bool) -> Result<Folder, Error> {
+        let folder = Folder::reopen(path, if force { Lock::Break } else { Lock::Respect })?;
+        let checkpoint = self.resumed.as_mut().and_then(|resumed| resumed.checkpoint.as_mut());
+        checkpoint.map_or(Ok(()), |it| it.give_up_altered(true)).map(|()| folder)
     }
 
     /// Only rank 0 has the checkpoint.

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error as _, ser::SerializeMap};
 use toml::{Table, Value};
 
+use super::lenient::convert;
 use crate::{
     Seconds,
     input::suggest,
@@ -43,7 +44,7 @@ fn from_table(table: &Table) -> Result<Distribution, String> {
         return Err(format!("`min` ({min} s) must be finite and at most `mean` ({mean} s)"));
     }
 
-    let shape = table.get("shape").map(|shape| match shape.clone().try_into() {
+    let shape = table.get("shape").map(|shape| match convert(shape) {
         Ok(number @ 1e-6..=1e6) => Ok(number),
         _ => Err(format!("`shape` must be a number from 1e-6 to 1e6, not {shape}")),
     });

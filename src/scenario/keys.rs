@@ -4,16 +4,16 @@ use std::{
     collections::BTreeSet,
     fmt::Display,
     ops::RangeInclusive,
-    sync::{Mutex, PoisonError},
+    sync::{
+        Mutex, PoisonError,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
 };
 
 use serde::{Serialize, de::DeserializeOwned};
 use toml::Value;
 
-use super::{
-    Configure, Settings,
-    document::{Document, value_of},
-};
+use super::{Configure, Settings, document::Document, lenient::convert};
 use crate::{
     Distribution, Error, InputFile, Model, Seconds, Time,
     base::Clock,
@@ -37,6 +37,10 @@ pub struct Keys<'a> {
     tested: Mutex<Vec<String>>,
     /// That of the model which is being built.
     pub(super) clock: Clock,
+    /// What its tick has made of the keys that it has changed.
+    rounded: Vec<(String, String)>,
+    /// Whether the model has asked for `run.warmup`.
+    pub(super) has_warmup: AtomicBool,
 }
 
 impl<'a> Keys<'a> {
@@ -54,6 +58,8 @@ impl<'a> Keys<'a> {
             resolved: serde_json::Map::new(),
             tested: Mutex::default(),
             clock: Clock::default(),
+            rounded: Vec::new(),
+            has_warmup: AtomicBool::new(false),
         }
     }
 
@@ -87,6 +93,7 @@ impl<'a> Keys<'a> {
 
     /// `run.warmup`: the time at which the model's statistics should start.
     pub fn warmup(&self) -> Time {
+        self.has_warmup.store(true, Relaxed);
         self.clock.time(self.settings.warmup)
     }
 
@@ -146,7 +153,17 @@ impl<'a> Keys<'a> {
     /// A duration in the model's own unit of time: [ticks](crate::Model::TICK_SECONDS), if it has
     /// them. The scenario and the default give it in seconds.
     pub fn duration(&mut self, key: &str, default_seconds: f64) -> Result<Time, Error> {
-        self.get_or(key, Seconds(default_seconds)).map(|Seconds(seconds)| self.clock.time(seconds))
+        let Seconds(seconds) = self.get_or(key, Seconds(default_seconds))?;
+        Ok(self.in_ticks(key, seconds))
+    }
+
+    /// Warns if the nearest tick is far from so many `seconds`.
+    fn in_ticks(&mut self, key: &str, seconds: f64) -> Time {
+        if let Some(change) = self.clock.change(seconds) {
+            log::warn!("{}", self.document.error(&self.path(key), &change));
+            self.rounded.push((key.to_owned(), change));
+        }
+        self.clock.time(seconds)
     }
 
     /// The same for a random duration.
@@ -156,6 +173,9 @@ impl<'a> Keys<'a> {
         default: Distribution,
     ) -> Result<Distribution, Error> {
         let given = self.get_or(key, default)?;
+        // Rounding a delay that varies over several ticks changes its mean by under 1%.
+        let varies = given.min() < given.mean && self.clock.scale(given.mean) >= 2.0;
+        self.in_ticks(key, if varies { given.min } else { given.mean });
         let min = self.clock.time(given.min);
         Ok(Distribution { mean: self.clock.scale(given.mean).max(min), min, ..given })
     }
@@ -240,7 +260,9 @@ impl<'a> Keys<'a> {
 
     /// An input error about `key`, for a check of the model's own.
     pub fn error(&self, key: &str, cause: impl Display) -> Error {
-        self.document.error(&self.path(key), cause)
+        let changes = self.rounded.iter().filter(|(rounded, _)| rounded == key);
+        let changes: String = changes.map(|(_, change)| format!(" ({change})")).collect();
+        self.document.error(&self.path(key), format!("{cause}{changes}"))
     }
 
     /// Takes `key` as the code page of the files that later keys name.
@@ -304,28 +326,5 @@ impl<'a> Keys<'a> {
 
     fn resolve(&mut self, key: &str, value: &impl Serialize) {
         self.resolved.insert(key.to_owned(), serde_json::to_value(value).unwrap_or_default());
-    }
-}
-
-/// A number or truth value in quotes is as good as a bare one, where the key does not take text.
-fn convert<T: DeserializeOwned>(raw: &Value) -> Result<T, toml::de::Error> {
-    let direct = |value: Value| whole_floats_as_integers(value).try_into();
-    direct(raw.clone()).or_else(|error| {
-        let unquoted = raw.as_str().and_then(|text| value_of(text.trim()));
-        unquoted.and_then(|value| direct(value).ok()).ok_or(error)
-    })
-}
-
-/// People write `2.5e5` for a count. Keys that take reals accept integers too.
-fn whole_floats_as_integers(value: Value) -> Value {
-    match value {
-        Value::Float(x) if x.fract() == 0.0 && x.abs() < 2f64.powi(53) => Value::Integer(x as i64),
-        Value::Array(items) => {
-            items.into_iter().map(whole_floats_as_integers).collect::<Vec<_>>().into()
-        }
-        Value::Table(table) => {
-            Value::Table(table.into_iter().map(|(k, v)| (k, whole_floats_as_integers(v))).collect())
-        }
-        other => other,
     }
 }

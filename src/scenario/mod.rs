@@ -4,6 +4,7 @@ mod conservative;
 mod distribution;
 mod document;
 mod keys;
+mod lenient;
 mod retype;
 mod settings;
 
@@ -12,7 +13,7 @@ use serde_json::json;
 pub use keys::Keys;
 pub(crate) use settings::Settings;
 
-use crate::{Error, Model, input::Source};
+use crate::{Error, Model, engine::options::Options, input::Source};
 use document::Document;
 
 /// A model that a scenario file can set up.
@@ -61,6 +62,17 @@ impl<T> Scenario<T> {
 
         let mut keys = Keys::new(&document, "model", source, &settings);
         let (ends_itself, model) = build(&mut keys)?;
+        let warn = |key, cause: &str| log::warn!("{}", document.error(key, cause));
+        if settings.warmup > 0.0 && !*keys.has_warmup.get_mut() {
+            warn("run.warmup", "the model does not use it, so its results count from time 0");
+        }
+        let Options { end_time, sample_every, .. } = settings.options;
+        let times = [end_time, settings.warmup, sample_every].map(|it| keys.clock.change(it));
+        for (key, change) in
+            ["run.end_time", "run.warmup", "run.sample_every"].into_iter().zip(times)
+        {
+            change.inspect(|change| warn(key, change));
+        }
         settings.count_in(keys.clock).map_err(|(key, cause)| document.error(key, cause))?;
         let resolved = json!({ "run": run, "engine": engine, "model": keys.finish()? });
         if !has_end && !ends_itself {

@@ -83,7 +83,7 @@ pub(crate) struct Choice {
     pub(crate) beaten: Option<(usize, f64)>,
     /// The run ended during a trial.
     pub(crate) is_on_trial: bool,
-    /// Fewer workers would lack the memory.
+    /// Fewer workers, or the move to them, would lack the memory.
     pub(crate) was_cramped: bool,
 }
 
@@ -95,7 +95,7 @@ impl fmt::Display for Choice {
             Some((other, times)) => {
                 write!(out, "which ran {times:.2} times as fast as {other} in the last trial")
             }
-            None if self.was_cramped => write!(out, "since fewer would lack the memory"),
+            None if self.was_cramped => write!(out, "since a move to fewer would lack the memory"),
             None => write!(out, "since no trial of fewer was likely to pay"),
         }
     }

@@ -8,7 +8,7 @@ use std::{
 };
 
 use super::tables;
-use crate::{Error, Layout, LpId, model::Kinds};
+use crate::{Error, Layout, LpId, model::Kinds, sys::disk};
 
 pub(crate) const SUMMARY: &str = "summary.json";
 pub(crate) const ABOUT: &str = "profile.json";
@@ -35,6 +35,19 @@ pub(crate) const FILES: [&str; 13] = [
     tables::PERIODS.file,
 ];
 
+/// An unfinished study's journal, and the folder of its runs' tables.
+pub(crate) const JOURNAL: &str = "unfinished.jsonl";
+pub(crate) const JOURNAL_TABLES: &str = "unfinished-lps";
+
+/// What each other command writes. A folder that has one of the first, which nothing else is likely to
+/// be called, has been that command's.
+pub(super) const OF_COMMANDS: [(&[&str], &[&str]); 4] = [
+    (&["sweep.json", "calibrate.json", JOURNAL], &["runs.csv", "sweep.csv", "sweep.html"]),
+    (&["speedup.json", JOURNAL], &["speedup.csv", "speedup.html"]),
+    (&["analysis.json"], &["analysis.html"]),
+    (&["compare.json"], &["compare.html"]),
+];
+
 /// What the profile shows of the model.
 pub(crate) struct ModelDescription<'a> {
     pub(crate) name: &'a dyn Fn(LpId) -> String,
@@ -55,17 +68,21 @@ pub(crate) fn write_text_beside(folder: &Path, name: &str, text: &str) -> Result
 }
 
 /// Writes a file under another name first, so that a reader finds the old one or all of the new.
-pub(super) fn replace(path: &Path, fill: impl FnOnce(File) -> io::Result<()>) -> Result<(), Error> {
+pub(crate) fn replace(
+    path: &Path,
+    fill: impl FnOnce(&File) -> io::Result<()>,
+) -> Result<(), Error> {
     replace_through(PARTIAL, path, fill)
 }
 
 fn replace_through(
     partial: &str,
     path: &Path,
-    fill: impl FnOnce(File) -> io::Result<()>,
+    fill: impl FnOnce(&File) -> io::Result<()>,
 ) -> Result<(), Error> {
     let partial = path.with_file_name(partial);
-    let written = File::create(&partial).and_then(fill).and_then(|()| fs::rename(&partial, path));
+    let write = |file: File| fill(&file).and_then(|()| disk::close(file));
+    let written = File::create(&partial).and_then(write).and_then(|()| fs::rename(&partial, path));
     written.map_err(|cause| {
         let _ = fs::remove_file(&partial);
         Error::writing(path, cause)

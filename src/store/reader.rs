@@ -68,7 +68,7 @@ pub(super) fn read(path: &Path, format: &Format) -> Result<Sheet<'static>, Error
     })
 }
 
-fn is_called(field: &str, name: &str) -> bool {
+pub(super) fn is_called(field: &str, name: &str) -> bool {
     field.replace([' ', '-'], "_").eq_ignore_ascii_case(name)
 }
 
@@ -85,8 +85,10 @@ fn columns(
         let field = field.ok_or_else(|| format!("the column `{name}` is missing"))?;
         columns.push(column(name.to_owned(), field));
     }
+    let required = columns.len();
     for (field, name) in header.iter().enumerate() {
-        let taken = name_field == Some(field) || columns.iter().any(|known| known.field == field);
+        let taken = name_field == Some(field)
+            || columns[..required].iter().any(|known| known.field == field);
         if !taken && !name.is_empty() {
             columns.push(column(unguarded(name), field));
         }
@@ -105,7 +107,7 @@ fn count(field: &str) -> Option<f64> {
 }
 
 /// A comma is a decimal comma, except where `commas` also part the fields and it may group digits.
-fn real(field: &str, commas: bool) -> Option<f64> {
+pub(super) fn real(field: &str, commas: bool) -> Option<f64> {
     if let Some(percent) = field.strip_suffix('%') {
         return Some(real(percent.trim_end(), commas)? / 100.0);
     }

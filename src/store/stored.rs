@@ -8,15 +8,18 @@ use std::{
 use serde::{Deserialize, de::DeserializeOwned};
 
 use super::{
-    About, Attempt, EngineSummary, Folder, Geography, Profile, Shape,
+    About, Attempt, EngineSummary, Geography, Profile, Shape,
     files::{ABOUT, FILES, SO_FAR, SUMMARY},
-    folder::RUNNING,
     reader,
     sheet::{Format, Sheet},
     summary::FORMAT,
     tables::{self, DETAILS, Details, TOTAL},
 };
-use crate::{Error, Output, input::text, model::series};
+use crate::{
+    Error, Output,
+    input::text,
+    model::mark::{self, Mark},
+};
 
 /// More than any job has. It bounds what a damaged summary can make us allocate.
 const MAX_WORKERS: usize = 1 << 20;
@@ -77,7 +80,7 @@ pub(crate) struct Stored<'a> {
 
 impl<'a> Stored<'a> {
     pub(crate) fn open(folder: &'a Path) -> Result<Self, Error> {
-        let is_running = Folder::is_in_use(folder);
+        let is_running = Mark::is_held(folder);
         let files = if is_running { folder.join(SO_FAR) } else { folder.to_owned() };
         let path = files.join(SUMMARY);
         if is_running && !path.exists() {
@@ -186,7 +189,7 @@ impl<'a> Stored<'a> {
     /// Reads a file that has a row for each LP, and puts the rows in LP order.
     fn by_lp(&self, format: &Format, lps: usize) -> Result<Sheet<'static>, Error> {
         let sheet = self.sheet(format, format.file, lps)?;
-        if sheet.is_running() && !self.is_running() && self.folder.join(RUNNING).exists() {
+        if sheet.is_running() && !self.is_running() && self.folder.join(mark::FILE).exists() {
             let cause = "it is from a later attempt than the summary, which was killed; \
                          continue that with `timewarp resume`";
             return Err(self.error(format.file, cause));
@@ -214,12 +217,6 @@ impl<'a> Stored<'a> {
     fn error(&self, file: &str, cause: &str) -> Error {
         Error::Input(format!("{}: {cause}", self.path(file).display()))
     }
-}
-
-/// The rows of a sampling run's `series.csv`.
-pub(crate) fn read_series(folder: &Path) -> Result<Sheet<'static>, Error> {
-    let format = Format { columns: &["time"], reals: &["time"], ..Format::PLAIN };
-    reader::read(&folder.join(series::FILE), &format)
 }
 
 fn read_json<T: DeserializeOwned>(path: &Path) -> Result<T, Error> {

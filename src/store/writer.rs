@@ -11,20 +11,20 @@ use crate::{Error, base::field::push_text, model::Value};
 const CHUNK: usize = 1 << 16;
 
 /// Numbers need no quoting, so this is several times as fast as a general CSV writer.
-pub(crate) struct CsvWriter {
-    file: File,
+pub(crate) struct CsvWriter<'a> {
+    file: &'a File,
     /// Every field is followed by a comma, until its row ends.
     bytes: Vec<u8>,
 }
 
-impl CsvWriter {
+impl CsvWriter<'_> {
     /// Writes the file at `path` with the rows that `fill` gives it.
     pub(crate) fn write(
         path: &Path,
-        fill: impl FnOnce(&mut Self) -> io::Result<()>,
+        fill: impl FnOnce(&mut CsvWriter) -> io::Result<()>,
     ) -> Result<(), Error> {
         super::files::replace(path, |file| {
-            let mut writer = Self { file, bytes: Vec::with_capacity(2 * CHUNK) };
+            let mut writer = CsvWriter { file, bytes: Vec::with_capacity(2 * CHUNK) };
             fill(&mut writer)?;
             writer.file.write_all(&writer.bytes)
         })

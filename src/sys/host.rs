@@ -7,6 +7,11 @@ pub(crate) fn cores() -> usize {
     thread::available_parallelism().map_or(1, NonZero::get)
 }
 
+/// The cores that this process and the others of its container may use at once, if that is limited.
+pub(crate) fn core_quota() -> Option<usize> {
+    super::cgroup::Groups::of_this_process().cores()
+}
+
 /// The numbers of the cores that this process may run on. A quota may allow it fewer at once.
 pub(crate) fn core_numbers() -> Vec<usize> {
     #[cfg(target_os = "linux")]

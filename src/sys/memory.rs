@@ -1,6 +1,8 @@
 //! The memory that this process uses, and how much the system would give it.
 
-use std::{fs, path::Path};
+use std::fs;
+
+use super::cgroup::Groups;
 
 /// Hands freed memory back to the system. The allocator would keep it, and it would count as used.
 pub(crate) fn release_freed() {
@@ -28,19 +30,7 @@ pub(crate) fn peak_resident_bytes() -> u64 {
 
 /// The least of the host's memory and the limits of every cgroup around this process.
 pub(crate) fn available_bytes() -> usize {
-    let groups = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-    let limits = groups.lines().filter_map(|line| {
-        let (controllers, path) = line.split_once(':')?.1.split_once(":/")?;
-        let (root, file) = match controllers {
-            "" => ("/sys/fs/cgroup", "memory.max"),
-            "memory" => ("/sys/fs/cgroup/memory", "memory.limit_in_bytes"),
-            _ => return None,
-        };
-        let limit = |group: &Path| {
-            fs::read_to_string(Path::new(root).join(group).join(file)).ok()?.trim().parse().ok()
-        };
-        Path::new(path).ancestors().filter_map(limit).min()
-    });
+    let limits = Groups::of_this_process().memory().into_iter();
     limits.chain(status_field("/proc/meminfo", "MemTotal:")).min().unwrap_or(8 << 30)
 }
 

@@ -1,7 +1,9 @@
-//! The machine: its memory, caches and cores, what work costs on it, and how to wait on it.
+//! The machine: its memory, caches, cores and disks, what work costs on it, and how to wait on it.
 
 pub(crate) mod cache;
+mod cgroup;
 mod costs;
+pub(crate) mod disk;
 #[cfg(any(feature = "metis", feature = "mpi"))]
 mod handlers;
 mod host;
@@ -13,7 +15,7 @@ use std::{thread, time::Duration};
 pub(crate) use costs::{Costs, Work};
 #[cfg(any(feature = "metis", feature = "mpi"))]
 pub(crate) use handlers::KeptHandlers;
-pub(crate) use host::{core_numbers, cores, host_name};
+pub(crate) use host::{core_numbers, core_quota, cores, host_name};
 pub(crate) use wait::Backoff;
 
 /// For a thread that runs a model's code, which gets as much stack as on the main thread.

@@ -19,6 +19,9 @@ const TIME_SLICE: Duration = Duration::from_micros(700);
 const ABSTINENCE: u32 = 30;
 const LONGEST_ABSTINENCE: Duration = Duration::from_millis(200);
 
+/// So long a gap between two polls means that the process was suspended, as its peers may have been.
+const SUSPENSION: Duration = Duration::from_millis(500);
+
 /// Paces a polling loop. MPI's own blocking calls spin, which is ruinous when ranks share cores.
 ///
 /// A wait first spins, for as long as spinning has lately paid. Then it yields, which costs nothing
@@ -26,7 +29,8 @@ const LONGEST_ABSTINENCE: Duration = Duration::from_millis(200);
 /// yielded core for a whole time slice, whereas a sleeper gets it back on waking. So once that has
 /// happened, waits sleep instead.
 pub(crate) struct Backoff {
-    since: Option<Instant>,
+    /// The last poll of the present wait, and how long that had lasted then.
+    last: Option<(Instant, Duration)>,
     spin: Duration,
     yielded: bool,
     no_yield_until: Option<Instant>,
@@ -34,13 +38,13 @@ pub(crate) struct Backoff {
 
 impl Default for Backoff {
     fn default() -> Self {
-        Self { since: None, spin: SPIN_STEP, yielded: false, no_yield_until: None }
+        Self { last: None, spin: SPIN_STEP, yielded: false, no_yield_until: None }
     }
 }
 
 impl Backoff {
     pub(crate) fn reset(&mut self) {
-        if self.since.take().is_some() {
+        if self.last.take().is_some() {
             let yielded = std::mem::take(&mut self.yielded);
             self.spin = if yielded {
                 (self.spin / 2).max(SPIN_STEP / 4)
@@ -50,7 +54,7 @@ impl Backoff {
         }
     }
 
-    /// Pauses, and returns how long the wait has lasted.
+    /// Pauses, and returns how long the wait has lasted while the process was running.
     pub(crate) fn wait(&mut self) -> Duration {
         self.wait_with(thread::sleep)
     }
@@ -58,7 +62,9 @@ impl Backoff {
     /// The same, with a way to sleep that may end early.
     pub(crate) fn wait_with(&mut self, sleep: impl FnOnce(Duration)) -> Duration {
         let now = Instant::now();
-        let waited = now - *self.since.get_or_insert(now);
+        let (last, waited) = self.last.unwrap_or((now, Duration::ZERO));
+        let waited = waited + (now - last).min(SUSPENSION);
+        self.last = Some((now, waited));
         self.yielded |= waited >= self.spin;
         if !self.yielded {
             hint::spin_loop();
@@ -72,5 +78,16 @@ impl Backoff {
             sleep((waited / 128).clamp(Duration::from_micros(1), Duration::from_millis(2)));
         }
         waited
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_suspension_is_no_part_of_a_wait() {
+        let last = Some((Instant::now() - 10 * SUSPENSION, YIELD_FOR));
+        assert_eq!(Backoff { last, ..Backoff::default() }.wait(), YIELD_FOR + SUSPENSION);
     }
 }

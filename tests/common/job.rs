@@ -36,7 +36,8 @@ impl<'a> Job<'a> {
         Self::start_after("export RUST_LOG=debug; exec 2>>log; ", scratch, launch, args)
     }
 
-    fn start_after(prelude: &str, scratch: &'a Scratch, launch: Launch, args: &[&str]) -> Self {
+    /// The same, after some commands of the shell.
+    pub fn start_after(prelude: &str, scratch: &'a Scratch, launch: Launch, args: &[&str]) -> Self {
         let script = r#"echo $$ > "pid${OMPI_COMM_WORLD_RANK:-${PMI_RANK:-0}}"; exec "$0" "$@""#;
         let mut command = scratch.command(launch, "sh");
         command.args(["-c", &[prelude, script].concat(), PROGRAM]).args(args);

@@ -159,6 +159,14 @@ impl Scratch {
         command
     }
 
+    /// Builds a library from C, and returns the word with which `env` puts it before all others.
+    pub fn preload(&self, source: &str) -> &'static str {
+        self.write("preload.c", source);
+        let flags = ["-shared", "-fPIC", "-o", "preload.so", "preload.c"];
+        finish(self.command(Launch::Alone, "cc").args(flags)).succeeded();
+        "LD_PRELOAD=./preload.so"
+    }
+
     pub fn run(&self, launch: Launch, args: &[&str]) -> Ran {
         finish(self.command(launch, PROGRAM).args(args))
     }

@@ -4,6 +4,7 @@ mod alone;
 mod checks;
 #[path = "../common/mod.rs"]
 mod common;
+mod memory;
 mod process;
 #[cfg(all(feature = "mpi", target_os = "linux"))]
 mod ranks;

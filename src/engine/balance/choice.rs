@@ -63,7 +63,8 @@ impl Balancer {
             useful: self.epoch.useful(),
             neighbours: if order == Order::Balance { Epoch::neighbours(host) } else { Vec::new() },
             bytes: host.bytes() as f64,
-            room: (plan.memory.headroom() - list as f64) / COPIES_IN_TRANSIT,
+            room: (plan.memory.headroom() - plan.memory.reserve() - list as f64)
+                / COPIES_IN_TRANSIT,
         }
     }
 

@@ -209,7 +209,7 @@ mod tests {
         sizing.conclude(4, 4, 1e9, 1e3);
         assert_eq!(first_order(sizing, true), None);
         let choice = sizing.choice().to_string();
-        assert_eq!(choice, "4 of 4 workers, since fewer would lack the memory");
+        assert_eq!(choice, "4 of 4 workers, since a move to fewer would lack the memory");
     }
 
     /// The times at which 2 workers are tried in a run of 100 s. `rate` is by workers and time.

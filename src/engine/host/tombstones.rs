@@ -34,6 +34,10 @@ impl Tombstones {
         self.earliest = self.earliest.min(key.time());
     }
 
+    pub(in crate::engine) fn len(&self) -> usize {
+        self.heap.len()
+    }
+
     /// Takes all the annihilated events out of the pending set.
     pub(in crate::engine) fn purge<E: Serialize>(&mut self, pending: &mut PendingSet<Envelope<E>>) {
         let mut dead = HashMap::<u64, Vec<(EventKey, u64)>>::new();

@@ -203,7 +203,9 @@ impl<'a, 's, S: System> Kernel<'a, 's, S> {
                 return Ok(gate);
             }
             let results = self.system.results(&self.rows(time));
-            self.sink.output.add_sample((time, time), &results, |_| Results::default())?;
+            let next = self.board.agenda().next().map_or(time, |meeting| meeting.time);
+            let until = next.min(self.plan.options.end_time);
+            self.sink.output.add_sample((time, time), until, &results, |_| Results::default())?;
             self.next_sample = self.plan.options.sample_after(time);
         }
     }

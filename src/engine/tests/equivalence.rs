@@ -53,7 +53,7 @@ pub(super) fn random_clocked_setup(rng: &mut Rng, options: &Options, lps: u32) -
 /// Lets some models stop or keep a histogram, and returns options that sample in some runs.
 pub(super) fn with_extras<const TICKS: bool>(model: &mut Tangle<TICKS>, seed: u64) -> Options {
     let rng = &mut Rng::new(!seed);
-    model.stop_odds = pick(rng, &[None, None, None, Some(100), Some(600)]);
+    model.stop_odds = pick(rng, &[None, None, None, Some(100), Some(300)]);
     model.has_histogram = rng.chance(0.2);
     model.has_hints = rng.chance(0.7);
     Options {

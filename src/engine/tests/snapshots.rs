@@ -108,7 +108,7 @@ fn relay(seed: u64) {
             true => Setup::round_robin(&options, lps, 1).slowed(pick(rng, &[1.0, 300.0])),
             false => random_clocked_setup(rng, &options, lps),
         };
-        setup.signal_at = rng.chance(0.8).then(|| rng.below(80));
+        setup.signal_at = rng.chance(0.95).then(|| rng.below(80));
         // A signal must often find some workers idle.
         if setup.signal_at.is_some() && !setup.options.best_workers {
             setup.options.restless = Some(rng.bits());

@@ -2,12 +2,12 @@
 
 use super::{
     history::History,
-    kernel::{Kernel, Worker},
+    kernel::{Kernel, Scratch, Worker},
 };
 use crate::{
     Error, Model,
     base::{Envelope, EventKey},
-    engine::Memory,
+    engine::{Memory, host::Host},
     model::Recorded,
     sys::{Work, memory::release_freed},
 };
@@ -21,6 +21,13 @@ const PATIENCE: u32 = 8;
 
 /// A generation is freed only as a whole, so this bounds the fossils that wait.
 const GENERATION_BYTES: usize = 16 << 20;
+
+/// So many annihilated events are not worth a search.
+const FEW_TOMBSTONES: usize = 1024;
+
+/// All workers' records wait on worker 0 for about three rounds, and may take a quarter of its memory.
+/// So those of one round get one part in so many.
+const RECORDS: usize = 12;
 
 pub(super) struct Budget {
     memory: Memory,
@@ -44,15 +51,24 @@ impl Budget {
         let (outside, rings) = (kernel.bytes_outside_rings(worker), kernel.bytes_for_rings());
         self.peak = self.peak.max(outside);
         let History { executions, copies, .. } = &kernel.history;
-        let free = self.allowed.saturating_sub(outside + rings);
+        let records = self.claim_of_records(kernel, worker);
+        let free = self.allowed.saturating_sub(records.max(outside + rings));
         if free == 0 {
             self.was_spent = true;
             return u64::from(executions.is_empty());
         }
         let event = size_of::<M::State>() + worker.host.state_heap + kernel.bytes_per_event(worker);
+        let event = event + records / executions.len().max(1);
         let until_doubling = executions.spare().min(copies.spare());
         free.div_ceil(event + 128).min(if rings > free { until_doubling } else { usize::MAX })
             as u64
+    }
+
+    /// What the records count for: all that is allowed, once they are this worker's part of what
+    /// worker 0 can take.
+    fn claim_of_records<M: Model>(&self, kernel: &Kernel<M>, worker: &Worker<M>) -> usize {
+        let part = self.memory.limit() / RECORDS / worker.active();
+        kernel.bytes_of_records(worker).saturating_mul(self.allowed.div_ceil(part.max(1)))
     }
 
     /// After a round: collects fossils, and if the worker is still full and others wait for it,
@@ -71,10 +87,16 @@ impl Budget {
             &worker.host.directory,
             &*worker.outbox.link,
         );
+        // Those beyond the end, or far ahead, would wait for ever to be dropped in their turn.
+        if worker.host.tombstones.len() > FEW_TOMBSTONES.max(worker.host.pending.len() / 2) {
+            worker.outbox.link.note(Work::Searching(worker.host.pending.len() as u64));
+            worker.host.tombstones.purge(&mut worker.host.pending);
+        }
         let rings = kernel.history.executions.held_bytes() + kernel.history.copies.held_bytes();
         let over_limit = surveys && self.survey(rings, worker.outbox.link.workers());
         let full = |kernel: &Kernel<M>, worker: &Worker<M>| {
-            kernel.bytes_outside_rings(worker) + kernel.bytes_for_rings() > self.allowed / 4 * 3
+            let history = kernel.bytes_outside_rings(worker) + kernel.bytes_for_rings();
+            history.max(self.claim_of_records(kernel, worker)) > self.allowed / 4 * 3
         };
         if over_limit || full(kernel, worker) {
             kernel.compact(worker, gvt);
@@ -88,7 +110,7 @@ impl Budget {
             }
         }
         if over_limit {
-            kernel.history.shrink(&mut worker.host.lps);
+            kernel.shrink(worker);
             release_freed();
             self.peak = kernel.bytes_outside_rings(worker);
             if self.strikes >= PATIENCE {
@@ -103,10 +125,8 @@ impl Budget {
     fn survey(&mut self, rings: usize, workers: usize) -> bool {
         let headroom = self.memory.headroom();
         self.is_cramped = self.memory.is_cramped(workers);
-        let claim = if headroom > 0.0 { CLAIM * headroom } else { 2.0 * headroom };
-        // Nearer the limit than this, history does not grow, so it never creeps up to it.
-        let reserve = 0.05 * self.memory.share();
-        let claim = if claim > 0.0 { (claim - reserve).max(0.0) } else { claim };
+        let spare = (headroom - self.memory.reserve()).max(0.0);
+        let claim = if headroom > 0.0 { CLAIM * spare } else { 2.0 * headroom };
         self.allowed =
             (((self.peak + rings) as f64 + claim) as usize).clamp(1, self.memory.history_cap);
         self.strikes = if headroom < 0.0 { self.strikes + 1 } else { 0 };
@@ -151,11 +171,18 @@ impl<M: Model> Kernel<M> {
         worker.host.event_heap + (fan_out * send as f64) as usize
     }
 
+    fn bytes_of_records(&self, worker: &Worker<M>) -> usize {
+        let newest = &worker.host.effects.records;
+        match self.records.len() + newest.len() {
+            0 => 0,
+            count => count * (size_of::<Recorded<M::Record>>() + self.records.typical_heap(newest)),
+        }
+    }
+
     fn bytes_outside_rings(&self, worker: &Worker<M>) -> usize {
-        let records = self.records.len() + worker.host.effects.records.len();
         self.history.bytes_outside_rings(worker.host.state_heap, self.bytes_per_event(worker))
             + self.presending.bytes(worker)
-            + records * size_of::<Recorded<M::Record>>()
+            + self.bytes_of_records(worker)
     }
 
     /// A ring grows by doubling, so it is charged for the places that its next item needs.
@@ -172,6 +199,19 @@ impl<M: Model> Kernel<M> {
         let each = self.history_bytes(worker) / self.history.executions.len().max(1);
         let most = (GENERATION_BYTES / each.max(1)).max(1);
         (32 * worker.host.lps.len() as u64).clamp(64, 1024).max(quota / 2).min(most as u64)
+    }
+
+    /// Returns to the allocator all the room that earlier speculation has needed.
+    fn shrink(&mut self, worker: &mut Worker<M>) {
+        let Host { lps, pending, tombstones, effects, .. } = &mut worker.host;
+        self.history.shrink(lps);
+        tombstones.purge(pending);
+        pending.shrink();
+        effects.records.shrink_to_fit();
+        self.held.shrink();
+        self.local.shrink_to_fit();
+        self.arrivals.shrink_to_fit();
+        self.scratch = Scratch::new();
     }
 
     pub(super) fn compact(&mut self, worker: &mut Worker<M>, gvt: &EventKey) {

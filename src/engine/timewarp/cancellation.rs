@@ -45,6 +45,10 @@ impl HeldLists {
         self.lists.len() > self.free.len()
     }
 
+    pub(super) fn shrink(&mut self) {
+        self.lists.iter_mut().for_each(Vec::shrink_to_fit);
+    }
+
     fn open(&mut self) -> ListId {
         self.free.pop().unwrap_or_else(|| {
             self.lists.push(Vec::new());

@@ -88,6 +88,13 @@ pub(super) struct Scratch<M: Model> {
     pub(super) sends: Vec<Envelope<M::Event>>,
 }
 
+impl<M: Model> Scratch<M> {
+    pub(super) fn new() -> Self {
+        let (reached, path, effects, withdrawn, sends) = Default::default();
+        Self { reached, path, effects, withdrawn, sends }
+    }
+}
+
 /// Between calls, each LP's live pending events all come after its executed ones.
 pub(super) struct Kernel<M: Model> {
     pub(super) history: History<M>,
@@ -122,13 +129,7 @@ impl<M: Model> Kernel<M> {
             held: HeldLists::default(),
             presending: Presending::new(options.presend),
             suspended: HashMap::new(),
-            scratch: Scratch {
-                reached: Vec::new(),
-                path: Vec::new(),
-                effects: Effects::default(),
-                withdrawn: Vec::new(),
-                sends: Vec::new(),
-            },
+            scratch: Scratch::new(),
             witness: Witness::new(),
             sends: FanOut::default(),
             full_records: 0,

@@ -3,8 +3,10 @@
 use std::collections::VecDeque;
 
 use hashbrown::HashMap;
+use serde::Serialize;
 
-use crate::{base::EventKey, model::Recorded};
+use super::saving::typical;
+use crate::{base::EventKey, engine::memory::heap_bytes, model::Recorded};
 
 /// Records are numbered as they are made. A rollback notes each undone event with the next number,
 /// and so need not look for its records.
@@ -25,6 +27,16 @@ impl<R> Uncommitted<R> {
 
     pub(super) fn len(&self) -> usize {
         self.waiting.len()
+    }
+
+    /// What one of these or of the `newest` owns on the heap.
+    pub(super) fn typical_heap(&self, newest: &[Recorded<R>]) -> usize
+    where
+        R: Serialize,
+    {
+        let record =
+            |at: usize| newest.get(at).unwrap_or_else(|| &self.waiting[at - newest.len()].1);
+        typical(newest.len() + self.len(), |at| Some(heap_bytes(record(at)))).unwrap_or(0)
     }
 
     /// Voids the records so far of an event. `newest` are the host's.

@@ -120,7 +120,7 @@ impl<M: Model> Kernel<M> {
     /// Now and then, measures typical states and events, which may grow as they live.
     pub(super) fn weigh(&mut self, worker: &mut Worker<M>) {
         let (Self { saving, history, sends, .. }, start) = (self, worker.stopwatch.now());
-        let Worker { host, costs, totals, outbox, .. } = worker;
+        let Worker { host, costs, totals, outbox, plan, .. } = worker;
         let link = &*outbox.link;
         if costs.event > 8.0 * saving.reviewed_at {
             saving.reviewed_at = costs.event;
@@ -147,7 +147,9 @@ impl<M: Model> Kernel<M> {
         let timed = if state_heap > 0 { 2 * of_states(&|it| time_copy(it, link)) } else { 0 };
         costs.copy = link.copy_nanos(timed as f64);
         host.state_heap = state_heap;
-        let is_dear = costs.of(saving.copying(1)) > DEAR_COPY;
+        // Every LP comes to have a base, which is outside the budget.
+        let fits = || ((host.lps.len() * saving.state_bytes) as f64) < plan.memory.headroom();
+        let is_dear = !saving.keeps_bases && costs.of(saving.copying(1)) > DEAR_COPY && fits();
         saving.keeps_bases |= saving.fixed_interval.map_or(is_dear, |interval| interval > 1);
         saving.next_weighing = start + (link.clock() - start) * NEGLIGIBLE as u64;
         history.keep_bases(saving.keeps_bases, &mut host.lps);
@@ -155,7 +157,7 @@ impl<M: Model> Kernel<M> {
 }
 
 /// The mean of `measure` over a few of `count` places, spread over them all.
-fn typical(count: usize, measure: impl FnMut(usize) -> Option<usize>) -> Option<usize> {
+pub(super) fn typical(count: usize, measure: impl FnMut(usize) -> Option<usize>) -> Option<usize> {
     let sample: Vec<_> = (0..count).rev().step_by(count / 4 + 1).filter_map(measure).collect();
     sample.iter().sum::<usize>().checked_div(sample.len())
 }

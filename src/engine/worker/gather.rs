@@ -26,7 +26,9 @@ impl<'a, M: Model, X: Default> Worker<'a, M, X> {
         let mut table = Table::new(if self.sink.is_some() { model.lps() as usize } else { 0 });
         let own = |host: &mut Host<M, X>| (host.rows(time), host.recorder.lps().to_vec());
         if self.gather(own, |(rows, lps): (_, Vec<LpId>)| table.merge(rows, &lps)).await? {
-            let sample = |sink: &mut Sink| sink.output.sample(model, time, &table);
+            let until = Some(self.gvt.time().min(self.host.end_time)).filter(|it| it.is_finite());
+            let times = (time, until.unwrap_or(time));
+            let sample = |sink: &mut Sink| sink.output.sample(model, times, &table);
             self.attempt(|worker| worker.sink.iter_mut().try_for_each(sample));
         }
         self.await_all().await

@@ -15,6 +15,7 @@ use signal_hook::low_level::exit;
 
 use crate::{
     Error,
+    base::field::printable,
     net::{Fatal, launcher::launched_rank},
 };
 
@@ -56,7 +57,7 @@ fn end(message: &str, status: u8) -> ! {
         exit(status.into())
     });
     // One write, so that the launcher cannot mix it with another rank's.
-    let _ = io::stderr().write_all(message.as_bytes());
+    let _ = io::stderr().write_all(printable(message).as_bytes());
     if backstop.is_ok() {
         #[cfg(feature = "mpi")]
         {
@@ -68,21 +69,23 @@ fn end(message: &str, status: u8) -> ! {
     exit(status.into())
 }
 
-/// When a link is dead, Open MPI 4's launcher kills the ranks that it can reach, then waits for its
-/// unreachable daemon until TCP gives up. Two signals at once make it leave with status 1; one
-/// alone crashes it. This process is dead by then, so a shell sends them, unless the launcher
+/// When a link is dead, Open MPI's launcher kills the ranks that it can reach, then waits for its
+/// unreachable daemon until TCP gives up. Two signals at once make version 4 leave with status 1,
+/// where one alone crashes it, and version 5 needs a third. This process is dead by then, so a shell sends them, unless the launcher
 /// leaves in time.
 fn end_launcher_after(delay: Duration) {
     const SCRIPT: &str = r#"
         left=$1
         while kill -0 "$0"; do
-            [ "$left" -gt 0 ] || { kill -s TERM "$0"; kill -s HUP "$0"; exit; }
+            [ "$left" -gt 0 ] || kill -s TERM "$0"
+            [ "$left" -ne 0 ] || kill -s HUP "$0"
+            [ "$left" -gt -3 ] || exit
             left=$((left - 1))
             sleep 1
         done"#;
     let parent = parent_id().to_string();
     let Ok(program) = fs::read_link(format!("/proc/{parent}/exe")) else { return };
-    if program.ends_with("orterun") || program.ends_with("orted") {
+    if ["orterun", "orted", "prte", "prted"].iter().any(|name| program.ends_with(name)) {
         let mut shell = Command::new("sh");
         shell.args(["-c", SCRIPT, &parent, &delay.as_secs().to_string()]).process_group(0);
         let _ = shell.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()).spawn();

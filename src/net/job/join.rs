@@ -63,8 +63,9 @@ fn start(launch: &Launch, stop: &Arc<AtomicBool>) -> Result<Box<dyn Job>, Error>
     let library = mpi::library();
     let foreign = || {
         let cause = format!(
-            "it does not suit {library}, which this program was built with; use that library's \
-             mpirun, or build again with MPICC naming the launcher's mpicc"
+            "it does not suit {library}, which this program has loaded; use that library's mpirun; \
+             if the program was built with another, put its folder first in LD_LIBRARY_PATH; or \
+             build again with MPICC naming the launcher's mpicc"
         );
         cannot_connect(launch, &cause)
     };

@@ -6,6 +6,8 @@ use std::{
     time::Duration,
 };
 
+const STEPS: u32 = 20;
+
 /// Rings on a thread of its own, unless it is dropped first.
 pub(super) struct Alarm {
     _cancel: Sender<()>,
@@ -16,7 +18,9 @@ impl Alarm {
         let (_cancel, cancelled) = mpsc::channel();
         // Without this thread the call only lacks its limit.
         let _ = thread::Builder::new().spawn(move || {
-            if cancelled.recv_timeout(limit) == Err(RecvTimeoutError::Timeout) {
+            // In steps, so that a process that was suspended does not wake past its limit.
+            let waits = |_| cancelled.recv_timeout(limit / STEPS) == Err(RecvTimeoutError::Timeout);
+            if (0..STEPS).all(waits) {
                 ring();
             }
         });

@@ -2,16 +2,12 @@
 //!
 //! They are plain text, so that builds whose other formats differ still understand each other.
 
-use std::{
-    env,
-    fs::File,
-    io::{self, BufRead, BufReader},
-    time::Duration,
-};
+use std::{env, fs::File, io, time::Duration};
 
 use super::Alarm;
 use crate::{
     Error,
+    model::stream::checksum_of,
     net::{Fatal, Job, abort},
 };
 
@@ -60,10 +56,5 @@ fn build() -> String {
 fn checksum() -> io::Result<u32> {
     // Linux's link leads to the running file even if a new build has since taken its name.
     let file = File::open("/proc/self/exe").or_else(|_| File::open(env::current_exe()?))?;
-    let (mut reader, mut sum) = (BufReader::with_capacity(1 << 16, file), crc32fast::Hasher::new());
-    while !reader.fill_buf()?.is_empty() {
-        sum.update(reader.buffer());
-        reader.consume(reader.buffer().len());
-    }
-    Ok(sum.finalize())
+    checksum_of(file)
 }

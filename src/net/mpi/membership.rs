@@ -85,7 +85,8 @@ fn meet(
     let job = MpiJob::on(if just_started { Channel::world() } else { Channel::private() });
     admit(job.ranks())?;
     let _alarm = greeting::time_limit(&job);
-    greeting::exchange(&job).map(|()| Channel::private())
+    greeting::exchange(&job)?;
+    threading::agree(&job).map(|()| Channel::private())
 }
 
 /// Whether each rank goes on to another job. This waits without a limit, since the program may do

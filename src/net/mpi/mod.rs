@@ -60,13 +60,32 @@ fn complete<'a, S: Scope<'a>>(
     }
 }
 
-/// Receives a message of any length likewise. A long one moves only while its sender has a core.
+/// The messages in which some bytes travel.
+fn pieces(bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let starts = (0..=bytes.len()).step_by(PIECE_BYTES);
+    starts.map(|start| &bytes[start..bytes.len().min(start + PIECE_BYTES)])
+}
+
+/// Receives such pieces, and joins them. A long one moves only while its sender has a core.
 fn receive(
     channel: Channel,
     from: i32,
     topic: Topic,
     wait: &mut dyn FnMut(&mut Backoff),
 ) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    while receive_piece(channel, from, topic, wait, &mut bytes) == PIECE_BYTES {}
+    bytes
+}
+
+/// Adds one to `bytes`, and returns its length.
+fn receive_piece(
+    channel: Channel,
+    from: i32,
+    topic: Topic,
+    wait: &mut dyn FnMut(&mut Backoff),
+    bytes: &mut Vec<u8>,
+) -> usize {
     let (ranks, mut backoff) = (channel.ranks(), Backoff::default());
     let (mpi, message, status) = loop {
         let (mpi, tag) = (exclusive(), channel.tag(topic));
@@ -76,13 +95,14 @@ fn receive(
         }
         wait(&mut backoff);
     };
-    let mut bytes = vec![0; status.count(u8::equivalent_datatype()) as usize];
+    let (start, length) = (bytes.len(), status.count(u8::equivalent_datatype()) as usize);
+    bytes.resize(start + length, 0);
     mpi::request::scope(|scope| {
-        let request = message.immediate_matched_receive_into(scope, &mut bytes[..]);
+        let request = message.immediate_matched_receive_into(scope, &mut bytes[start..]);
         drop(mpi);
         complete(request, wait);
     });
-    bytes
+    length
 }
 
 /// The ranks, for one command or one run.
@@ -208,8 +228,7 @@ impl Job for MpiJob {
 
     fn send(&self, to: usize, bytes: &[u8]) {
         let (ranks, tag) = (self.channel.ranks(), self.channel.tag(Topic::Job));
-        for start in (0..=bytes.len()).step_by(PIECE_BYTES) {
-            let piece = &bytes[start..bytes.len().min(start + PIECE_BYTES)];
+        for piece in pieces(bytes) {
             mpi::request::scope(|scope| {
                 let request = {
                     let _mpi = exclusive();
@@ -221,14 +240,7 @@ impl Job for MpiJob {
     }
 
     fn receive(&self, from: usize) -> Vec<u8> {
-        let mut bytes = Vec::new();
-        loop {
-            let piece = receive(self.channel, from as i32, Topic::Job, &mut |it| self.wait(it));
-            bytes.extend_from_slice(&piece);
-            if piece.len() < PIECE_BYTES {
-                return bytes;
-            }
-        }
+        receive(self.channel, from as i32, Topic::Job, &mut |it| self.wait(it))
     }
 
     fn connect(

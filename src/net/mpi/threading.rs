@@ -13,15 +13,25 @@ use mpi::{
 };
 
 use super::library;
-use crate::{Error, sys::KeptHandlers};
+use crate::{Error, net::Job, sys::KeptHandlers};
 
 const VARIABLE: &str = "TIMEWARP_MPI_THREADS";
 
 static ALLOWS_THREADS: AtomicBool = AtomicBool::new(false);
 
-/// Whether threads other than the one that has started MPI may call it.
+static ALL_ALLOW_THREADS: AtomicBool = AtomicBool::new(true);
+
+/// Whether threads other than the one that has started MPI may call it, on every rank.
 pub(super) fn allows_threads() -> bool {
-    ALLOWS_THREADS.load(Relaxed)
+    ALLOWS_THREADS.load(Relaxed) && ALL_ALLOW_THREADS.load(Relaxed)
+}
+
+/// A launcher need not pass the environment on to other hosts, so the ranks may have started MPI in
+/// different ways. One that gave no heartbeats would pass for lost, so then none does.
+pub(super) fn agree(job: &dyn Job) -> Result<(), Error> {
+    let answers = job.gather(allows_threads());
+    ALL_ALLOW_THREADS.store(job.broadcast(|| Ok(!answers?.contains(&false)))?, Relaxed);
+    Ok(())
 }
 
 pub(super) fn initialize() -> Result<Universe, Error> {
@@ -70,11 +80,14 @@ fn needed_here() -> Threading {
 fn needed(library: &str, pml: Option<&str>) -> Threading {
     let Some(version) = library.strip_prefix("Open MPI v") else { return Threading::Serialized };
     let numbers = version.split(|c: char| !c.is_ascii_digit()).map_while(|part| part.parse().ok());
+    // One such as 4.1.7a1 comes before 4.1.7.
+    let is_release = version.split(' ').next().is_some_and(|it| !it.contains(char::is_alphabetic));
     let version: Vec<u32> = numbers.take(3).collect();
     let mended: &[u32] = if version.first() == Some(&5) { &[5, 0, 4] } else { &[4, 1, 7] };
     // The list names the layers that may be used, or after `^` those that may not.
     let excludes_ucx = |list: &str| list.contains("ucx") == list.starts_with('^');
-    match version[..] >= *mended || pml.filter(|list| !list.is_empty()).is_some_and(excludes_ucx) {
+    let is_mended = version[..] > *mended || version == mended && is_release;
+    match is_mended || pml.filter(|list| !list.is_empty()).is_some_and(excludes_ucx) {
         true => Threading::Serialized,
         false => Threading::Multiple,
     }
@@ -102,6 +115,10 @@ mod tests {
             ("Open MPI v5.0.3rc1", Some("^cm"), Multiple),
             ("Open MPI v4.1.4", Some("ob1"), Serialized),
             ("Open MPI v4.1.4", Some("^ucx"), Serialized),
+            ("Open MPI v4.1.7a1", None, Multiple),
+            ("Open MPI v5.0.4rc2", None, Multiple),
+            ("Open MPI v4.1.8a1", None, Serialized),
+            ("Open MPI v4.1.7", None, Serialized),
             ("Open MPI v4.1.10", None, Serialized),
             ("Open MPI v5.0.4", Some("ucx"), Serialized),
             ("Open MPI v6.0.0", None, Serialized),

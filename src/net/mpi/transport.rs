@@ -7,11 +7,12 @@ use std::{
 
 use mpi::{
     datatype::Equivalence,
+    point_to_point::Status,
     request::{Request, StaticScope},
     traits::{Communicator, Destination, Source},
 };
 
-use super::{Channel, Topic, exclusive, receive};
+use super::{Channel, Topic, exclusive, library, pieces, receive};
 use crate::{
     net::{
         MAX_IN_FLIGHT, Transport,
@@ -20,8 +21,8 @@ use crate::{
     sys::Backoff,
 };
 
-/// Receives are posted in advance, so that a packet goes straight to its buffer. One that is larger
-/// than those has a tag of its own, and an empty message in its place.
+/// Under Open MPI, receives are posted in advance, since its probe finds a packet only at the second
+/// look. A packet that is larger than those has a tag of its own, and an empty message in its place.
 const POSTED: usize = 8;
 const POSTED_BYTES: usize = 4096;
 
@@ -37,6 +38,9 @@ struct Port {
     sending: VecDeque<Transfer>,
     /// Posted receives, likewise. MPI fills them in this order.
     receiving: VecDeque<Transfer>,
+    /// Other libraries are probed. Under MPICH 4.3 and 5.0 with UCX, a receive from any source that is
+    /// posted after its message has come never finishes.
+    posts: bool,
     bytes_in_flight: usize,
     spare: Vec<Vec<u8>>,
 }
@@ -53,7 +57,7 @@ impl Port {
         buffer.extend_from_slice(&(thread as u16).to_le_bytes());
         if buffer.len() > POSTED_BYTES {
             self.start_send(rank, Vec::new(), Topic::Worker);
-            self.start_send(rank, buffer, Topic::LargePacket);
+            pieces(&buffer).for_each(|it| self.start_send(rank, it.to_vec(), Topic::LargePacket));
         } else {
             self.start_send(rank, buffer, Topic::Worker);
         }
@@ -89,7 +93,27 @@ impl Port {
 
     /// Receives a packet, and returns the thread that it is for.
     fn receive(&mut self, packet: &mut Vec<u8>) -> Option<usize> {
-        let (mpi, ranks, tag) =
+        let status = if self.posts { self.take_posted(packet) } else { self.probe(packet) }?;
+        if packet.is_empty() {
+            let (from, wait) = (status.source_rank(), &mut |it: &mut Backoff| _ = it.wait());
+            *packet = receive(self.channel, from, Topic::LargePacket, wait);
+        }
+        let (high, low) = (packet.pop()?, packet.pop()?);
+        Some(u16::from_le_bytes([low, high]).into())
+    }
+
+    /// Its message is too small to need its sender's help, so the receive does not wait.
+    fn probe(&self, packet: &mut Vec<u8>) -> Option<Status> {
+        let (_mpi, any) = (exclusive(), self.channel.ranks().any_process());
+        let (message, status) =
+            any.immediate_matched_probe_with_tag(self.channel.tag(Topic::Worker))?;
+        packet.resize(status.count(u8::equivalent_datatype()) as usize, 0);
+        message.matched_receive_into(&mut packet[..]);
+        Some(status)
+    }
+
+    fn take_posted(&mut self, packet: &mut Vec<u8>) -> Option<Status> {
+        let (_mpi, ranks, tag) =
             (exclusive(), self.channel.ranks(), self.channel.tag(Topic::Worker));
         let post = |mut buffer: Vec<u8>| {
             // SAFETY: the buffer's heap block stays in `receiving`, untouched, until the request
@@ -109,13 +133,7 @@ impl Port {
         packet.clear();
         packet.extend_from_slice(&buffer[..status.count(u8::equivalent_datatype()) as usize]);
         self.receiving.push_back(post(buffer));
-        drop(mpi);
-        if packet.is_empty() {
-            let (from, wait) = (status.source_rank(), &mut |it: &mut Backoff| _ = it.wait());
-            *packet = receive(self.channel, from, Topic::LargePacket, wait);
-        }
-        let (high, low) = (packet.pop()?, packet.pop()?);
-        Some(u16::from_le_bytes([low, high]).into())
+        Some(status)
     }
 }
 
@@ -152,8 +170,9 @@ pub(super) fn connect(
     threads: usize,
 ) -> Vec<MpiTransport> {
     let (sending, receiving, spare) = Default::default();
-    let port =
-        Arc::new(Mutex::new(Port { channel, sending, receiving, bytes_in_flight: 0, spare }));
+    let posts = library().starts_with("Open MPI");
+    let port = Port { channel, sending, receiving, posts, bytes_in_flight: 0, spare };
+    let port = Arc::new(Mutex::new(port));
     let link = |local| MpiTransport { rank, ranks, port: port.clone(), local, congested: false };
     threads::connect(threads).into_iter().map(link).collect()
 }

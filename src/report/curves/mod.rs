@@ -9,7 +9,7 @@ pub(crate) use points::{Figure, LpMaps, PointMap, Points, Run};
 use super::{html, map};
 
 /// More marks than this cannot be told apart in one chart.
-const MOST_POINTS: usize = 2000;
+pub(crate) const MOST_POINTS: usize = 2000;
 
 /// What the page shows. All text may be a user's.
 #[derive(Serialize)]

@@ -71,18 +71,14 @@ pub(super) fn rollbacks_by_kind(kinds: &[KindFigures]) -> String {
 pub(super) fn series(summary: &serde_json::Value, folder: &Path) -> Option<Columns> {
     let is_written = summary["files"].as_array()?.iter().any(|file| file == series::FILE);
     summary["scenario"]["run"]["sample_every"].as_f64().filter(|_| is_written)?;
-    let sheet =
-        read_series(folder).inspect_err(|error| log::warn!("{error}; it is not plotted")).ok()?;
-    let column = |name: &String| {
-        let values = sheet.column(name).step_by(sheet.rows.div_ceil(MOST_SAMPLES).max(1));
-        (label(name), Vec::from_iter(values.map(Brief)))
+    let read = read_series(folder, MOST_SAMPLES);
+    let mut columns = read.inspect_err(|error| log::warn!("{error}; it is not plotted")).ok()?;
+    let times = columns.remove(0);
+    let has_intervals = columns.iter().any(|(name, _)| name.starts_with(series::INTERVAL));
+    let is_shown = |(name, values): &(String, Vec<f64>)| match has_intervals {
+        true => name.starts_with(series::INTERVAL),
+        false => values.iter().any(|it| *it != values[0] && !it.is_nan()),
     };
-    let has_intervals = sheet.columns.iter().any(|name| name.starts_with(series::INTERVAL));
-    let names =
-        sheet.columns[1..].iter().filter(|it| it.starts_with(series::INTERVAL) == has_intervals);
-    let varies = |(_, values): &(_, Vec<Brief>)| {
-        has_intervals || values.iter().any(|it| it.0 != values[0].0)
-    };
-    let curves = names.map(column).filter(varies).take(MOST_CURVES);
-    Some([column(&sheet.columns[0])].into_iter().chain(curves).collect())
+    let curves = [times].into_iter().chain(columns.into_iter().filter(is_shown).take(MOST_CURVES));
+    Some(curves.map(|(name, it)| (label(&name), it.into_iter().map(Brief).collect())).collect())
 }

@@ -18,7 +18,7 @@ use crate::{
     engine::snapshot::{Request, SnapshotStore},
     input::Source,
     model::Written,
-    store::{Attempt, totals},
+    store::{Attempt, Folder, totals},
 };
 
 /// A finished run takes a last checkpoint only if this share of `checkpoint_every` has passed since
@@ -36,7 +36,7 @@ pub(crate) struct Schedule {
 }
 
 pub(crate) struct Checkpointer<'a> {
-    run: &'a Path,
+    folder: &'a Folder,
     source: &'a Source,
     schedule: Schedule,
     /// When the last checkpoint began, and when it ended.
@@ -55,7 +55,7 @@ pub(crate) struct Checkpointer<'a> {
 impl<'a> Checkpointer<'a> {
     /// A new run stores its inputs at once, so that it can be resumed however early it dies.
     pub(crate) fn new(
-        run: &'a Path,
+        folder: &'a Folder,
         source: &'a Source,
         schedule: Schedule,
         resumed: Option<&Checkpoint>,
@@ -65,7 +65,7 @@ impl<'a> Checkpointer<'a> {
         let outdated = resumed.is_some_and(|checkpoint| checkpoint.end_time() != schedule.end_time);
         let (writer, stopped_at, failure) = (None, None, None);
         let mut checkpointer =
-            Self { run, source, schedule, last, newest, outdated, writer, stopped_at, failure };
+            Self { folder, source, schedule, last, newest, outdated, writer, stopped_at, failure };
         if resumed.is_none() {
             checkpointer.writer = Some(checkpointer.open(None, &Written::default()));
             checkpointer.end(true);
@@ -83,9 +83,10 @@ impl<'a> Checkpointer<'a> {
             output: Cow::Borrowed(output),
             has_profile: time.is_some(),
         };
-        let writer = files::create_partial(self.run)
-            .and_then(|file| BlockWriter::new(file, FORMAT, &header));
-        writer.map_err(|cause| unwritable(self.run, &cause))
+        let run = self.folder.hold()?;
+        let writer =
+            files::create_partial(run).and_then(|file| BlockWriter::new(file, FORMAT, &header));
+        writer.map_err(|cause| unwritable(run, &cause))
     }
 
     /// Follows the entries of the checkpoint in progress, if there is one, with the profile so far.
@@ -102,7 +103,7 @@ impl<'a> Checkpointer<'a> {
         if let Some(Ok(writer)) = &mut self.writer
             && let Err(cause) = work(writer)
         {
-            self.writer = Some(Err(unwritable(self.run, &cause)));
+            self.writer = Some(Err(unwritable(self.folder.path(), &cause)));
         }
     }
 }
@@ -139,9 +140,9 @@ impl SnapshotStore for Checkpointer<'_> {
 
     fn end(&mut self, whole: bool) {
         let install = |writer: BlockWriter<File>| {
-            let file = writer.finish();
-            file.and_then(|file| files::install(self.run, &file, self.newest.as_deref()))
-                .map_err(|cause| unwritable(self.run, &cause))
+            let (file, run) = (writer.finish(), self.folder.hold()?);
+            file.and_then(|file| files::install(run, file, self.newest.as_deref()))
+                .map_err(|cause| unwritable(run, &cause))
         };
         match self.writer.take().filter(|_| whole).map(|writer| writer.and_then(install)) {
             Some(Ok(path)) => {
@@ -157,7 +158,9 @@ impl SnapshotStore for Checkpointer<'_> {
             }
             None => {}
         }
-        let _ = fs::remove_file(self.run.join(files::FOLDER).join(files::PARTIAL));
+        if let Ok(run) = self.folder.hold() {
+            let _ = fs::remove_file(run.join(files::FOLDER).join(files::PARTIAL));
+        }
         (self.last.end, self.outdated) = (Instant::now(), false);
     }
 }

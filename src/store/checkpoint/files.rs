@@ -7,13 +7,17 @@ use std::{
     sync::Arc,
 };
 
-use super::format::{BlockReader, Header};
+use super::{
+    continued::{self, Altered},
+    format::{BlockReader, Header},
+};
 use crate::{
     Error, Output, Time,
     input::{Source, spare},
     model::Written,
     stats::Earlier,
     store::Attempt,
+    sys::disk,
 };
 
 pub(crate) const FOLDER: &str = "checkpoints";
@@ -35,14 +39,13 @@ pub(super) fn list(run: &Path) -> Vec<(u64, PathBuf)> {
 }
 
 /// Gives a whole file its name, durably, and then removes all others but `previous`.
-pub(super) fn install(run: &Path, file: &File, previous: Option<&Path>) -> io::Result<PathBuf> {
+pub(super) fn install(run: &Path, file: File, previous: Option<&Path>) -> io::Result<PathBuf> {
     let (folder, older) = (run.join(FOLDER), list(run));
     let number = older.last().map_or(0, |(number, _)| number.saturating_add(1));
     let path = folder.join(format!("{number:06}.{EXTENSION}"));
-    file.sync_all()?;
+    disk::close(file)?;
     fs::rename(folder.join(PARTIAL), &path)?;
-    // Not every file system can sync a folder.
-    let _ = File::open(&folder).and_then(|folder| folder.sync_all());
+    disk::sync_folder(&folder);
     for (_, old) in older.iter().filter(|(_, old)| *old != path && Some(&**old) != previous) {
         let _ = fs::remove_file(old);
     }
@@ -67,26 +70,49 @@ pub(crate) struct Checkpoint {
     /// The attempts up to it, and what they have counted.
     pub(crate) attempts: Vec<Attempt>,
     pub(crate) earlier: Arc<Earlier>,
+    /// The files that it would continue, but which are not as it left them.
+    altered: Vec<Altered>,
 }
 
 impl Checkpoint {
-    /// The newest whole checkpoint in a run's folder. Each one that is passed over gets a warning.
-    pub(crate) fn newest(run: &Path) -> Result<Self, Error> {
+    /// The newest whole checkpoint in a run's folder from which its files can be continued. Each one
+    /// that is passed over gets a warning. With `force`, a file that none can continue begins anew.
+    pub(crate) fn newest(run: &Path, force: bool) -> Result<Self, Error> {
         fs::read_dir(run).map_err(|cause| Error::reading(run, &cause))?;
-        let mut damaged = Vec::new();
+        let (mut damaged, mut newest) = (Vec::new(), None::<Self>);
         for (_, path) in list(run).into_iter().rev() {
-            match verify(run, &path) {
-                Ok(checkpoint) => {
-                    for damage in damaged {
-                        log::warn!("{damage}; falling back to {}", path.display());
-                    }
-                    return Ok(checkpoint);
+            match (verify(run, &path), &newest) {
+                (Ok(checkpoint), None) => newest = Some(checkpoint),
+                (Ok(older), Some(newer)) if older.can_replace(newer) => {
+                    damaged.push(format!(
+                        "{} cannot be continued: {}",
+                        newer.path.display(),
+                        newer.flaws()
+                    ));
+                    newest = Some(older);
                 }
-                Err(cause) if cause.kind() == ErrorKind::Unsupported => {
+                (Ok(_), _) => {}
+                (Err(cause), _) if cause.kind() == ErrorKind::Unsupported => {
                     return Err(Error::reading(&path, &cause));
                 }
-                Err(cause) => damaged.push(format!("{} is damaged: {cause}", path.display())),
+                (Err(cause), _) => damaged.push(format!("{} is damaged: {cause}", path.display())),
             }
+            if newest.as_ref().is_some_and(|it| it.altered.is_empty()) {
+                break;
+            }
+        }
+        if let Some(checkpoint) = newest {
+            if !(checkpoint.altered.is_empty() || force) {
+                return Err(Error::Input(format!(
+                    "{}; put back what the run wrote, or add --force to keep any changed file aside, \
+                     and go on from the checkpoint with a new one",
+                    checkpoint.flaws()
+                )));
+            }
+            for damage in damaged {
+                log::warn!("{damage}; falling back to {}", checkpoint.path.display());
+            }
+            return Ok(checkpoint);
         }
         Err(Error::Input(match &damaged[..] {
             [] => format!(
@@ -95,6 +121,29 @@ impl Checkpoint {
             ),
             _ => format!("no checkpoint can be used: {}", damaged.join("; ")),
         }))
+    }
+
+    /// Whether this one can write again what a `newer` one finds altered, and overwrites no changed file.
+    fn can_replace(&self, newer: &Self) -> bool {
+        let is_covered = |it: &Altered| it.is_gone || self.written().files.contains_key(&it.name);
+        self.altered.is_empty() && newer.altered.iter().all(is_covered)
+    }
+
+    fn flaws(&self) -> String {
+        Vec::from_iter(self.altered.iter().map(|it| it.describe(&self.run))).join("; ")
+    }
+
+    /// Lets each altered file begin anew. If the run goes on `in_place`, a changed one is renamed.
+    pub(crate) fn give_up_altered(&mut self, in_place: bool) -> Result<(), Error> {
+        for altered in std::mem::take(&mut self.altered) {
+            let kept = if in_place { altered.set_aside(&self.run)? } else { String::new() };
+            log::warn!(
+                "{}{kept}; the new one begins at the checkpoint",
+                altered.describe(&self.run)
+            );
+            self.header.output.to_mut().files.insert(altered.name, 0);
+        }
+        Ok(())
     }
 
     /// Names the newest checkpoint in a run's folder, as far as this host can see it.
@@ -142,17 +191,18 @@ impl Checkpoint {
     }
 
     /// Copies the checkpoint, and the model's output up to it, to another run's folder.
-    pub(crate) fn copy_to(self, run: &Path) -> Result<Self, Error> {
+    pub(crate) fn copy_to(mut self, run: &Path) -> Result<Self, Error> {
+        self.give_up_altered(false)?;
         self.written().files.keys().try_for_each(|name| spare(&run.join(name)))?;
         let copy = || {
-            for (name, &length) in &self.written().files {
+            for (name, &length) in self.written().files.iter().filter(|(_, length)| **length > 0) {
                 let mut from = File::open(self.run.join(name))?.take(length);
                 let mut to = File::create(run.join(name))?;
-                io::copy(&mut from, &mut to).and_then(|_| to.sync_data())?;
+                io::copy(&mut from, &mut to).and_then(|_| disk::close(to))?;
             }
             let mut file = create_partial(run)?;
             io::copy(&mut File::open(&self.path)?, &mut file)?;
-            install(run, &file, None)
+            install(run, file, None)
         };
         let path = copy().map_err(|cause| Error::writing(run, cause))?;
         Ok(Self { run: run.to_owned(), path, ..self })
@@ -177,12 +227,9 @@ fn verify(run: &Path, path: &Path) -> io::Result<Checkpoint> {
             .ok_or_else(|| io::Error::other("its counters cannot be decoded"))?;
         while second.is_some() && reader.block()?.is_some() {}
     }
-    for (name, &length) in &header.output.files {
-        let stored = || fs::metadata(run.join(name)).is_ok_and(|file| file.len() >= length);
-        if !(Output::is_plain(name) && stored()) {
-            let cause = format!("it continues the first {length} bytes of {name}, which are gone");
-            return Err(io::Error::other(cause));
-        }
+    if let Some(name) = header.output.files.keys().find(|name| !Output::is_plain(name)) {
+        return Err(io::Error::other(format!("it continues {name}, which is not in its folder")));
     }
-    Ok(Checkpoint { run: run.to_owned(), path: path.to_owned(), header, attempts, earlier })
+    let (altered, run, path) = (continued::altered(run, &header.output), run.into(), path.into());
+    Ok(Checkpoint { run, path, header, attempts, earlier, altered })
 }

@@ -1,6 +1,7 @@
 //! Checkpoints on disk: when they are taken, how they are stored, and finding one to resume from.
 
 mod checkpointer;
+mod continued;
 mod files;
 mod format;
 #[cfg(test)]

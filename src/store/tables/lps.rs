@@ -2,6 +2,8 @@
 
 use std::rc::Rc;
 
+use indexmap::IndexSet;
+
 use crate::{
     LpId, Outcome,
     model::Value::{Count, Real},
@@ -87,11 +89,11 @@ fn late_columns(is_resumed: bool) -> Vec<String> {
 }
 
 /// Adds a column, whose name takes the `prefix` until it is free.
-fn add_column(columns: &mut Vec<String>, prefix: &str, mut name: String) {
+fn add_column(columns: &mut IndexSet<String>, prefix: &str, mut name: String) {
     while name == NAME || columns.contains(&name) {
         name.insert_str(0, prefix);
     }
-    columns.push(name);
+    columns.insert(name);
 }
 
 pub(crate) fn lps<'a>(
@@ -99,7 +101,7 @@ pub(crate) fn lps<'a>(
     threads: usize,
     description: &'a ModelDescription,
 ) -> Sheet<'a> {
-    let mut columns: Vec<String> = LPS.columns.iter().map(|&name| name.to_owned()).collect();
+    let mut columns: IndexSet<String> = LPS.columns.iter().map(|&name| name.to_owned()).collect();
     let mut sources: Vec<_> = columns.iter().map(|it| Source::of_engine(it, threads)).collect();
     for (place, name) in outcome.table().column_names().enumerate() {
         sources.push(Source::Model(place));
@@ -116,10 +118,15 @@ pub(crate) fn lps<'a>(
         Source::Counter(place, is_total) => Count(outcome.counter(lp, place, is_total)),
         Source::RollbackRate(is_total) => Real(outcome.counters(lp, is_total).rollback_rate()),
         Source::ConflictRate(is_total) => Real(outcome.counters(lp, is_total).conflict_rate()),
-        Source::Model(place) => outcome.table().values(lp).nth(place).unwrap_or(Count(0)),
+        Source::Model(place) => outcome.table().value(lp, place),
     };
     let names = Rc::new(|row| (description.name)(LpId(row as u32)));
-    Sheet { columns, rows: outcome.lps(), cell: Rc::new(cell), names: Some(names) }
+    Sheet {
+        columns: Vec::from_iter(columns),
+        rows: outcome.lps(),
+        cell: Rc::new(cell),
+        names: Some(names),
+    }
 }
 
 /// The table for a reader: the engine's figures under their plain names, for the last attempt or for
@@ -135,7 +142,7 @@ pub(crate) fn view<'a>(lps: &Sheet<'a>, is_whole: bool) -> (Sheet<'a>, usize) {
     let (first, rest) = LPS.columns.split_at(5);
     let of_engine = [first, &CONFLICTS, rest, &[MIGRATIONS]].concat().into_iter();
     let of_engine = of_engine.filter(|&name| name != "inherited" || total("processed").is_none());
-    let (mut columns, mut places): (Vec<_>, Vec<_>) = of_engine
+    let (mut columns, mut places): (IndexSet<_>, Vec<_>) = of_engine
         .filter_map(|name| Some((name.to_owned(), total(name).or_else(|| find(name))?)))
         .unzip();
     let first_of_model = columns.len();
@@ -145,5 +152,5 @@ pub(crate) fn view<'a>(lps: &Sheet<'a>, is_whole: bool) -> (Sheet<'a>, usize) {
     }
     let all = lps.cell.clone();
     let cell = Rc::new(move |row, column: usize| all(row, places[column]));
-    (Sheet { columns, cell, ..lps.clone() }, first_of_model)
+    (Sheet { columns: Vec::from_iter(columns), cell, ..lps.clone() }, first_of_model)
 }

@@ -5,7 +5,7 @@ mod search;
 #[cfg(test)]
 mod tests;
 
-use std::{fs, sync::atomic::Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 
 use serde::Serialize;
 
@@ -19,6 +19,7 @@ use crate::{
     Error,
     input::{Source, suggest},
     net::Job,
+    store::files::write_text,
 };
 use search::{Answer, Search};
 
@@ -95,7 +96,8 @@ pub(crate) fn run(
     let Some(journal) = journal else { return answer.map(|_| None) };
 
     let folder = journal.folder().to_owned();
-    let written = write_runs(&folder, orders.iter().filter_map(|it| journal.get(it)).collect());
+    let trials = orders.iter().filter_map(|it| journal.get(it)).collect();
+    let written = journal.hold().and_then(|folder| write_runs(folder, trials));
     let answer = answer?;
     let findings = Calibration {
         key: range.key.clone(),
@@ -115,9 +117,8 @@ pub(crate) fn run(
              --replications"
         );
     }
-    let path = folder.join(CALIBRATE_JSON);
-    let json = fs::write(&path, to_json(&findings)).map_err(|cause| Error::writing(&path, cause));
-    let failure = written.and(json).and_then(|()| journal.close()).err();
+    let json = journal.hold().and_then(|it| write_text(it, CALIBRATE_JSON, &to_json(&findings)));
+    let failure = written.and(json).and_then(|_| journal.close()).err();
     Ok(Some(Conclusion { findings, folder, failure }))
 }
 
@@ -133,8 +134,8 @@ fn check_range(study: &Study, range: &Range) -> Result<(Inputs, u64, bool), Erro
 }
 
 fn result(trial: &Trial, order: &Order, name: &str) -> Result<f64, Error> {
-    if !trial.results.contains_key(name) {
-        let advice = suggest(name, trial.results.keys().map(String::as_str));
+    if trial.results.get(name).is_none() {
+        let advice = suggest(name, trial.results.names());
         return Err(Error::Input(format!("--target {name}: unknown result; {advice}")));
     }
     let no_number =

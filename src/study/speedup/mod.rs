@@ -86,6 +86,9 @@ pub(crate) fn run(
     });
     let Some(journal) = runner.journal else { return Ok(None) };
     let folder = journal.folder().to_owned();
+    if let Err(error) = journal.hold() {
+        return Ok(Some(Conclusion { findings: curve, folder, failure: Some(error) }));
+    }
     let files = |Point { set, workers, .. }: &Point| {
         let key = |replication| Key { set: set.clone(), replication, workers: Some(*workers) };
         let files = (0..comparison.replications).map(|it| journal.table(&key(it)));
@@ -199,9 +202,11 @@ impl Runner<'_> {
         weigh: &mut dyn FnMut(&mut Summary, &Path) -> Result<(), Error>,
     ) -> Result<Option<(Summary, String)>, Error> {
         let job = self.job;
-        let folder =
-            job.agree(place.map(|place| Folder::create(Some(place), true, &[])).transpose())?;
-        let destination = place.map(|folder| Destination { folder, refresh: None });
+        let create = |(journal, place): (&Journal<Timed>, _)| {
+            journal.hold().and_then(|_| Folder::create(Some(place), true, &[]))
+        };
+        let folder = job.agree(self.journal.as_ref().zip(place).map(create).transpose())?;
+        let destination = folder.as_ref().map(|folder| Destination { folder, refresh: None });
         let ended = run.execute(job, destination, self.study.stop, &mut |_| {
             self.inputs.watch(self.study.stop)
         });

@@ -1,7 +1,11 @@
 //! A sweep's means and intervals, as JSON, CSV and text.
 
-use std::path::Path;
+use std::{
+    io::{BufWriter, Write},
+    path::Path,
+};
 
+use serde::{Serialize, Serializer};
 use serde_json::{Map, Value as Json, json};
 
 use super::{
@@ -14,7 +18,10 @@ use super::{
 use crate::{
     Error,
     report::{curves::LpMaps, text::section},
-    store::{CsvWriter, files::write_text},
+    store::{
+        CsvWriter,
+        files::{replace, write_text},
+    },
 };
 
 pub(super) const SWEEP_CSV: &str = "sweep.csv";
@@ -83,6 +90,14 @@ pub(crate) struct Findings {
     pub(super) warnings: Vec<String>,
 }
 
+#[derive(Serialize)]
+struct Document<'a> {
+    #[serde(serialize_with = "Findings::serialize_points")]
+    points: &'a Findings,
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    warnings: &'a [String],
+}
+
 impl Findings {
     /// `trials` has an entry for each of `orders`, which are each point's replications in turn.
     pub(super) fn new<'t>(
@@ -101,8 +116,9 @@ impl Findings {
                 finished().map(|runs| runs.filter_map(value).collect()).collect();
             let estimates: Vec<_> = samples.iter().map(|samples| Estimate::of(samples)).collect();
             let figures = |run: &&'t Trial| if is_of_engine { &run.engine } else { &run.results };
-            let is_count =
-                finished().flatten().all(|run| figures(run).get(name).is_some_and(Json::is_u64));
+            let is_count = finished()
+                .flatten()
+                .all(|run| figures(run).get(name).is_some_and(|it| it.is_u64()));
             let [least, most, _] =
                 spread(&Vec::from_iter(samples.concat().into_iter().filter(|it| !it.is_nan())));
             let trials = |run: &&Trial| match is_of_engine {
@@ -134,6 +150,15 @@ impl Findings {
     }
 
     pub(crate) fn to_json(&self) -> String {
+        to_json(&self.document())
+    }
+
+    fn document(&self) -> Document<'_> {
+        Document { points: self, warnings: &self.warnings }
+    }
+
+    /// Makes each point's JSON only as it is written, since that takes many times the room of its text.
+    fn serialize_points<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let point = |(at, (set, replications)): (usize, &(Set, usize))| {
             let set: Map<_, _> = set.iter().map(|(k, v)| (k.clone(), typed(v))).collect();
             let [results, engine] = [false, true].map(|of_engine| {
@@ -152,12 +177,7 @@ impl Findings {
             self.is_precise.get(at).into_iter().for_each(|&it| point["precise"] = it.into());
             point
         };
-        let mut all =
-            json!({ "points": Vec::from_iter(self.points.iter().enumerate().map(point)) });
-        if !self.warnings.is_empty() {
-            all["warnings"] = json!(self.warnings);
-        }
-        to_json(&all)
+        serializer.collect_seq(self.points.iter().enumerate().map(point))
     }
 
     pub(crate) fn readable(&self) -> String {
@@ -226,7 +246,11 @@ impl Findings {
                 csv.end_row()
             })
         })?;
-        write_text(folder, SWEEP_JSON, &self.to_json())?;
+        replace(&folder.join(SWEEP_JSON), |file| {
+            let mut file = BufWriter::new(file);
+            serde_json::to_writer_pretty(&mut file, &self.document())?;
+            writeln!(file).and_then(|()| file.flush())
+        })?;
         write_text(folder, SWEEP_HTML, &plot::page(self, scenario, maps)).map(drop)
     }
 }

@@ -1,9 +1,11 @@
 //! An unfinished study's folder. Each run is on disk as soon as it ends, and is never run again.
+//!
+//! The journal has a line that identifies the study, then a line of JSON for each finished run.
 
 use std::{
     fs::{self, File},
     hash::Hash,
-    io::{self, ErrorKind, Write},
+    io::{self, Write},
     path::{Path, PathBuf},
 };
 
@@ -15,20 +17,25 @@ use super::{
     findings::{SWEEP_CSV, SWEEP_HTML, SWEEP_JSON},
     trial::RUNS_CSV,
 };
-use crate::{Error, base::fingerprint, store::Folder, study::calibrate::CALIBRATE_JSON};
-
-/// A line that identifies the study, then a line of JSON for each finished run.
-const JOURNAL: &str = "unfinished.jsonl";
-
-/// The folder that has a file of the LPs' figures for each finished run, if those are asked for.
-const TABLES: &str = "unfinished-lps";
+use crate::{
+    Error,
+    base::fingerprint,
+    input::spare,
+    model::mark::Lock,
+    store::{
+        Folder,
+        files::{JOURNAL, JOURNAL_TABLES, replace},
+    },
+    study::calibrate::CALIBRATE_JSON,
+    sys::disk,
+};
 
 /// What a kind of study keeps of a finished run.
 pub(in crate::study) trait Entry: Serialize + DeserializeOwned {
     /// Tells one of the study's runs from the others.
     type Key: Clone + Eq + Hash + Serialize;
 
-    /// The files that the study writes. The first has all of its findings.
+    /// The files that the study writes.
     const FILES: &[&str];
 
     fn key(&self) -> &Self::Key;
@@ -72,15 +79,19 @@ impl<T: Entry> Journal<T> {
             _ => HashMap::new(),
         };
         let files = [T::FILES, &[JOURNAL]].concat();
-        let folder = Folder::create(study.out, study.force || earlier.is_some(), &files)?;
+        let folder = match study.out.filter(|_| earlier.is_some()) {
+            Some(out) => {
+                files.iter().try_for_each(|name| spare(&out.join(name)))?;
+                Folder::reopen(out, Lock::Respect).and_then(|it| it.clear_results(&[]).map(|()| it))
+            }
+            None => Folder::create(study.out, study.force, &files),
+        }?;
         let path = folder.path().join(JOURNAL);
         let file = match earlier {
             // The newline ends a line that a crash has cut short. The Slurm script counts the empty
             // lines that this leaves, to notice attempts that finish no run.
             Some(_) => File::options().append(true).open(&path).and_then(|file| append(file, "")),
-            None => clear(folder.path(), &files)
-                .and_then(|()| File::create(&path))
-                .and_then(|file| append(file, &heading)),
+            None => File::create(&path).and_then(|file| append(file, &heading)),
         };
         let file = Some(file.map_err(|cause| Error::writing(&path, cause))?);
         let shown = folder.path().display();
@@ -95,6 +106,11 @@ impl<T: Entry> Journal<T> {
         self.folder.path()
     }
 
+    /// The same, unless it is no longer this study's to write to.
+    pub(in crate::study) fn hold(&self) -> Result<&Path, Error> {
+        self.folder.hold()
+    }
+
     pub(in crate::study) fn get(&self, key: &T::Key) -> Option<&T> {
         self.trials.get(key)
     }
@@ -105,19 +121,14 @@ impl<T: Entry> Journal<T> {
 
     /// Where the figures of a run's LPs are kept.
     pub(in crate::study) fn table(&self, key: &T::Key) -> PathBuf {
-        self.folder().join(TABLES).join(format!("{:016x}", fingerprint(0, key)))
+        self.folder().join(JOURNAL_TABLES).join(format!("{:016x}", fingerprint(0, key)))
     }
 
     /// Keeps those figures, before their run is added. A file is whole or absent.
     pub(in crate::study) fn add_table(&self, key: &T::Key, bytes: &[u8]) -> Result<(), Error> {
-        let (path, partial) = (self.table(key), self.folder().join(TABLES).join("partial"));
-        let write = || {
-            fs::create_dir_all(self.folder().join(TABLES))?;
-            let mut file = File::create(&partial)?;
-            file.write_all(bytes).and_then(|()| file.sync_data())?;
-            fs::rename(&partial, &path)
-        };
-        write().map_err(|cause| Error::writing(&path, cause))
+        let tables = self.hold()?.join(JOURNAL_TABLES);
+        fs::create_dir_all(&tables).map_err(|cause| Error::writing(&tables, cause))?;
+        replace(&self.table(key), |mut file| file.write_all(bytes))
     }
 
     /// A full disk does not stop the study, whose results can still be printed.
@@ -146,11 +157,11 @@ impl<T: Entry> Journal<T> {
 
     /// Marks the study as finished, once its files are written.
     pub(in crate::study) fn close(self) -> Result<(), Error> {
-        let path = self.path();
-        // The journal is the only copy that has been synced.
-        let synced = File::open(self.folder().join(T::FILES[0])).and_then(|runs| runs.sync_all());
-        synced.and_then(|()| fs::remove_file(&path)).map_err(|e| Error::writing(&path, e))?;
-        let _ = fs::remove_dir_all(self.folder().join(TABLES));
+        disk::sync_folder(self.hold()?);
+        // A folder that was removed and made again has none.
+        let path = Some(self.path()).filter(|path| path.exists());
+        path.iter().try_for_each(|it| fs::remove_file(it).map_err(|e| Error::writing(it, e)))?;
+        let _ = fs::remove_dir_all(self.folder().join(JOURNAL_TABLES));
         self.folder.close()
     }
 
@@ -168,12 +179,5 @@ fn read<T: Entry>(bytes: &[u8], heading: &str) -> Option<HashMap<T::Key, T>> {
 
 fn append(mut file: File, line: &str) -> io::Result<File> {
     file.write_all(format!("{line}\n").as_bytes())?;
-    file.sync_data().map(|()| file)
-}
-
-/// An earlier study's files must not pass for this one's.
-fn clear(folder: &Path, files: &[&str]) -> io::Result<()> {
-    let _ = fs::remove_dir_all(folder.join(TABLES));
-    let errors = files.iter().filter_map(|name| fs::remove_file(folder.join(name)).err());
-    { errors }.find(|cause| cause.kind() != ErrorKind::NotFound).map_or(Ok(()), Err)
+    disk::sync(&file).map(|()| file)
 }

@@ -2,6 +2,7 @@
 
 mod agenda;
 mod estimate;
+mod figures;
 mod findings;
 mod grid;
 mod journal;

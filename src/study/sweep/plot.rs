@@ -30,6 +30,7 @@ pub(super) fn page(findings: &Findings, scenario: &Path, maps: Option<LpMaps>) -
     let remark = |it: &Figure| format!("{} is {} at every point.", it.title(), it.estimates[0]);
     // A sequential run has nothing but zeros for most of the engine's figures.
     let telling = |it: &&Figure| !it.is_of_engine || it.estimates.iter().any(|it| it.mean != 0.0);
+    let figures = if points.len() > curves::MOST_POINTS { &[] } else { &figures[..] };
     let (constant, varying): (Vec<_>, Vec<_>) =
         figures.iter().filter(telling).partition(|figure| figure.is_constant());
     let tabled = |figure: &Figure| {

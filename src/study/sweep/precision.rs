@@ -35,14 +35,14 @@ impl FromStr for Precision {
 
 impl Precision {
     /// A result's name goes before the engine's, which may have the prefix `engine_`.
-    fn figure<'t>(&self, run: &'t Trial) -> Option<&'t serde_json::Value> {
+    fn figure(&self, run: &Trial) -> Option<serde_json::Value> {
         let of_engine = self.name.strip_prefix("engine_").unwrap_or(&self.name);
         run.results.get(&self.name).or(run.engine.get(of_engine))
     }
 
     /// Refuses a name that a run does not have.
     pub(super) fn check(&self, run: &Trial) -> Result<(), Error> {
-        let known = run.results.keys().chain(run.engine.keys()).map(String::as_str);
+        let known = run.results.names().chain(run.engine.names());
         let unknown = || {
             let advice = suggest(&self.name, known);
             Error::Input(format!("--precision {}: a run has no such result; {advice}", self.name))

@@ -148,11 +148,15 @@ impl<'a> Tracker<'a> {
     fn write(&self, is_last: bool) -> (Findings, Result<(), Error>) {
         let (&Design { axes, replications, .. }, orders) = (self.design, &self.agenda.orders);
         let trials = (0..orders.len()).map(|it| self.trial(it).filter(|_| self.counts(it)));
-        let (trials, folder) = (Vec::from_iter(trials), self.journal.folder());
+        let trials = Vec::from_iter(trials);
         let mut findings = Findings::new(axes, orders, &trials, replications);
         if !self.design.precision.is_empty() {
             findings.is_precise = self.stopping.iter().map(|point| point.is_met).collect();
         }
+        let folder = match self.journal.hold() {
+            Ok(folder) => folder,
+            Err(error) => return (findings, Err(error)),
+        };
         let point = |(trials, (set, _)): (&[Option<&Trial>], &(super::Set, usize))| {
             let files = trials.iter().flatten().map(|trial| self.journal.table(&trial.order));
             (set.clone(), files.collect())

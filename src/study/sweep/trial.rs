@@ -11,7 +11,10 @@ use std::{
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Json};
 
-use super::grid::{Set, typed};
+use super::{
+    figures::Figures,
+    grid::{Set, typed},
+};
 use crate::{
     Error, Keys,
     base::fingerprint,
@@ -52,10 +55,10 @@ pub(in crate::study) struct Trial {
     pub(super) order: Order,
     digest: String,
     wall_seconds: f64,
-    pub(in crate::study) results: Map<String, Json>,
+    pub(in crate::study) results: Figures,
     /// Empty in a journal from a version that did not keep the engine's figures.
     #[serde(default)]
-    pub(super) engine: Map<String, Json>,
+    pub(super) engine: Figures,
     /// Those behind each result that is a probability.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub(super) trials: BTreeMap<String, u64>,
@@ -67,7 +70,7 @@ pub(in crate::study) struct Trial {
 impl Trial {
     /// NaN if the run has no number of that name.
     pub(in crate::study) fn result(&self, name: &str) -> f64 {
-        self.results.get(name).and_then(Json::as_f64).unwrap_or(f64::NAN)
+        self.results.get(name).and_then(|it| it.as_f64()).unwrap_or(f64::NAN)
     }
 }
 
@@ -167,8 +170,9 @@ impl Inputs {
             lps: lps.unwrap_or_default(),
             digest: ended.summary.digest.unwrap_or_default(),
             wall_seconds: ended.summary.engine.wall_seconds,
-            engine: engine_figures(&ended.summary.engine),
-            results: results.map(|(name, value)| (name.into(), serde_json::json!(value))).collect(),
+            engine: engine_figures(&ended.summary.engine).into(),
+            results: Map::from_iter(results.map(|(name, it)| (name.into(), serde_json::json!(it))))
+                .into(),
         }))
     }
 
@@ -224,9 +228,9 @@ pub(in crate::study) fn add_column(header: &mut Vec<String>, mut name: String) {
 }
 
 /// The names in any of these figures, in the order in which they were written.
-pub(super) fn names<'a>(figures: impl Iterator<Item = &'a Map<String, Json>>) -> Vec<&'a str> {
+pub(super) fn names<'a>(figures: impl Iterator<Item = &'a Figures>) -> Vec<&'a str> {
     let mut seen = hashbrown::HashSet::new();
-    let names = figures.flat_map(|figures| figures.keys().map(String::as_str));
+    let names = figures.flat_map(Figures::names);
     names.filter(|name| seen.insert(*name)).collect()
 }
 
@@ -260,7 +264,7 @@ pub(in crate::study) fn write_runs(folder: &Path, trials: Vec<&Trial>) -> Result
             for (names, figures) in [(&names, &trial.results), (&of_engine, &trial.engine)] {
                 names
                     .iter()
-                    .for_each(|name| write_field(csv, figures.get(*name).unwrap_or(&Json::Null)));
+                    .for_each(|name| write_field(csv, &figures.get(name).unwrap_or_default()));
             }
             csv.end_row()
         })

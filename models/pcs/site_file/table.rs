@@ -1,13 +1,15 @@
-//! A site file's header, columns and rows, whether it is CSV or GeoJSON.
+//! A site file's header, columns and rows, whatever its format.
 
 use timewarp::{Error, InputFile};
 
 use super::{
     columns::{self, Columns, Position, Wanted},
-    features, notation,
+    json, notation,
+    records::Records,
+    xml,
 };
 
-/// A row's line, or a feature's number, and the fields.
+/// A row's line, or a record's number, and the fields.
 type Row = (usize, Vec<String>);
 
 /// So many rows decide what the columns are.
@@ -16,12 +18,8 @@ const LEADING_ROWS: usize = 100;
 pub struct SiteTable<'a> {
     pub columns: Columns,
     pub rows: Box<dyn Iterator<Item = Result<Row, Error>> + 'a>,
-}
-
-/// The place of a row, for a message.
-pub fn place(file: &InputFile, row: usize) -> String {
-    let between = if features::is_geojson(file) { ": feature " } else { ":" };
-    format!("{}{between}{row}", file.name())
+    /// What a message says before a row's number.
+    pub row_name: &'static str,
 }
 
 pub fn no_sites(file: &InputFile) -> Error {
@@ -29,10 +27,23 @@ pub fn no_sites(file: &InputFile) -> Error {
 }
 
 impl<'a> SiteTable<'a> {
-    pub fn open(file: &'a InputFile, wanted: &'a Wanted) -> Result<Self, Error> {
-        if features::is_geojson(file) {
-            return Self::of_features(file, wanted);
+    /// Rarer headers count only in a file that has no usual ones.
+    pub fn open(file: &'a InputFile, wanted: &Wanted) -> Result<Self, Error> {
+        let records = match json::is_json(file) {
+            true => Some(json::read(file)),
+            false => xml::read(file),
+        };
+        let refuse = |cause| Error::Input(format!("{}: {cause}", file.name()));
+        match records {
+            Some(Ok(records)) => Self::of_records(records, wanted).map_err(refuse),
+            // A CSV file may start with a point in braces.
+            Some(Err(cause)) => Self::of_csv(file, wanted).map_err(|_| refuse(cause)),
+            None => Self::of_csv(file, wanted)
+                .or_else(|error| Self::of_csv(file, &wanted.guessing()).map_err(|_| error)),
         }
+    }
+
+    fn of_csv(file: &'a InputFile, wanted: &Wanted) -> Result<Self, Error> {
         let columns =
             |line, header: &[String]| wanted.columns(header).map_err(|e| file.error(line, e));
         let leading: Vec<_> = file.rows().take(LEADING_ROWS).map_while(Result::ok).collect();
@@ -44,8 +55,9 @@ impl<'a> SiteTable<'a> {
         }) {
             return Ok(Self::from_line(file, first, columns(first, &header)?));
         }
-        if let Some(((line, header), rows)) = file.table(|row| wanted.is_header(row))? {
-            return Ok(Self { columns: columns(line, &header)?, rows: Box::new(rows) });
+        let own = wanted.clone();
+        if let Some(((line, header), rows)) = file.table(move |row| own.is_header(row))? {
+            return Ok(Self::of_lines(columns(line, &header)?, rows));
         }
         if !wanted.names_coordinates()
             && let Some(table) = Self::of_points(file, wanted, &leading)?
@@ -59,19 +71,29 @@ impl<'a> SiteTable<'a> {
 
     fn from_line(file: &'a InputFile, first: usize, columns: Columns) -> Self {
         let rows = file.rows().skip_while(move |row| row.as_ref().is_ok_and(|row| row.0 < first));
-        Self { columns, rows: Box::new(rows) }
+        Self::of_lines(columns, rows)
     }
 
-    fn of_features(file: &'a InputFile, wanted: &Wanted) -> Result<Self, Error> {
-        let (header, rows) = features::table(file)?;
+    fn of_lines(columns: Columns, rows: impl Iterator<Item = Result<Row, Error>> + 'a) -> Self {
+        Self { columns, rows: Box::new(rows), row_name: "" }
+    }
+
+    fn of_records(records: Records, wanted: &Wanted) -> Result<Self, String> {
+        let (row_name, has_geometry) = (records.row_name, records.has_geometry);
+        let wanted = &if has_geometry { wanted.clone() } else { wanted.guessing() };
+        let (header, rows) = records.into_table();
         let mut rows = (1..).zip(rows);
         let leading: Vec<Row> = rows.by_ref().take(LEADING_ROWS).collect();
-        let columns = match wanted.names_coordinates() {
-            true => wanted.columns(&header),
-            false => wanted.columns_beside(position(&leading, header.len() - 1), &header),
-        };
-        let columns = columns.map_err(|cause| Error::Input(format!("{}: {cause}", file.name())))?;
-        Ok(Self { columns, rows: Box::new(leading.into_iter().chain(rows).map(Ok)) })
+        let beside = |points| wanted.columns_beside(position(&leading, points), &header);
+        let is_point = |field: &String| notation::point(field).is_some();
+        let columns = match has_geometry && !wanted.names_coordinates() {
+            true => beside(header.len() - 1),
+            false => wanted.columns(&header).or_else(|error| {
+                let points = leading.iter().find_map(|(_, row)| row.iter().position(is_point));
+                points.filter(|_| !wanted.names_coordinates()).map_or(Err(error), beside)
+            }),
+        }?;
+        Ok(Self { columns, rows: Box::new(leading.into_iter().chain(rows).map(Ok)), row_name })
     }
 
     /// Finds a column of whole points by its fields, whatever its header says.
@@ -100,15 +122,20 @@ impl<'a> SiteTable<'a> {
         let columns = wanted.columns_beside(position(leading, found[0]), &header);
         let columns = columns.map_err(|cause| file.error(*line, cause))?;
         Ok(Some(match file.table(move |row| Some(row) == titles.as_deref())? {
-            Some((_, rows)) => Self { columns, rows: Box::new(rows) },
+            Some((_, rows)) => Self::of_lines(columns, rows),
             None => Self::from_line(file, *line, columns),
         }))
     }
 }
 
-/// The first of the rows with most fields that are not empty.
+/// The first of the rows with most fields that are not empty. A header may leave some out, so a row
+/// without a number needs only over half as many.
 fn likeliest_header(rows: &[Row]) -> Option<&Row> {
-    rows.iter().rev().max_by_key(|(_, row)| row.iter().filter(|field| !field.is_empty()).count())
+    let filled = |(_, row): &Row| row.iter().filter(|field| !field.is_empty()).count();
+    let most = rows.iter().map(filled).max()?;
+    let is_text =
+        |row: &Row| 2 * filled(row) > most && row.1.iter().all(|it| notation::number(it).is_none());
+    rows.iter().rev().max_by_key(|row| (is_text(row), filled(row)))
 }
 
 /// Points are in degrees, unless most of them cannot be.

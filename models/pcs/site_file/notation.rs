@@ -53,7 +53,7 @@ pub fn point(text: &str) -> Option<[f64; 2]> {
     }
 }
 
-fn of_object(object: &Value) -> Option<[f64; 2]> {
+pub fn of_object(object: &Value) -> Option<[f64; 2]> {
     let first = |names: &[&str]| names.iter().find_map(|name| object[name].as_f64());
     let named = first(&["lon", "lng", "long", "longitude"]).zip(first(&["lat", "latitude"]));
     let listed = |at: usize| object["coordinates"][at].as_f64();
@@ -65,7 +65,9 @@ fn of_wkt(text: &str) -> Option<[f64; 2]> {
     let text = text.rsplit(';').next()?.to_uppercase();
     // Other shapes can nest, and so deep that the parser runs out of stack.
     let is_flat = text.trim_start_matches("MULTI").starts_with("POINT");
-    let point = match is_flat.then(|| text.parse::<Wkt<f64>>())?.ok()? {
+    // PostGIS also leaves out the `Z` or `ZM` that announces a height.
+    let with = |tag: &str| text.replacen('(', &format!("{tag}("), 1).parse::<Wkt<f64>>().ok();
+    let point = match ["", " Z", " ZM"].into_iter().filter(|_| is_flat).find_map(with)? {
         Wkt::Point(point) => point,
         Wkt::MultiPoint(all) if all.points().len() == 1 => all.points()[0].clone(),
         _ => return None,
@@ -117,6 +119,8 @@ mod tests {
         for text in [
             "Point (-10.125 50.5)",
             "SRID=4326;POINT Z (-10.125 50.5 3)",
+            "SRID=4326;POINT(-10.125 50.5 3)",
+            "POINT(-10.125 50.5 3 4)",
             "MULTIPOINT ((-10.125 50.5))",
             "{'lat': 50.5, 'lon': -10.125}",
             r#"{"coordinates": [-10.125, 50.5], "type": "Point"}"#,

@@ -24,7 +24,9 @@ pub fn point(
     let (Position::Plane { x, y } | Position::Degrees { longitude: x, latitude: y }) = position;
     let [across, up] = [x, y].map(|column| fields.get(column).map_or("", String::as_str));
     // Such as `#N/A`, `NULL` and `-`. A field with a digit or a shape is a mistake, not a gap.
-    if [across, up].iter().any(|text| !text.contains(|c: char| c.is_numeric() || c == '(')) {
+    let is_gap =
+        |text: &&str| *text == "#DIV/0!" || !text.contains(|c: char| c.is_numeric() || c == '(');
+    if [across, up].iter().any(is_gap) {
         return Ok(None);
     }
     let whole = (x == y).then(|| notation::point(across)).flatten();

@@ -5,7 +5,10 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use timewarp::{Error, Keys};
 
-use super::notation::{self, EAST_WEST, NORTH_SOUTH};
+use super::{
+    notation::{self, EAST_WEST, NORTH_SOUTH},
+    split::SplitAngle,
+};
 
 /// `sites`, then the key of each `Role`, in order.
 pub const KEYS: &[&str] = &[
@@ -33,6 +36,9 @@ enum Role {
 /// Headers of a field with both coordinates.
 const POINTS: &[&str] =
     &["geopoint2d", "geopoint", "latlon", "latlng", "latlong", "latitudelongitude"];
+
+/// A wider row is not searched for the parts of an angle, which compares it with itself.
+const WIDEST: usize = 200;
 
 /// OpenCelliD's columns, which its exports by country leave out.
 const OPENCELLID: [&str; 8] = ["radio", "mcc", "net", "area", "cell", "unit", "lon", "lat"];
@@ -62,10 +68,59 @@ impl Role {
             Self::Portables => &[&["portables"]],
         }
     }
+
+    /// Rarer headers, and those in other languages.
+    fn other_headers(self) -> &'static [&'static str] {
+        match self {
+            Self::Latitude => &[
+                "latitud",
+                "latitudine",
+                "breite",
+                "breitengrad",
+                "breedtegraad",
+                "широта",
+                "纬度",
+                "緯度",
+                "위도",
+            ],
+            Self::Longitude => &[
+                "longitud",
+                "longitudine",
+                "länge",
+                "längengrad",
+                "lengtegraad",
+                "долгота",
+                "经度",
+                "経度",
+                "經度",
+                "경도",
+            ],
+            Self::Name => &["nombre", "nome", "nom", "naam", "label", "title"],
+            _ => &[],
+        }
+    }
+
+    /// The columns that may hold it, where no usual header has been found.
+    fn guess(self, header: &[String]) -> Vec<usize> {
+        let is_angle = matches!(self, Self::Latitude | Self::Longitude);
+        let is_named = |name: &str| {
+            // As in `Sitelat`.
+            let starts = ["site", "cell", "station", "tower", "gps", "geo", ""];
+            let name = starts.iter().find_map(|start| name.strip_prefix(start)).unwrap_or(name);
+            self.other_headers().contains(&name) || is_angle && self.headers()[0].contains(&name)
+        };
+        let such_that =
+            |fits: &dyn Fn(usize) -> bool| Vec::from_iter((0..header.len()).filter(|&at| fits(at)));
+        let is_split = |at| SplitAngle::at(at, header).is_some_and(|(_, stem)| is_named(&stem));
+        match such_that(&|at| is_angle && header.len() <= WIDEST && is_split(at)) {
+            split if split.is_empty() => such_that(&|at| is_named(&words(&header[at]).concat())),
+            split => split,
+        }
+    }
 }
 
 /// How a key names a column. `false` says that the file has none.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 #[serde(untagged, expecting = "must be a column's header, its number counted from 1, or false")]
 enum Named {
     Number(usize),
@@ -93,22 +148,34 @@ pub enum Position {
 /// Columns by their index.
 pub struct Columns {
     pub position: Position,
+    /// For the latitude and the longitude, if they have several columns.
+    pub split: [Option<SplitAngle>; 2],
     pub name: Option<usize>,
     pub channels: Option<usize>,
     pub portables: Option<usize>,
 }
 
-/// The columns that the scenario's keys name, by role.
-pub struct Wanted(Vec<Option<Named>>);
+#[derive(Clone)]
+pub struct Wanted {
+    /// The columns that the scenario's keys name, by role.
+    named: Vec<Option<Named>>,
+    guesses: bool,
+}
 
 impl Wanted {
     pub fn configure(keys: &mut Keys) -> Result<Self, Error> {
-        let wanted = Self(KEYS[1..].iter().map(|key| keys.get(key)).collect::<Result<_, _>>()?);
+        let named = KEYS[1..].iter().map(|key| keys.get(key)).collect::<Result<_, _>>()?;
+        let wanted = Self { named, guesses: false };
         if wanted.names([Role::Latitude, Role::Longitude]) && wanted.names([Role::X, Role::Y]) {
             let cause = "name the columns of latitude and longitude, or of x and y, but not both";
             return Err(keys.error("sites", cause));
         }
         Ok(wanted)
+    }
+
+    /// The same, but it takes rarer headers too.
+    pub fn guessing(&self) -> Self {
+        Self { guesses: true, ..self.clone() }
     }
 
     /// Whether any key names a column of coordinates.
@@ -117,7 +184,7 @@ impl Wanted {
     }
 
     fn names(&self, pair: [Role; 2]) -> bool {
-        pair.iter().any(|&role| self.0[role as usize].is_some())
+        pair.iter().any(|&role| self.named[role as usize].is_some())
     }
 
     /// The pair of coordinates to look for in `header`.
@@ -134,7 +201,10 @@ impl Wanted {
     pub fn is_header(&self, row: &[String]) -> bool {
         let is_text = |&column: &usize| {
             let field = &row[column];
-            field.chars().find(|c| c.is_alphanumeric()).is_some_and(|first| !first.is_numeric())
+            // Text in the wrong code page may begin with a sign such as `¾`.
+            let is_garbled = field.chars().count() > 1 && field.chars().all(|c| !c.is_ascii());
+            let first = field.chars().find(|c| c.is_alphanumeric());
+            (is_garbled || first.is_some_and(|first| !first.is_ascii_digit()))
                 && notation::point(field).is_none()
                 && [NORTH_SOUTH, EAST_WEST].iter().all(|&it| !is_angle(field, it))
         };
@@ -173,8 +243,15 @@ impl Wanted {
 
     /// Finds the other columns, once those of the coordinates are known.
     pub fn columns_beside(&self, position: Position, header: &[String]) -> Result<Columns, String> {
+        let split = match position {
+            Position::Degrees { latitude, longitude } => {
+                [latitude, longitude].map(|at| SplitAngle::at(at, header).map(|(angle, _)| angle))
+            }
+            Position::Plane { .. } => [None; 2],
+        };
         Ok(Columns {
             position,
+            split,
             name: self.find(Role::Name, header)?,
             channels: self.find(Role::Channels, header)?,
             portables: self.find(Role::Portables, header)?,
@@ -182,7 +259,7 @@ impl Wanted {
     }
 
     fn find(&self, role: Role, header: &[String]) -> Result<Option<usize>, String> {
-        match (&self.candidates(role, header)[..], &self.0[role as usize]) {
+        match (&self.candidates(role, header)[..], &self.named[role as usize]) {
             (&[column], _) => Ok(Some(column)),
             ([], None | Some(Named::Present(false))) => Ok(None),
             ([], Some(named)) => Err(format!(
@@ -202,7 +279,7 @@ impl Wanted {
         let such_that = |fits: &dyn Fn(&str) -> bool| -> Vec<usize> {
             (0..header.len()).filter(|&column| fits(&header[column])).collect()
         };
-        match &self.0[role as usize] {
+        match &self.named[role as usize] {
             Some(Named::Present(_)) => Vec::new(),
             Some(Named::Number(number)) => {
                 (0..header.len()).filter(|at| at + 1 == *number).collect()
@@ -223,7 +300,11 @@ impl Wanted {
                         && words.len() == 2
                         && words.iter().any(|word| groups[0].contains(&word.as_str()))
                 };
-                { whole }.find(|found| !found.is_empty()).unwrap_or_else(|| such_that(&in_part))
+                let usual = { whole }.find(|found| !found.is_empty());
+                match usual.unwrap_or_else(|| such_that(&in_part)) {
+                    usual if usual.len() == 1 || !self.guesses => usual,
+                    usual => Some(role.guess(header)).filter(|it| !it.is_empty()).unwrap_or(usual),
+                }
             }
         }
     }

@@ -1,16 +1,26 @@
 //! Sites from a file: a cell for each distinct coordinate, in order of first appearance.
 
+mod columns;
+mod json;
+mod notation;
+mod numbers;
+mod records;
+mod split;
+mod table;
+mod xml;
+
 use std::collections::HashMap;
 
 use timewarp::{Error, InputFile, Keys, decimal::Marks};
 
+pub use columns::KEYS;
+
 use super::{
     area::Capacity,
-    columns::{Columns, Position, Wanted},
-    numbers,
-    site_table::{SiteTable, no_sites, place},
     sites::{BYTES_PER_SITE, MAX_SITES, Site},
 };
+use columns::{Columns, Position, Wanted};
+use table::{SiteTable, no_sites};
 
 /// What the rows at one coordinate say. A number that none of them gives is the scenario's.
 #[derive(Default)]
@@ -24,14 +34,16 @@ struct MergedRows {
 pub fn read(keys: &mut Keys, usual: Capacity) -> Result<(Vec<Site>, bool), Error> {
     let wanted = Wanted::configure(keys)?;
     let file = keys.file("sites")?.ok_or_else(|| keys.error("sites", "is missing"))?;
-    let SiteTable { columns, rows } = SiteTable::open(&file, &wanted)?;
-    let error = |row, cause| Error::Input(format!("{}: {cause}", place(&file, row)));
+    let SiteTable { columns, rows, row_name } = SiteTable::open(&file, &wanted)?;
+    let place = |row: usize| format!("{}:{row_name}{row}", file.name());
+    let error = |row, cause| Error::Input(format!("{}: {cause}", place(row)));
 
     let mut marks = Marks::default();
     let (mut cells, mut points, mut merged) = (HashMap::new(), Vec::new(), Vec::new());
     let (mut first_sum, mut first_skipped, mut skipped, mut read) = (None, None, 0, 0);
     for row in rows {
-        let (line, fields) = row?;
+        let (line, mut fields) = row?;
+        columns.split.iter().flatten().for_each(|angle| angle.join(&mut fields));
         read += 1;
         let point = numbers::point(columns.position, &mut marks, line, &fields);
         let Some(point) = point.map_err(|cause| error(line, cause))? else {
@@ -43,6 +55,9 @@ pub fn read(keys: &mut Keys, usual: Capacity) -> Result<(Vec<Site>, bool), Error
             return Err(error(line, format!("more than the limit of {MAX_SITES} sites")));
         }
         if cell == points.len() {
+            if fields.first().is_some_and(|field| field.eq_ignore_ascii_case("total")) {
+                log::warn!("{}: this is read as a site; remove it if it has totals", place(line));
+            }
             if cell % 4096 == 0 {
                 keys.afford("sites", cell as u64 * BYTES_PER_SITE)?;
             }
@@ -54,16 +69,19 @@ pub fn read(keys: &mut Keys, usual: Capacity) -> Result<(Vec<Site>, bool), Error
         }
     }
     marks.check(&file)?;
-    first_skipped.map_or(Ok(()), |first| excuse(&file, first, skipped, read))?;
+    first_skipped.map_or(Ok(()), |first| excuse(&place(first), skipped, read))?;
     if points.is_empty() {
         return Err(no_sites(&file));
     }
     if let Some(line) = first_sum {
         let notice = "rows with the same coordinates are one cell, with the sum of their numbers";
-        log::warn!("{}: {notice} of channels and portables", place(&file, line));
+        log::warn!("{}: {notice} of channels and portables", place(line));
     }
     match columns.position {
-        Position::Degrees { .. } => numbers::project(&mut points),
+        Position::Degrees { .. } => {
+            warn_of_whole_degrees(&file, &points);
+            numbers::project(&mut points);
+        }
         Position::Plane { .. } if wanted.names_coordinates() => {}
         Position::Plane { .. } => warn_of_degrees(&file, &points),
     }
@@ -77,8 +95,7 @@ pub fn read(keys: &mut Keys, usual: Capacity) -> Result<(Vec<Site>, bool), Error
 }
 
 /// Registers have a few rows without coordinates. A file with little else has the wrong columns.
-fn excuse(file: &InputFile, first: usize, skipped: usize, rows: usize) -> Result<(), Error> {
-    let place = place(file, first);
+fn excuse(place: &str, skipped: usize, rows: usize) -> Result<(), Error> {
     if skipped * 2 > rows {
         return Err(Error::Input(format!(
             "{place}: {skipped} of the {rows} rows have no coordinates, and this is the first; are \
@@ -89,6 +106,17 @@ fn excuse(file: &InputFile, first: usize, skipped: usize, rows: usize) -> Result
         "{place}: skipped {skipped} of {rows} rows, from this one on, that have no coordinates"
     );
     Ok(())
+}
+
+/// A degree is about 100 km, so such a file has its minutes and seconds elsewhere.
+fn warn_of_whole_degrees(file: &InputFile, points: &[[f64; 2]]) {
+    if points.as_flattened().iter().all(|angle| angle.fract() == 0.0) {
+        log::warn!(
+            "{}: every coordinate is a whole degree, so sites up to 100 km apart are one cell; \
+             are the minutes and seconds in other columns?",
+            file.name()
+        );
+    }
 }
 
 /// Map programs write degrees under `X` and `Y`. Near the equator it makes no difference.

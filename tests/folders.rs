@@ -88,6 +88,8 @@ fn a_changed_or_deleted_file_is_named_and_force_goes_on_with_a_new_one() {
     for is_deleted in [false, true] {
         let scratch = sampled();
         scratch.run_line(Alone, "s.toml --out run").succeeded();
+        // Now both checkpoints continue the series, however slow the disk is.
+        scratch.run_line(Alone, "resume run --set run.end_time=6001").succeeded();
         let digest = scratch.summary(Alone, &["run.end_time=7000"])["digest"].clone();
         let saved = resave(&scratch.read("run/series.csv"));
         match is_deleted {
@@ -169,4 +171,14 @@ fn force_leaves_nothing_of_a_killed_run_or_of_a_study() {
         Vec::from_iter(names(&scratch, "run").into_iter().filter(is_left)),
         ["summary.json"]
     );
+}
+
+#[test]
+fn a_stopped_calibration_writes_its_runs_before_it_gives_up_its_folder() {
+    let scratch = Scratch::with(SMALL_PCS);
+    let line = "calibrate s.toml --vary model.channels=1..20 --target blocking_probability=0.01 \
+                --out run --set run.end_time=1e9 --set run.wall_limit=0.1";
+    let ran = scratch.run_line(Alone, line);
+    assert!(ran.status == Some(75) && ran.stderr.contains("to go on"), "{}", ran.stderr);
+    assert_eq!(names(&scratch, "run"), ["runs.csv", "unfinished.jsonl"]);
 }

@@ -68,7 +68,7 @@ pub(crate) fn run(
         // Every run has a seed of its own, so that their errors are independent.
         let order = Order::new(range.set(value), seed, orders.len());
         let is_known = job.broadcast(|| match &journal {
-            Some(journal) if study.stop.load(Relaxed) => Err(journal.stopped()),
+            Some(_) if study.stop.load(Relaxed) => Err(Error::Stopped(String::new())),
             _ => Ok(journal.iter().any(|journal| journal.get(&order).is_some())),
         })?;
         let ran = (!is_known).then(|| inputs.run(job, study.kinds, &order, None, study.stop));
@@ -76,7 +76,7 @@ pub(crate) fn run(
             let journal = journal.as_mut().expect("rank 0 keeps the journal");
             match ran.unwrap_or(Ok(None)) {
                 Ok(trial) => trial.into_iter().for_each(|trial| journal.add(trial)),
-                Err(Error::Stopped(_)) => return Err(journal.stopped()),
+                Err(stopped @ Error::Stopped(_)) => return Err(stopped),
                 Err(Error::Input(cause)) => {
                     return Err(Error::Input(format!("with {order}: {cause}")));
                 }
@@ -98,7 +98,10 @@ pub(crate) fn run(
     let folder = journal.folder().to_owned();
     let trials = orders.iter().filter_map(|it| journal.get(it)).collect();
     let written = journal.hold().and_then(|folder| write_runs(folder, trials));
-    let answer = answer?;
+    let answer = match answer {
+        Err(Error::Stopped(_)) => return Err(journal.stopped()),
+        answer => answer?,
+    };
     let findings = Calibration {
         key: range.key.clone(),
         result: target.result.clone(),

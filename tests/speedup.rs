@@ -152,22 +152,24 @@ fn measured_costs_count_what_the_models_events_take() {
     assert!(dear > 3.0 * cheap, "{cheap} and {dear}");
 }
 
+/// The speedup of a workload at fixed costs.
+fn predicted(scenario: &str, workers: usize, end: u32) -> f64 {
+    let line =
+        format!("--workers {workers} --virtual --costs fixed --set run.end_time={end} --json");
+    let found = speedup(&Scratch::with(scenario), Launch::Alone, &line).json();
+    found["points"][0]["speedup"].as_f64().unwrap()
+}
+
 /// Real ranks reach about 1.2 on the machine that the fixed costs come from.
 #[test]
 fn fixed_costs_do_not_flatter_two_ranks_on_the_papers_network() {
-    let scratch = Scratch::with(include_str!("../benches/workloads/pcs-paper.toml"));
-    let line = "--workers 2 --virtual --costs fixed --set run.end_time=20000 --json";
-    let found = speedup(&scratch, Launch::Alone, line).json();
-    let predicted = found["points"][0]["speedup"].as_f64().unwrap();
+    let predicted = predicted(include_str!("../benches/workloads/pcs-paper.toml"), 2, 20_000);
     assert!((1.1..1.35).contains(&predicted), "{predicted}");
 }
 
 /// Votes are much of its traffic. Taken for packets that rarer flushes could spare, they gave 0.44.
 #[test]
 fn a_tight_model_does_not_delay_its_events_for_the_cost_of_votes() {
-    let scratch = Scratch::with(include_str!("../benches/workloads/phold-tight.toml"));
-    let line = "--workers 8 --virtual --costs fixed --set run.end_time=5000 --json";
-    let found = speedup(&scratch, Launch::Alone, line).json();
-    let predicted = found["points"][0]["speedup"].as_f64().unwrap();
+    let predicted = predicted(include_str!("../benches/workloads/phold-tight.toml"), 8, 5000);
     assert!(predicted > 0.52, "{predicted}");
 }

@@ -1,5 +1,7 @@
 //! The hashes. Stored results depend on all but [`quick_hash`], so those may never change.
 
+use std::io::{self, BufRead, BufReader, Read};
+
 use serde::{Deserialize, Serialize};
 
 use super::{Envelope, codec::serialize};
@@ -10,6 +12,17 @@ pub(crate) fn mix(mut x: u64) -> u64 {
     x = (x ^ x >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
     x = (x ^ x >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
     x ^ x >> 31
+}
+
+/// The CRC-32 of all that a reader gives.
+pub(crate) fn checksum_of(reader: impl Read) -> io::Result<u32> {
+    let (mut reader, mut sum) =
+        (BufReader::with_capacity(1 << 16, reader), crc32fast::Hasher::new());
+    while !reader.fill_buf()?.is_empty() {
+        sum.update(reader.buffer());
+        reader.consume(reader.buffer().len());
+    }
+    Ok(sum.finalize())
 }
 
 /// Adds one word to a running hash.

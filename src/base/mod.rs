@@ -12,7 +12,7 @@ mod units;
 pub(crate) use cells::Cells;
 pub(crate) use clock::{Clock, LAST_TICK};
 pub use error::Error;
-pub(crate) use hash::{Digest, fingerprint, mix, quick_hash};
+pub(crate) use hash::{Digest, checksum_of, fingerprint, mix, quick_hash};
 pub use key::LpId;
 pub(crate) use key::{Envelope, EventKey, MAX_DEPTH};
 pub use units::{Seconds, Size, Time};

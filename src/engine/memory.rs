@@ -105,9 +105,10 @@ impl Memory {
         self.threads < workers && self.headroom() < CRAMPED * self.share()
     }
 
-    /// Neither history nor a move goes nearer the limit than this, so that nothing creeps up to it.
+    /// Neither history nor a move goes nearer the limit than this. It is for what grows between two
+    /// surveys, and for the results at the end.
     pub(super) fn reserve(&self) -> f64 {
-        0.05 * self.share()
+        0.1 * self.share()
     }
 
     /// One worker's part of the limit.
@@ -137,8 +138,8 @@ impl Memory {
             depth => format!(", {depth} events deep in a zero-delay chain that may never end"),
         };
         Err(Error::Run(format!(
-            "out of memory at LP {lp}, time {time}{chain}: the program, the model's states and its \
-             pending events need at least {used} in one process, {but}, or use more ranks on more hosts"
+            "out of memory at LP {lp}, time {time}{chain}: the program, its profile, the model's \
+             states and its pending events need at least {used} in one process, {but}, or use more ranks on more hosts"
         )))
     }
 

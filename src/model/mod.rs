@@ -13,7 +13,7 @@ pub(crate) mod rendezvous;
 mod results;
 mod rounding;
 pub(crate) mod series;
-pub(crate) mod stream;
+mod stream;
 mod trace;
 
 use std::{fmt::Debug, io};

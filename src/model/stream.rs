@@ -2,14 +2,14 @@
 
 use std::{
     fs::File,
-    io::{self, BufRead, BufReader, BufWriter, Read, Seek, SeekFrom, Write},
+    io::{self, BufWriter, Seek, SeekFrom, Write},
     path::{Path, PathBuf},
 };
 
 use crc32fast::Hasher;
 
 use super::mark::Mark;
-use crate::{Error, sys::disk};
+use crate::{Error, base::checksum_of, sys::disk};
 
 /// A file that keeps its first error for later, and takes nothing more after it.
 pub(super) struct Stream {
@@ -79,16 +79,6 @@ impl Stream {
             .map_err(|cause| lose(&self.path, cause))
             .inspect_err(|it| self.file = Err(it.clone()))
     }
-}
-
-/// The CRC-32 of all that a reader gives.
-pub(crate) fn checksum_of(reader: impl Read) -> io::Result<u32> {
-    let (mut reader, mut sum) = (BufReader::with_capacity(1 << 16, reader), Hasher::new());
-    while !reader.fill_buf()?.is_empty() {
-        sum.update(reader.buffer());
-        reader.consume(reader.buffer().len());
-    }
-    Ok(sum.finalize())
 }
 
 fn lose(path: &Path, cause: io::Error) -> Error {

@@ -7,8 +7,10 @@ use super::cgroup::Groups;
 /// Hands freed memory back to the system. The allocator would keep it, and it would count as used.
 pub(crate) fn release_freed() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    // SAFETY: it touches only memory that is free, under the allocator's own locks.
+    // SAFETY: they touch only memory that is free, under the allocator's own locks.
     unsafe {
+        // Trimming spares the top of each thread's heap, which otherwise keeps up to 64 MiB.
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 128 << 10);
         libc::malloc_trim(0);
     }
 }

@@ -32,8 +32,8 @@ const RECORDS: usize = 12;
 pub(super) struct Budget {
     memory: Memory,
     pub(super) allowed: usize,
-    /// The most history there has been outside the rings. That much is resident, used or not.
-    peak: usize,
+    /// The most that it has been since freed memory was last handed back.
+    most_allowed: usize,
     /// It has had no room since this was last taken.
     pub(super) was_spent: bool,
     /// As [`Memory::is_cramped`], at the last survey.
@@ -43,15 +43,22 @@ pub(super) struct Budget {
 
 impl Budget {
     pub(super) fn new(memory: Memory) -> Self {
-        Self { memory, allowed: 1, peak: 0, was_spent: false, is_cramped: false, strikes: 0 }
+        Self {
+            memory,
+            allowed: 1,
+            most_allowed: 0,
+            was_spent: false,
+            is_cramped: false,
+            strikes: 0,
+        }
     }
 
     /// How many more events fit. An empty history always has room for one.
     pub(super) fn room<M: Model>(&mut self, kernel: &Kernel<M>, worker: &Worker<M>) -> u64 {
-        let (outside, rings) = (kernel.bytes_outside_rings(worker), kernel.bytes_for_rings());
-        self.peak = self.peak.max(outside);
+        let (records, rings) = (kernel.bytes_of_records(worker), kernel.bytes_for_rings());
+        let outside = kernel.bytes_of_events(worker) + records;
         let History { executions, copies, .. } = &kernel.history;
-        let records = self.claim_of_records(kernel, worker);
+        let records = self.claim_of_records(records, worker.active());
         let free = self.allowed.saturating_sub(records.max(outside + rings));
         if free == 0 {
             self.was_spent = true;
@@ -64,11 +71,11 @@ impl Budget {
             as u64
     }
 
-    /// What the records count for: all that is allowed, once they are this worker's part of what
-    /// worker 0 can take.
-    fn claim_of_records<M: Model>(&self, kernel: &Kernel<M>, worker: &Worker<M>) -> usize {
-        let part = self.memory.limit() / RECORDS / worker.active();
-        kernel.bytes_of_records(worker).saturating_mul(self.allowed.div_ceil(part.max(1)))
+    /// What so many `bytes` of records count for: all that is allowed, once they are this worker's
+    /// part of what worker 0 can take.
+    fn claim_of_records(&self, bytes: usize, workers: usize) -> usize {
+        let part = self.memory.limit() / RECORDS / workers;
+        bytes.saturating_mul(self.allowed.div_ceil(part.max(1)))
     }
 
     /// After a round: collects fossils, and if the worker is still full and others wait for it,
@@ -81,6 +88,11 @@ impl Budget {
     ) -> Result<(), Error> {
         let gvt = &{ worker.gvt };
         kernel.weigh(worker);
+        // Fossils count, since the allocator may or may not keep their memory once they are freed.
+        let rings = kernel.history.executions.held_bytes() + kernel.history.copies.held_bytes();
+        let over_limit = surveys
+            && self
+                .survey(kernel.bytes_outside_rings(worker) + rings, worker.outbox.link.workers());
         kernel.history.collect_fossils(
             gvt,
             &mut worker.host.lps,
@@ -92,11 +104,10 @@ impl Budget {
             worker.outbox.link.note(Work::Searching(worker.host.pending.len() as u64));
             worker.host.tombstones.purge(&mut worker.host.pending);
         }
-        let rings = kernel.history.executions.held_bytes() + kernel.history.copies.held_bytes();
-        let over_limit = surveys && self.survey(rings, worker.outbox.link.workers());
         let full = |kernel: &Kernel<M>, worker: &Worker<M>| {
-            let history = kernel.bytes_outside_rings(worker) + kernel.bytes_for_rings();
-            history.max(self.claim_of_records(kernel, worker)) > self.allowed / 4 * 3
+            let records = kernel.bytes_of_records(worker);
+            let history = kernel.bytes_of_events(worker) + records + kernel.bytes_for_rings();
+            history.max(self.claim_of_records(records, worker.active())) > self.allowed / 4 * 3
         };
         if over_limit || full(kernel, worker) {
             kernel.compact(worker, gvt);
@@ -109,26 +120,31 @@ impl Budget {
                 kernel.compact(worker, gvt);
             }
         }
-        if over_limit {
+        // What the allocator keeps counts as used, and could starve the history that has freed it.
+        if over_limit || self.allowed < self.most_allowed / 2 {
             kernel.shrink(worker);
             release_freed();
-            self.peak = kernel.bytes_outside_rings(worker);
-            if self.strikes >= PATIENCE {
-                return self.memory.check(gvt);
-            }
+            self.most_allowed = self.allowed;
+        }
+        if over_limit && self.strikes >= PATIENCE {
+            return self.memory.check(gvt);
         }
         Ok(())
     }
 
     /// Sets the allowance from the process's real size, and returns whether that is over the limit.
-    /// The `rings` hold so many bytes of it.
-    fn survey(&mut self, rings: usize, workers: usize) -> bool {
+    /// The `history` holds so many bytes of it.
+    fn survey(&mut self, history: usize, workers: usize) -> bool {
         let headroom = self.memory.headroom();
         self.is_cramped = self.memory.is_cramped(workers);
-        let spare = (headroom - self.memory.reserve()).max(0.0);
-        let claim = if headroom > 0.0 { CLAIM * spare } else { 2.0 * headroom };
-        self.allowed =
-            (((self.peak + rings) as f64 + claim) as usize).clamp(1, self.memory.history_cap);
+        let reserve = self.memory.reserve();
+        // A floor keeps a run that is near the limit from crawling at one event a round.
+        let allowed = match headroom > 0.0 {
+            true => (history as f64 + CLAIM * (headroom - reserve)).max(reserve / 4.0),
+            false => history as f64 + 2.0 * headroom,
+        };
+        self.allowed = (allowed as usize).clamp(1, self.memory.history_cap);
+        self.most_allowed = self.most_allowed.max(self.allowed);
         self.strikes = if headroom < 0.0 { self.strikes + 1 } else { 0 };
         headroom < 0.0
     }
@@ -180,9 +196,12 @@ impl<M: Model> Kernel<M> {
     }
 
     fn bytes_outside_rings(&self, worker: &Worker<M>) -> usize {
+        self.bytes_of_events(worker) + self.bytes_of_records(worker)
+    }
+
+    fn bytes_of_events(&self, worker: &Worker<M>) -> usize {
         self.history.bytes_outside_rings(worker.host.state_heap, self.bytes_per_event(worker))
             + self.presending.bytes(worker)
-            + self.bytes_of_records(worker)
     }
 
     /// A ring grows by doubling, so it is charged for the places that its next item needs.

@@ -15,8 +15,9 @@ use crate::{
 };
 
 /// A trial lasts at least this many rounds and nanoseconds, after a first round that does not count.
+/// Most shorter ones would miss a rollback that is rare and dear, which costs states of 1 MiB a quarter.
 const TRIAL_ROUNDS: u32 = 3;
-const TRIAL_NANOS: f64 = 500e3;
+const TRIAL_NANOS: f64 = 2e6;
 
 /// A worker never runs more than this many strides past GVT, which lags about one behind.
 const STRIDES_AHEAD: f64 = 3.0;

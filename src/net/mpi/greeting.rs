@@ -7,7 +7,7 @@ use std::{env, fs::File, io, time::Duration};
 use super::Alarm;
 use crate::{
     Error,
-    model::stream::checksum_of,
+    base::checksum_of,
     net::{Fatal, Job, abort},
 };
 

@@ -12,7 +12,7 @@ use mpi::{
     traits::{Communicator, Destination, Source},
 };
 
-use super::{Channel, Topic, exclusive, library, pieces, receive};
+use super::{Channel, PIECE_BYTES, Topic, exclusive, library, pieces, receive};
 use crate::{
     net::{
         MAX_IN_FLIGHT, Transport,
@@ -57,6 +57,9 @@ impl Port {
         buffer.extend_from_slice(&(thread as u16).to_le_bytes());
         if buffer.len() > POSTED_BYTES {
             self.start_send(rank, Vec::new(), Topic::Worker);
+            if buffer.len() < PIECE_BYTES {
+                return self.start_send(rank, buffer, Topic::LargePacket);
+            }
             pieces(&buffer).for_each(|it| self.start_send(rank, it.to_vec(), Topic::LargePacket));
         } else {
             self.start_send(rank, buffer, Topic::Worker);

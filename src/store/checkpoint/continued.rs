@@ -9,7 +9,8 @@ use std::{
 
 use crate::{
     Error,
-    model::{TRACE, Written, series, stream::checksum_of},
+    base::checksum_of,
+    model::{TRACE, Written, series},
 };
 
 /// A file that does not begin with what had been written to it.

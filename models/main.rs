@@ -9,6 +9,7 @@ mod rendezvous;
 fn main() -> std::process::ExitCode {
     timewarp::App::new()
         .model::<pcs::Pcs>()
+        .model::<pcs::Pcs<pcs::Schemes>>()
         .model::<phold::Phold>()
         .model::<queueing::Queueing>()
         .model::<logic::Logic>()

@@ -95,18 +95,35 @@ fn every_page_with_rust_is_compiled_and_every_link_leads_somewhere() {
     }
 }
 
-#[test]
-#[cfg(feature = "metis")]
-fn the_tutorials_commands_work_one_after_another() {
-    let blocks = blocks(include_str!("../docs/tutorial.md"));
+/// Runs a page's commands one after another, in a folder with its files.
+fn follow(page: &str) -> Scratch {
+    let blocks = blocks(page);
     let scratch = folder_of(&blocks);
     let folder = Path::new(PROGRAM).parent().unwrap().display();
     let path = format!("{folder}:{}", env::var("PATH").unwrap());
-    let scripts =
-        blocks.iter().filter(|it| it.language == "sh" && it.text.starts_with("timewarp "));
-    for Block { text, .. } in scripts {
+    let is_ours = |text: &str| ["timewarp ", "for "].iter().any(|word| text.starts_with(word));
+    for Block { text, .. } in blocks.iter().filter(|it| it.language == "sh" && is_ours(&it.text)) {
         let mut shell = scratch.command(Launch::Alone, "sh");
         finish(shell.env("PATH", &path).args(["-ec", text])).succeeded();
     }
+    scratch
+}
+
+#[test]
+#[cfg(feature = "metis")]
+fn the_tutorials_commands_work_one_after_another() {
+    let scratch = follow(include_str!("../docs/tutorial.md"));
     assert!(scratch.read("change/compare.json").contains("\"digests_agree\": true"));
+}
+
+/// Its runs are a tenth as long as printed.
+#[test]
+fn the_planning_study_ranks_the_schemes_as_printed() {
+    let page = include_str!("../docs/planning.md");
+    let scratch = follow(&page.replace("end_time = \"20 d\"", "end_time = \"2 d\""));
+    let channels = |scheme: &str| scratch.sum(&format!("{scheme}/plan.csv"), "channels");
+    for scheme in ["guard_channels=1", "handoff_wait=30", "sub_rating=true"] {
+        assert!(channels(scheme) < channels("guard_channels=0"), "{scheme}");
+    }
+    assert_eq!(scratch.sum("planned/lps.csv", "channels"), channels("sub_rating=true"));
 }

@@ -66,6 +66,16 @@ fn names_stay_text() {
 }
 
 #[test]
+fn one_workers_report_leads_with_the_results_and_names_the_worst_cell() {
+    let scratch = Scratch::with("[run]\nend_time = 6000\n[model]\nkind = 'pcs'\nsites = 'sites'\n");
+    scratch.write("sites", "name,x,y,channels\nwide,0,0,30\n<narrow>,1,0,1\n");
+    scratch.summary(Launch::Alone, &["engine.threads=1"]);
+    let Some(mut page) = open(&scratch, "out/report.html") else { return };
+    assert_eq!(page.text("texts('main > section')[0].slice(0, 7)"), "Results");
+    assert_eq!(page.eval("texts('dd').includes('LP 1 (<narrow>)')"), true);
+}
+
+#[test]
 fn an_lp_is_chosen_in_the_map_or_the_table_and_marked_in_both() {
     let scratch = hot_spot();
     let Some(mut page) = open(&scratch, "out/workers-4/report.html") else { return };

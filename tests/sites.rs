@@ -117,21 +117,33 @@ fn zipped(files: &[(&str, &str)]) -> Vec<u8> {
     archive.finish().unwrap().into_inner()
 }
 
-fn workbook(rows: &str) -> Vec<u8> {
-    let link = |kind: &str, target: &str| {
-        format!(
-            "<Relationships><Relationship Id='r' Type='/relationships/{kind}' Target='{target}'/></Relationships>"
-        )
+/// Each sheet is given as its rows.
+fn workbook(sheets: &[&str]) -> Vec<u8> {
+    let link = |id: usize, kind: &str, target: &str| {
+        format!("<Relationship Id='r{id}' Type='/relationships/{kind}' Target='{target}'/>")
     };
-    zipped(&[
-        ("_rels/.rels", &link("officeDocument", "xl/workbook.xml")),
+    let each = |part: &dyn Fn(usize) -> String| String::from_iter((0..sheets.len()).map(part));
+    let names = each(&|at| format!("<sheet name='S{at}' r:id='r{at}'/>"));
+    let links = [
+        link(0, "officeDocument", "xl/workbook.xml"),
+        each(&|at| link(at, "worksheet", &format!("worksheets/{at}.xml"))),
+    ];
+    let [root, links] = links.map(|links| format!("<Relationships>{links}</Relationships>"));
+    let mut files = vec![
+        ("_rels/.rels".to_owned(), root),
         (
-            "xl/workbook.xml",
-            "<workbook xmlns:r='r'><sheets><sheet name='S' r:id='r'/></sheets></workbook>",
+            "xl/workbook.xml".to_owned(),
+            format!("<workbook xmlns:r='r'><sheets>{names}</sheets></workbook>"),
         ),
-        ("xl/_rels/workbook.xml.rels", &link("worksheet", "worksheets/1.xml")),
-        ("xl/worksheets/1.xml", &format!("<worksheet><sheetData>{rows}</sheetData></worksheet>")),
-    ])
+        ("xl/_rels/workbook.xml.rels".to_owned(), links),
+    ];
+    files.extend(sheets.iter().enumerate().map(|(at, rows)| {
+        (
+            format!("xl/worksheets/{at}.xml"),
+            format!("<worksheet><sheetData>{rows}</sheetData></worksheet>"),
+        )
+    }));
+    zipped(&Vec::from_iter(files.iter().map(|(name, text)| (&**name, &**text))))
 }
 
 #[test]
@@ -162,7 +174,7 @@ fn every_format_gives_the_plain_files_cells() {
     let packed = [
         zipped(&[("a/", ""), ("a/sites", PLAIN), ("__MACOSX/a/._sites", "x")]),
         zipped(&[("doc.kml", &kml), ("icon.png", "x")]),
-        workbook(&spelled(&header, &row, "", "")),
+        workbook(&[&spelled(&header, &row, "", "")]),
     ];
     for (case, sites) in texts.map(String::into_bytes).into_iter().chain(packed).enumerate() {
         assert_eq!(read(sites, &[]), read(PLAIN, &[]), "case {case}");
@@ -177,7 +189,10 @@ fn what_is_no_site_file_is_refused_by_its_name() {
         (br#"{"lat": [1, 2]}"#.to_vec(), "it is JSON, but"),
         (zipped(&[("a.csv", PLAIN), ("b.csv", PLAIN)]), "`a.csv`, `b.csv`"),
         (zipped(&[("mimetype", ""), ("content.xml", "")]), "an office document"),
-        (workbook("<row><c r='A1'><v>1</v></c><c r='XFD1048576'><v>1</v></c></row>"), "no header"),
+        (
+            workbook(&["<row><c r='A1'><v>1</v></c><c r='XFD1048576'><v>1</v></c></row>"]),
+            "no header",
+        ),
     ] {
         run(sites, &[]).1.failed(2, &["sites", cause]);
     }
@@ -194,6 +209,20 @@ fn degrees_minutes_and_seconds_may_have_a_column_each() {
     let west = read(split.replace(",E", ",W").replace("22.5,", "22.5,W"), &[]);
     assert_eq!(west, read(PLAIN.replace(",10", ",-10"), &[]));
     assert!(read("lat,lon\n38,97\n39,97\n", &[]).1.contains("every coordinate is a whole degree"));
+}
+
+#[test]
+fn a_division_by_zero_is_a_gap() {
+    assert_eq!(read(format!("{PLAIN}d,#DIV/0!,#DIV/0!\n"), &[]).0, read(PLAIN, &[]).0);
+}
+
+#[test]
+fn of_a_workbooks_sheets_the_largest_is_read() {
+    let cell = |it: &str| format!("<c t='inlineStr'><is><t>{it}</t></is></c>");
+    let row = |line: &str| format!("<row>{}</row>", String::from_iter(line.split(',').map(cell)));
+    let (cells, warning) =
+        read(workbook(&[&row("notes"), &String::from_iter(PLAIN.lines().map(row))]), &[]);
+    assert!(cells == read(PLAIN, &[]).0 && warning.contains("which is `S1`"), "{warning}");
 }
 
 #[test]

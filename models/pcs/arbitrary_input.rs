@@ -111,7 +111,7 @@ fn read_file(key: &str, bytes: &[u8], overrides: &[&str]) -> Result<(), TestCase
 }
 
 fn scenarios() -> Vec<String> {
-    let lines = Pcs::TEMPLATE.lines().filter_map(|line| line.split('#').next());
+    let lines = <Pcs>::TEMPLATE.lines().filter_map(|line| line.split('#').next());
     let dense = "[run]\nend_time='2 h'\n[engine]\nwindow=inf\nmemory_limit='1 GiB'\n[model]\n\
                  call_gap={dist='gamma',mean=3,shape=2,min='1 s'}\nholding_time.mean=2.5e1\n";
     vec![Vec::from_iter(lines.map(str::trim)).join("\n"), dense.to_owned()]
@@ -127,7 +127,7 @@ proptest! {
 
     #[test]
     fn any_override(bytes in damaged(Just(b"model.call_gap={mean='3 min'}".to_vec()), 4)) {
-        read(Pcs::TEMPLATE, &[&String::from_utf8_lossy(&bytes), REFUSED])?;
+        read(<Pcs>::TEMPLATE, &[&String::from_utf8_lossy(&bytes), REFUSED])?;
     }
 
     #[test]

@@ -1,8 +1,10 @@
 //! Where the cells lie, and where a portable goes when it leaves one.
 
-use timewarp::{Error, Keys, Layout, LpId, Rng};
+use std::collections::BTreeMap;
 
-use super::{city, site_file, sites::Sites, torus::Torus};
+use timewarp::{Error, Keys, Layout, LpId, Rng, Row};
+
+use super::{city, rules::OwnRules, site_file, sites::Sites, torus::Torus};
 
 /// What a cell starts with.
 #[derive(Clone, Copy)]
@@ -17,7 +19,8 @@ pub enum Area {
 }
 
 impl Area {
-    pub fn configure(keys: &mut Keys) -> Result<Self, Error> {
+    /// With the rules of those cells that have their own.
+    pub fn configure(keys: &mut Keys) -> Result<(Self, BTreeMap<LpId, OwnRules>), Error> {
         let form = keys.one_of(&[Torus::KEYS, site_file::KEYS, city::KEYS])?;
         let torus = (form == 0).then(|| Torus::configure(keys)).transpose()?;
         let usual = Capacity {
@@ -26,12 +29,34 @@ impl Area {
         };
         // All cells of a torus are alike, so there the two kinds of movement are the same.
         let steady = keys.choice("movement", &[("random", false), ("steady", true)])?;
-        let (sites, is_on_earth) = match torus {
-            Some(torus) => return Ok(Self::Torus(torus, usual)),
+        let site_file::Read { sites, origins, rules } = match torus {
+            Some(torus) => return Ok((Self::Torus(torus, usual), BTreeMap::new())),
             None if form == 1 => site_file::read(keys, usual)?,
-            None => (city::generate(keys, usual)?, false),
+            None => site_file::Read { sites: city::generate(keys, usual)?, ..Default::default() },
         };
-        Ok(Self::Sites(Box::new(Sites::new(sites, steady, is_on_earth))))
+        Ok((Self::Sites(Box::new(Sites::new(sites, origins, steady))), rules))
+    }
+
+    /// Under the default movement, a cell's portables at time 0 are soon forgotten.
+    pub fn warn_if_portables_spread(&self, keys: &Keys) {
+        let Self::Sites(sites) = self else { return };
+        let counts = || sites.all().iter().map(|site| site.capacity.portables);
+        if !keys.has("movement") && counts().min() != counts().max() {
+            let cause = "by default the portables spread out, so a busy cell soon loses those that it \
+                         was given; set it to \"steady\" to keep each cell's share, or else to \"random\"";
+            log::warn!("{}", keys.error("movement", cause));
+        }
+    }
+
+    /// Writes where a site file has the cell.
+    pub fn report(&self, row: &mut Row) {
+        let Self::Sites(sites) = self else { return };
+        let Some(origin) = sites.origins.get(row.lp().index()) else { return };
+        if let Some([longitude, latitude]) = origin.degrees {
+            row.real("latitude", latitude);
+            row.real("longitude", longitude);
+        }
+        row.count("site_line", origin.line as u64);
     }
 
     pub fn cells(&self) -> u32 {
@@ -102,7 +127,7 @@ impl Area {
     }
 
     pub fn metres_per_unit(&self) -> Option<f64> {
-        matches!(self, Self::Sites(sites) if sites.is_on_earth).then_some(1000.0)
+        matches!(self, Self::Sites(sites) if sites.is_on_earth()).then_some(1000.0)
     }
 
     /// A torus declares none: its layout already says which cells are neighbours.

@@ -1,12 +1,17 @@
 //! A cell's channels and statistics, and the network's results.
 
 use serde::{Deserialize, Serialize};
-use timewarp::{Results, Row, Table, Time, modelling::Interval};
+use timewarp::{LpId, Results, Row, Table, Time, modelling::Interval};
 
-use super::residence::Entrance;
+use super::{hours::Hours, policy::Policy, residence::Entrance};
+
+/// The blocking for which networks are usually engineered.
+const ENGINEERED: f64 = 0.01;
+
+pub type Cell<P> = CellWith<<P as Policy>::Ledger>;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Cell {
+pub struct CellWith<L> {
     channels: u32,
     busy_channels: u32,
     /// Release times less acquisition times: the channel-seconds used, once every call has ended.
@@ -17,6 +22,7 @@ pub struct Cell {
     pub handoffs: u64,
     pub forced_terminations: u64,
     extra: Extra,
+    pub ledger: L,
 }
 
 /// What only presampling needs, or the census at the end. They share a field to keep the state
@@ -36,9 +42,22 @@ enum Extra {
     },
 }
 
-impl Cell {
+impl<L: Default> CellWith<L> {
     pub fn new(channels: u32) -> Self {
         Self { channels, ..Self::default() }
+    }
+
+    pub fn channels(&self) -> u32 {
+        self.channels
+    }
+
+    pub fn idle_channels(&self) -> u32 {
+        self.channels - self.busy_channels
+    }
+
+    /// The channel-seconds up to `clock`.
+    pub fn used_seconds(&self, clock: Time) -> Time {
+        self.channel_seconds + f64::from(self.busy_channels) * clock
     }
 
     /// Takes a channel, if one is idle.
@@ -79,9 +98,10 @@ impl Cell {
         self.extra = Extra::Census { portables: portables + 1, busy: busy + u32::from(is_busy) };
     }
 
-    pub fn report(&self, warmup: Time, row: &mut Row) {
-        let end = row.end_time().max(warmup);
-        let used = self.channel_seconds + f64::from(self.busy_channels) * end;
+    /// A call lasts `holding_time` on average.
+    pub fn report<P: Policy<Ledger = L>>(&self, hours: &Hours, holding_time: Time, row: &mut Row) {
+        let (clock, span) = (hours.at(row.end_time()).clock, hours.counted_until(row.end_time()));
+        let used = self.used_seconds(clock);
         let (portables, busy_portables) = self.census();
         row.count("channels", self.channels.into());
         row.count("portables", portables.into());
@@ -93,7 +113,18 @@ impl Cell {
         row.count("handoffs", self.handoffs);
         row.count("forced_terminations", self.forced_terminations);
         row.probability_of("blocking_probability", self.blocked_calls, self.call_attempts);
-        row.real("channel_utilization", ratio(used, f64::from(self.channels) * (end - warmup)));
+        row.real("channel_utilization", ratio(used, f64::from(self.channels) * span));
+        row.probability_of("handoff_failure_probability", self.forced_terminations, self.handoffs);
+        // The lost calls would have stayed as long as those that were carried.
+        let arrivals = (self.call_attempts + self.handoffs) as f64;
+        let carried = arrivals - (self.blocked_calls + self.forced_terminations) as f64;
+        let seconds = used + P::extra_seconds(&self.ledger, clock);
+        let offered = match arrivals {
+            0.0 => seconds,
+            _ => arrivals * if carried > 0.0 { seconds / carried } else { holding_time.min(span) },
+        };
+        row.real("offered_load", ratio(offered, span));
+        P::report(self, clock, row);
     }
 }
 
@@ -127,11 +158,22 @@ pub fn results(table: &Table, cells: u32) -> Results {
     results
 }
 
-pub fn interval_results(interval: &Interval, warmup: Time) -> Results {
+/// Adds the results that compare the cells.
+pub fn rank(table: &Table, results: &mut Results) {
+    let blocking = || table.column("blocking_probability");
+    let worse = |worst: (u32, f64), cell: (u32, f64)| if cell.1 > worst.1 { cell } else { worst };
+    let (cell, worst) = (0..).zip(blocking()).fold((0, 0.0), worse);
+    results.count("channels", table.column("channels").sum::<f64>() as u64);
+    results.lp("worst_cell", LpId(cell));
+    results.real("worst_cell_blocking_probability", worst);
+    results.count("cells_over_1_percent", blocking().filter(|&it| it > ENGINEERED).count() as u64);
+}
+
+pub fn interval_results(interval: &Interval, hours: &Hours) -> Results {
     let [attempts, blocked, handoffs, forced] =
         ["call_attempts", "blocked_calls", "handoffs", "forced_terminations"]
             .map(|it| interval.change(it));
-    let [start, end] = [interval.start(), interval.end()].map(|time| (time - warmup).max(0.0));
+    let [start, end] = [interval.start(), interval.end()].map(|time| hours.counted_until(time));
     let used = interval.after("channel_utilization") * end
         - interval.before("channel_utilization") * start;
     let mut results = Results::default();
@@ -143,6 +185,6 @@ pub fn interval_results(interval: &Interval, warmup: Time) -> Results {
 }
 
 /// Zero when there was nothing to count.
-fn ratio(part: f64, whole: f64) -> f64 {
+pub fn ratio(part: f64, whole: f64) -> f64 {
     if whole > 0.0 && whole.is_finite() { part / whole } else { 0.0 }
 }

@@ -54,6 +54,11 @@ impl Commute {
         Ok(Some(Self { share, centre, radius, hours, spread, crossing, numbers, salt }))
     }
 
+    /// Whether every portable commutes.
+    pub fn has_all(&self) -> bool {
+        self.share == 1.0
+    }
+
     /// Decides whether a portable that starts at `home` commutes.
     pub fn enrol(&self, home: LpId, rng: &mut Rng) -> Option<Commuter> {
         rng.chance(self.share).then(|| Commuter(home.0 * self.numbers + rng.below(self.numbers)))

@@ -87,10 +87,20 @@ impl fmt::Debug for Tag {
     }
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct PortableEvent {
+#[derive(Clone, Serialize, Deserialize)]
+pub struct PortableEvent<N> {
     pub step: Tag,
     pub portable: Portable,
+    /// The policy's.
+    pub note: N,
+}
+
+impl<N: fmt::Debug> fmt::Debug for PortableEvent<N> {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let mut event = out.debug_struct("PortableEvent");
+        event.field("step", &self.step).field("portable", &self.portable);
+        if size_of::<N>() > 0 { event.field("note", &self.note) } else { &mut event }.finish()
+    }
 }
 
 impl Portable {
@@ -99,11 +109,13 @@ impl Portable {
         self.busy_until != NOT_BUSY
     }
 
-    /// What happens to the portable next. Ties go as in the paper: arrival, completion, move.
+    /// What happens to the portable next. Ties go as in the paper: arrival, completion, move. A
+    /// call's `deadline` comes as an early completion.
     #[inline]
-    pub fn next_step(&self) -> (Time, Step) {
+    pub fn next_step(&self, deadline: Option<Time>) -> (Time, Step) {
         let earlier = |a: (Time, Step), b: (Time, Step)| if b.0 < a.0 { b } else { a };
         let completion = if self.is_busy() { self.busy_until } else { Time::INFINITY };
+        let completion = deadline.map_or(completion, |deadline| completion.min(deadline));
         let call = earlier((self.call_at, Step::CallArrival), (completion, Step::CallCompletion));
         earlier(call, (self.move_at, Step::PortableMoveOut))
     }

@@ -7,13 +7,21 @@ use super::{area::Capacity, neighbors};
 pub const MAX_SITES: u32 = 5_000_000;
 
 /// About the most memory that a site takes while its neighbours are found.
-pub const BYTES_PER_SITE: u64 = 300;
+pub const BYTES_PER_SITE: u64 = 330;
 
 pub struct Site {
     /// Empty if it has none.
     pub name: String,
     pub at: [f64; 2],
     pub capacity: Capacity,
+}
+
+/// Where a site file has a site.
+pub struct Origin {
+    /// That of its first row, or the number of its record.
+    pub line: usize,
+    /// Its longitude and latitude.
+    pub degrees: Option<[f64; 2]>,
 }
 
 pub struct Sites {
@@ -23,12 +31,12 @@ pub struct Sites {
     neighbors: Vec<LpId>,
     /// Under steady movement, each cell's portables at time 0 for each of its neighbours.
     pull: Option<Vec<f64>>,
-    /// The points are then in kilometres.
-    pub is_on_earth: bool,
+    /// One for each site, or none if they were generated.
+    pub origins: Vec<Origin>,
 }
 
 impl Sites {
-    pub fn new(all: Vec<Site>, steady: bool, is_on_earth: bool) -> Self {
+    pub fn new(all: Vec<Site>, origins: Vec<Origin>, steady: bool) -> Self {
         let links = neighbors::links(&all.iter().map(|site| site.at).collect::<Vec<_>>());
         let mut moves: Vec<_> = links.into_iter().flat_map(|[a, b]| [(a, b), (b, a)]).collect();
         moves.sort_unstable();
@@ -44,8 +52,13 @@ impl Sites {
             starts,
             neighbors: moves.into_iter().map(|(_, to)| LpId(to)).collect(),
             pull,
-            is_on_earth,
+            origins,
         }
+    }
+
+    /// The points are then in kilometres.
+    pub fn is_on_earth(&self) -> bool {
+        self.origins.first().is_some_and(|origin| origin.degrees.is_some())
     }
 
     pub fn all(&self) -> &[Site] {

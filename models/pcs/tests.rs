@@ -3,11 +3,11 @@ use timewarp::{Configure, LpId, Outcome, Rng, simulate};
 use super::{Pcs, residence::gap_lookahead};
 
 fn run(overrides: &[&str]) -> Outcome {
-    simulate::<Pcs>(Pcs::TEMPLATE, &[&["engine.threads=2"], overrides].concat()).unwrap()
+    simulate::<Pcs>(<Pcs>::TEMPLATE, &[&["engine.threads=2"], overrides].concat()).unwrap()
 }
 
 #[track_caller]
-fn assert_near(outcome: &Outcome, name: &str, expected: f64, tolerance: f64) {
+pub(super) fn assert_near(outcome: &Outcome, name: &str, expected: f64, tolerance: f64) {
     let actual = outcome.results().get(name).unwrap();
     assert!((actual / expected - 1.0).abs() < tolerance, "{name} is {actual}, not {expected}");
 }

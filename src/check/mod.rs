@@ -75,24 +75,27 @@ pub(crate) struct Speculated {
 type Build<'a, M> = &'a dyn Fn() -> Result<M, Error>;
 
 /// [`scenario`] for one type of model.
-pub(crate) type Checker = fn(&Source, RunLimit, &mut dyn FnMut(&str)) -> Result<Assessment, Error>;
+pub(crate) type Checker =
+    fn(&Source, RunLimit, &mut dyn FnMut(&str)) -> Result<Option<Assessment>, Error>;
 
-/// Checks the model that a scenario describes, which must be an `M`.
+/// Checks the model that a scenario describes, unless `M` declines it.
 pub(crate) fn scenario<M: Configure>(
     source: &Source,
     limit: RunLimit,
     announce: &mut dyn FnMut(&str),
-) -> Result<Assessment, Error> {
+) -> Result<Option<Assessment>, Error> {
     let read = || {
         Scenario::read(&mut source.clone(), |keys| {
             keys.choice("kind", &[(M::KIND, ())])?;
             keys.build::<M>().map(|model| (model.ends_itself(), model))
         })
     };
-    let options = guard::shield(read)?.settings.options;
+    let accepted = |it: Scenario<M>| (!it.model.declines_scenario()).then_some(it.settings.options);
+    let Some(options) = guard::shield(|| read().map(accepted))? else { return Ok(None) };
     let name = |lp| guard::shield(|| Ok(read()?.model.name(lp))).unwrap_or_default();
     let seeds = options.seed..options.seed + 1;
-    run(&|| Ok(read()?.model), &options, limit, seeds, announce).map_err(|error| error.named(name))
+    let assessment = run(&|| Ok(read()?.model), &options, limit, seeds, announce);
+    assessment.map(Some).map_err(|error| error.named(name))
 }
 
 /// An error means that the model fails even sequentially. Time Warp runs on a network for each of

@@ -56,18 +56,21 @@ impl Check {
         stuck::guard_check();
         let source = Source::from_file(&self.scenario, &self.set)?;
         let run = Run::prepare(&Solo, kinds, || Ok(source.clone()))?;
-        let kind = &run.scenario().resolved["model"]["kind"];
-        let Some((_, checker)) = checkers.iter().find(|(name, _)| kind == name) else {
+        let kind = run.scenario().resolved["model"]["kind"].clone();
+        if run.scenario().model.events().is_none() {
             note(self.quiet, "running the scenario");
             run.execute(&Solo, None, &AtomicBool::new(false), &mut |_| {})?
                 .map(|it| it.outcome)
                 .transpose()?;
             return self.conclude(None);
-        };
+        }
         drop(run);
         let limit = self.events.map_or(QUICK, |events| RunLimit { events, wall: Duration::MAX });
-        let assessment = checker(&source, limit, &mut |stage| note(self.quiet, stage))?;
-        self.conclude(Some(&assessment))
+        let assessment =
+            checkers.iter().filter(|(name, _)| kind == *name).find_map(|(_, checker)| {
+                checker(&source, limit, &mut |stage| note(self.quiet, stage)).transpose()
+            });
+        self.conclude(assessment.transpose()?.as_ref())
     }
 
     /// A rendezvous model has no assessment.

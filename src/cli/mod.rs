@@ -225,7 +225,9 @@ impl App {
             Some(Command::Report(report)) => report.run(),
             Some(Command::Compare(compare)) => compare.run(),
             Some(Command::Partition(partition)) => partition.run(),
-            Some(Command::Init(init)) => init.run(&self.kinds),
+            Some(Command::Init(init)) => {
+                init.run(&Vec::from_iter(Kind::distinct(&self.kinds).copied()))
+            }
         }
     }
 }

@@ -21,7 +21,7 @@ pub(crate) struct Source {
     pub(crate) text: String,
     /// `KEY=VALUE`, as given to `--set`.
     pub(crate) overrides: Vec<String>,
-    files: BTreeMap<String, InputFile>,
+    pub(crate) files: BTreeMap<String, InputFile>,
     /// How many of the overrides, the last ones, were given to `--vary` instead.
     #[serde(skip)]
     pub(crate) varied: usize,

@@ -140,7 +140,7 @@ impl Table {
     /// `NAME_max`. Reals are added in LP order, so the sums are the same in every run.
     pub fn sums(&self) -> Results {
         let values = self.columns.0.values().map(|it| (it.name.clone(), it.sum())).collect();
-        let mut sums = Results { values, trials: BTreeMap::new() };
+        let mut sums = Results { values, ..Results::default() };
         for (name, histogram) in &self.histograms {
             sums.count(&format!("{name}_count"), histogram.count());
             for (ending, share) in QUANTILES {
@@ -275,6 +275,8 @@ pub struct Results {
     values: IndexMap<String, Value>,
     /// Those behind each probability.
     pub(crate) trials: BTreeMap<String, u64>,
+    /// The figures that are LPs.
+    pub(crate) lps: BTreeMap<String, LpId>,
 }
 
 impl Results {
@@ -293,6 +295,13 @@ impl Results {
     pub fn probability_of(&mut self, name: &str, events: u64, trials: u64) {
         self.real(name, share(events, trials));
         self.trials.insert(name.to_owned(), trials);
+    }
+
+    /// Writes an LP's number, such as the worst one's. Reports show its name too, and studies take no
+    /// mean of it.
+    pub fn lp(&mut self, name: &str, lp: LpId) {
+        self.count(name, lp.0.into());
+        self.lps.insert(name.to_owned(), lp);
     }
 
     /// Writes a figure that is not known yet, such as one that only the census counts. It reads as

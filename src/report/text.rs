@@ -43,8 +43,10 @@ pub(crate) fn readable(
         let time = value_text(Value::Real(*time));
         text += &format!("{} stopped the run at time {time}.\n", lp.label(name));
     }
-    let results =
-        summary.results.values().map(|(name, value)| (name.to_owned(), value_text(value)));
+    let results = summary.results.values().map(|(name, value)| {
+        let lp = summary.results.lps.get(name).zip(summary.result_names.get(name));
+        (name.to_owned(), lp.map_or_else(|| value_text(value), |(lp, name)| lp.label(name)))
+    });
     text += &section("Results", results.collect());
     let mut rows = engine_rows(engine);
     rows.push(("digest".to_owned(), summary.digest.clone().unwrap_or_default()));

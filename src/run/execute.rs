@@ -218,9 +218,13 @@ impl Run<'_> {
             let to_time = self.seconds(stop.map_or(reached, |stop| stop.time()));
             summary.add_attempt((from_time, Some(to_time).filter(|time| time.is_finite())));
         }
+        let model = &self.scenario.model;
+        let named = summary.results.lps.iter().filter(|(_, lp)| lp.0 < model.lps());
+        summary.result_names =
+            named.map(|(result, &lp)| (result.clone(), model.name(lp))).collect();
         summary.stopped_by = stop.map(|stop| StoppedBy {
             lp: stop.lp,
-            name: self.scenario.model.name(stop.lp),
+            name: model.name(stop.lp),
             time: self.seconds(stop.time()),
         });
         summary

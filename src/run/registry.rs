@@ -144,25 +144,39 @@ impl<P: Deref<Target: Model>> Runnable for Erased<P> {
 pub(crate) struct Kind {
     pub(crate) name: &'static str,
     pub(crate) template: &'static str,
-    pub(crate) configure: fn(&mut Keys) -> Result<Box<dyn Runnable>, Error>,
+    pub(crate) configure: fn(&mut Keys) -> Result<Accepted, Error>,
 }
+
+/// A model, unless it has declined its scenario.
+type Accepted = Option<Box<dyn Runnable>>;
 
 impl Kind {
     pub(crate) fn of<M: Configure>() -> Self {
         let configure = |keys: &mut Keys| {
             let model = Box::new(keys.build::<M>()?);
-            Ok(Box::new(Erased { ends_itself: model.ends_itself(), model }) as _)
+            let (accepts, ends_itself) = (!model.declines_scenario(), model.ends_itself());
+            Ok(accepts.then(|| Box::new(Erased { ends_itself, model }) as _))
         };
         Self { name: M::KIND, template: M::TEMPLATE, configure }
     }
 
+    /// The first of each name.
+    pub(crate) fn distinct(kinds: &[Kind]) -> impl Iterator<Item = &Kind> {
+        let is_first =
+            |(at, kind): &(usize, &Kind)| kinds[..*at].iter().all(|it| it.name != kind.name);
+        kinds.iter().enumerate().filter(is_first).map(|(_, kind)| kind)
+    }
+
     /// Builds the model that the `[model]` keys describe. With one kind, `kind` may be left out.
     pub(crate) fn build(kinds: &[Kind], keys: &mut Keys) -> Result<Box<dyn Runnable>, Error> {
-        if kinds.len() != 1 {
+        let choices = Vec::from_iter(Self::distinct(kinds).map(|kind| (kind.name, kind.name)));
+        if choices.len() != 1 {
             keys.require::<toml::Value>("kind")?;
         }
-        let choices: Vec<_> = kinds.iter().map(|kind| (kind.name, kind.configure)).collect();
-        let model = keys.choice("kind", &choices)?(keys)?;
+        let name = keys.choice("kind", &choices)?;
+        let mut named = kinds.iter().filter(|kind| kind.name == name);
+        let model = named.find_map(|kind| (kind.configure)(keys).transpose()).transpose()?;
+        let model = model.ok_or_else(|| keys.error("kind", "the model declines these keys"))?;
         if model.lps() == 0 {
             return Err(keys.error("kind", "these keys give a model without any LP"));
         }

@@ -35,7 +35,7 @@ impl<S: System> From<S> for AnySystem {
 }
 
 pub(crate) fn kind<C: Configure>() -> Kind {
-    let configure = |keys: &mut Keys| C::configure(keys).map(|system| system.0);
+    let configure = |keys: &mut Keys| C::configure(keys).map(|system| Some(system.0));
     Kind { name: C::KIND, template: C::TEMPLATE, configure }
 }
 

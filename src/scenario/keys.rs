@@ -13,7 +13,7 @@ use std::{
 use serde::{Serialize, de::DeserializeOwned};
 use toml::Value;
 
-use super::{Configure, Settings, document::Document, lenient::convert};
+use super::{Configure, Settings, document::Document, lenient::convert, plan::Asked};
 use crate::{
     Distribution, Error, InputFile, Model, Seconds, Time,
     base::Clock,
@@ -28,7 +28,8 @@ use crate::{
 pub struct Keys<'a> {
     document: &'a Document,
     section: &'static str,
-    source: &'a mut Source,
+    pub(super) source: &'a mut Source,
+    pub(super) plan: Asked,
     /// As far as the sections before this one have set them.
     settings: Settings,
     /// Every key that was asked for, with the value in force; null for an absent optional one.
@@ -54,6 +55,7 @@ impl<'a> Keys<'a> {
             document,
             section,
             source,
+            plan: Asked::default(),
             settings: settings.clone(),
             resolved: serde_json::Map::new(),
             tested: Mutex::default(),

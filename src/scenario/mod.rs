@@ -5,12 +5,14 @@ mod distribution;
 mod document;
 mod keys;
 mod lenient;
+mod plan;
 mod retype;
 mod settings;
 
 use serde_json::json;
 
 pub use keys::Keys;
+pub(crate) use plan::impose;
 pub(crate) use settings::Settings;
 
 use crate::{Error, Model, engine::options::Options, input::Source};
@@ -31,6 +33,14 @@ pub trait Configure: Model + 'static {
     fn ends_itself(&self) -> bool {
         false
     }
+
+    /// Whether these keys call for another type of model, such as one with larger states.
+    ///
+    /// An [`App`](crate::App) may offer several models of one `KIND`, and runs the first that does not
+    /// decline. A rare option then costs the usual case nothing.
+    fn declines_scenario(&self) -> bool {
+        false
+    }
 }
 
 /// A checked scenario, with the model that it describes.
@@ -39,6 +49,8 @@ pub(crate) struct Scenario<T> {
     pub(crate) model: T,
     /// The scenario with every default filled in.
     pub(crate) resolved: serde_json::Value,
+    /// The keys that the model takes for each LP.
+    pub(crate) per_lp: Vec<String>,
 }
 
 impl<T> Scenario<T> {
@@ -74,11 +86,12 @@ impl<T> Scenario<T> {
             change.inspect(|change| warn(key, change));
         }
         settings.count_in(keys.clock).map_err(|(key, cause)| document.error(key, cause))?;
+        let per_lp = keys.finish_plan()?;
         let resolved = json!({ "run": run, "engine": engine, "model": keys.finish()? });
         if !has_end && !ends_itself {
             return Err(document.error("run.end_time", "is missing: this model never ends itself"));
         }
-        Ok(Self { settings, model, resolved })
+        Ok(Self { settings, model, resolved, per_lp })
     }
 }
 

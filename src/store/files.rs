@@ -42,7 +42,10 @@ pub(crate) const JOURNAL_TABLES: &str = "unfinished-lps";
 /// What each other command writes. A folder that has one of the first, which nothing else is likely to
 /// be called, has been that command's.
 pub(super) const OF_COMMANDS: [(&[&str], &[&str]); 4] = [
-    (&["sweep.json", "calibrate.json", JOURNAL], &["runs.csv", "sweep.csv", "sweep.html"]),
+    (
+        &["sweep.json", "calibrate.json", JOURNAL],
+        &["runs.csv", "sweep.csv", "sweep.html", "plan.csv"],
+    ),
     (&["speedup.json", JOURNAL], &["speedup.csv", "speedup.html"]),
     (&["analysis.json"], &["analysis.html"]),
     (&["compare.json"], &["compare.html"]),

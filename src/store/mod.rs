@@ -2,6 +2,7 @@
 
 mod attempts;
 pub(crate) mod checkpoint;
+mod features;
 pub(crate) mod files;
 mod folder;
 mod geography;

@@ -9,7 +9,7 @@ use std::{
 use serde::{Deserialize, Serialize};
 
 use super::{
-    CsvWriter, Geography, ModelDescription, Shape, Summary,
+    CsvWriter, Geography, ModelDescription, Shape, Summary, features,
     files::{ABOUT, FILES, SO_FAR, SUMMARY, write_text},
     log,
     sheet::Sheet,
@@ -152,6 +152,9 @@ impl<'a> Profile<'a> {
             if self.details.is_some() {
                 let traffic = files.claim(TRAFFIC.file);
                 CsvWriter::write(&traffic, |csv| tables::write_traffic(outcome, csv))?;
+            }
+            if features::has_places(&self.lps) {
+                features::write(&self.lps, &files.claim(features::FILE))?;
             }
             if log::is_kept(outcome) {
                 log::write_csv(outcome, &files.claim(log::CSV))?;

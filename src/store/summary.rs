@@ -1,5 +1,7 @@
 //! `summary.json`.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use super::{Attempt, Provenance, tables::TOTAL};
@@ -37,6 +39,9 @@ pub(crate) struct Summary {
     pub(crate) scenario: serde_json::Value,
     pub(crate) digest: Option<String>,
     pub(crate) results: Results,
+    /// For each result that is an LP, that LP's name.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) result_names: BTreeMap<String, String>,
     /// What the model and the trace have written in the folder.
     pub(crate) files: Vec<String>,
     pub(crate) engine: EngineSummary,
@@ -173,6 +178,7 @@ impl Summary {
             scenario,
             digest: None,
             results: Results::default(),
+            result_names: BTreeMap::new(),
             files: Vec::new(),
             engine,
             attempts: Vec::new(),

@@ -10,7 +10,7 @@ use super::{
     split::SplitAngle,
 };
 
-/// `sites`, then the key of each `Role`, in order.
+/// `sites`, then the key of each `Role`, in order, and then the filter's.
 pub const KEYS: &[&str] = &[
     "sites",
     "latitude_column",
@@ -20,6 +20,11 @@ pub const KEYS: &[&str] = &[
     "name_column",
     "channels_column",
     "portables_column",
+    "guard_channels_column",
+    "handoff_wait_column",
+    "sub_rating_column",
+    "redial_probability_column",
+    super::filter::KEY,
 ];
 
 #[derive(Clone, Copy)]
@@ -31,6 +36,10 @@ enum Role {
     Name,
     Channels,
     Portables,
+    GuardChannels,
+    HandoffWait,
+    SubRating,
+    RedialProbability,
 }
 
 /// Headers of a field with both coordinates.
@@ -66,6 +75,10 @@ impl Role {
             ],
             Self::Channels => &[&["channels"]],
             Self::Portables => &[&["portables"]],
+            Self::GuardChannels => &[&["guardchannels"]],
+            Self::HandoffWait => &[&["handoffwait"]],
+            Self::SubRating => &[&["subrating"]],
+            Self::RedialProbability => &[&["redialprobability"]],
         }
     }
 
@@ -147,12 +160,17 @@ pub enum Position {
 
 /// Columns by their index.
 pub struct Columns {
+    pub header: Vec<String>,
     pub position: Position,
     /// For the latitude and the longitude, if they have several columns.
     pub split: [Option<SplitAngle>; 2],
     pub name: Option<usize>,
     pub channels: Option<usize>,
     pub portables: Option<usize>,
+    pub guard_channels: Option<usize>,
+    pub handoff_wait: Option<usize>,
+    pub sub_rating: Option<usize>,
+    pub redial_probability: Option<usize>,
 }
 
 #[derive(Clone)]
@@ -164,7 +182,8 @@ pub struct Wanted {
 
 impl Wanted {
     pub fn configure(keys: &mut Keys) -> Result<Self, Error> {
-        let named = KEYS[1..].iter().map(|key| keys.get(key)).collect::<Result<_, _>>()?;
+        let roles = &KEYS[1..KEYS.len() - 1];
+        let named = roles.iter().map(|key| keys.get(key)).collect::<Result<_, _>>()?;
         let wanted = Self { named, guesses: false };
         if wanted.names([Role::Latitude, Role::Longitude]) && wanted.names([Role::X, Role::Y]) {
             let cause = "name the columns of latitude and longitude, or of x and y, but not both";
@@ -250,11 +269,16 @@ impl Wanted {
             Position::Plane { .. } => [None; 2],
         };
         Ok(Columns {
+            header: header.to_vec(),
             position,
             split,
             name: self.find(Role::Name, header)?,
             channels: self.find(Role::Channels, header)?,
             portables: self.find(Role::Portables, header)?,
+            guard_channels: self.find(Role::GuardChannels, header)?,
+            handoff_wait: self.find(Role::HandoffWait, header)?,
+            sub_rating: self.find(Role::SubRating, header)?,
+            redial_probability: self.find(Role::RedialProbability, header)?,
         })
     }
 

@@ -1,7 +1,9 @@
 //! Sites from a file: a cell for each distinct coordinate, in order of first appearance.
 
 mod columns;
+mod filter;
 mod json;
+mod merged;
 mod notation;
 mod numbers;
 mod records;
@@ -9,32 +11,35 @@ mod split;
 mod table;
 mod xml;
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
-use timewarp::{Error, InputFile, Keys, decimal::Marks};
+use timewarp::{Error, InputFile, Keys, LpId, decimal::Marks};
 
 pub use columns::KEYS;
 
 use super::{
     area::Capacity,
-    sites::{BYTES_PER_SITE, MAX_SITES, Site},
+    rules::OwnRules,
+    sites::{BYTES_PER_SITE, MAX_SITES, Origin, Site},
 };
-use columns::{Columns, Position, Wanted};
+use columns::{Position, Wanted};
+use filter::Filter;
+use merged::MergedRows;
 use table::{SiteTable, no_sites};
 
-/// What the rows at one coordinate say. A number that none of them gives is the scenario's.
 #[derive(Default)]
-struct MergedRows {
-    name: String,
-    portables: Option<u32>,
-    channels: Option<u32>,
+pub struct Read {
+    /// If they lie on the Earth, their unit is the kilometre.
+    pub sites: Vec<Site>,
+    pub origins: Vec<Origin>,
+    pub rules: BTreeMap<LpId, OwnRules>,
 }
 
-/// The sites, and whether they lie on the Earth. Their unit is then the kilometre.
-pub fn read(keys: &mut Keys, usual: Capacity) -> Result<(Vec<Site>, bool), Error> {
+pub fn read(keys: &mut Keys, usual: Capacity) -> Result<Read, Error> {
     let wanted = Wanted::configure(keys)?;
     let file = keys.file("sites")?.ok_or_else(|| keys.error("sites", "is missing"))?;
     let SiteTable { columns, rows, row_name } = SiteTable::open(&file, &wanted)?;
+    let mut filter = Filter::configure(keys, &columns.header)?;
     let place = |row: usize| format!("{}:{row_name}{row}", file.name());
     let error = |row, cause| Error::Input(format!("{}: {cause}", place(row)));
 
@@ -43,6 +48,9 @@ pub fn read(keys: &mut Keys, usual: Capacity) -> Result<(Vec<Site>, bool), Error
     let (mut first_sum, mut first_skipped, mut skipped, mut read) = (None, None, 0, 0);
     for row in rows {
         let (line, mut fields) = row?;
+        if !filter.keeps(&fields) {
+            continue;
+        }
         columns.split.iter().flatten().for_each(|angle| angle.join(&mut fields));
         read += 1;
         let point = numbers::point(columns.position, &mut marks, line, &fields);
@@ -62,7 +70,7 @@ pub fn read(keys: &mut Keys, usual: Capacity) -> Result<(Vec<Site>, bool), Error
                 keys.afford("sites", cell as u64 * BYTES_PER_SITE)?;
             }
             points.push(point);
-            merged.push(MergedRows::default());
+            merged.push(MergedRows { line, ..MergedRows::default() });
         }
         if merged[cell].add(&columns, &fields).map_err(|cause| error(line, cause))? {
             first_sum.get_or_insert(line);
@@ -71,12 +79,21 @@ pub fn read(keys: &mut Keys, usual: Capacity) -> Result<(Vec<Site>, bool), Error
     marks.check(&file)?;
     first_skipped.map_or(Ok(()), |first| excuse(&place(first), skipped, read))?;
     if points.is_empty() {
-        return Err(no_sites(&file));
+        return Err(filter.excuse(keys).unwrap_or_else(|| no_sites(&file)));
     }
     if let Some(line) = first_sum {
         let notice = "rows with the same coordinates are one cell, with the sum of their numbers";
         log::warn!("{}: {notice} of channels and portables", place(line));
     }
+    MergedRows::warn_of_idle_keys(&merged, keys);
+    let is_on_earth = matches!(columns.position, Position::Degrees { .. });
+    let origin = |(&at, rows): (_, &MergedRows)| Origin {
+        line: rows.line,
+        degrees: is_on_earth.then_some(at),
+    };
+    let origins = points.iter().zip(&merged).map(origin).collect();
+    let rules = (0..).map(LpId).zip(merged.iter().map(|rows| rows.rules));
+    let rules = rules.filter(|(_, rules)| *rules != OwnRules::default()).collect();
     match columns.position {
         Position::Degrees { .. } => {
             warn_of_whole_degrees(&file, &points);
@@ -90,8 +107,7 @@ pub fn read(keys: &mut Keys, usual: Capacity) -> Result<(Vec<Site>, bool), Error
         let channels = rows.channels.unwrap_or(usual.channels);
         Site { name: rows.name, at, capacity: Capacity { portables, channels } }
     };
-    let is_on_earth = matches!(columns.position, Position::Degrees { .. });
-    Ok((points.into_iter().zip(merged).map(site).collect(), is_on_earth))
+    Ok(Read { sites: points.into_iter().zip(merged).map(site).collect(), origins, rules })
 }
 
 /// Registers have a few rows without coordinates. A file with little else has the wrong columns.
@@ -130,27 +146,5 @@ fn warn_of_degrees(file: &InputFile, points: &[[f64; 2]]) {
              and if not, set model.x_column = \"x\"",
             file.name()
         );
-    }
-}
-
-impl MergedRows {
-    /// Takes in a row, and returns whether it added to an earlier row's numbers.
-    fn add(&mut self, columns: &Columns, fields: &[String]) -> Result<bool, String> {
-        let field = |column: Option<usize>| fields.get(column?).filter(|field| !field.is_empty());
-        if self.name.is_empty() {
-            self.name = field(columns.name).cloned().unwrap_or_default();
-        }
-        let mut summed = false;
-        for (what, column, total) in [
-            ("channels", columns.channels, &mut self.channels),
-            ("portables", columns.portables, &mut self.portables),
-        ] {
-            let Some(text) = field(column) else { continue };
-            let count = numbers::count(text, what)?;
-            summed |= total.is_some();
-            let sum = total.unwrap_or(0).checked_add(count);
-            *total = Some(sum.ok_or_else(|| format!("the site has over {} {what}", u32::MAX))?);
-        }
-        Ok(summed)
     }
 }

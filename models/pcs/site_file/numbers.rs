@@ -103,7 +103,7 @@ fn pair(text: &str) -> Result<(&str, &str), String> {
     })
 }
 
-fn quoted(text: &str) -> String {
+pub fn quoted(text: &str) -> String {
     format!("`{:.40}`", text.replace(char::is_control, " "))
 }
 

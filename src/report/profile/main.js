@@ -96,13 +96,24 @@ function wayBack(provenance) {
   return name ? [note(el("a", { href: address(page) }, `Back to ${name}`))] : [];
 }
 
+/** A list in up to three parts of about one length. */
+function thirds(list) {
+  const length = Math.ceil(list.length / 3);
+  return [0, 1, 2].map((at) => list.slice(at * length, (at + 1) * length)).filter((part) => part.length > 0);
+}
+
 function report() {
-  const { results, scenario, digest, attempts, provenance } = data.summary;
-  main.append(
-    el("h1", {}, document.title),
-    ...wayBack(provenance),
-    el("section", { id: "advice" }, [data.verdict, ...data.findings].map(finding)),
-  );
+  const { results, result_names, scenario, digest, attempts, provenance } = data.summary;
+  const names = new Map(Object.entries(result_names ?? {}));
+  const figures = Object.entries(results ?? {}).map(([name, value]) => [
+    name,
+    names.has(name) ? lpLabel(value, names.get(name)) : number(value),
+  ]);
+  // Of one worker's engine there is little to say.
+  const leads = digest && figures.length > 0 && data.profile?.workers.length === 1;
+  main.append(el("h1", {}, document.title), ...wayBack(provenance));
+  if (leads) section("Results", el("div", { class: "grid thirds" }, thirds(figures).map(facts)));
+  main.append(el("section", { id: "advice" }, [data.verdict, ...data.findings].map(finding)));
   if (data.profile) {
     const run = survey(data);
     main.append(headlines(run, data.engine));
@@ -118,13 +129,12 @@ function report() {
     if (run.profile.details?.cascade_sizes.length) rollbackSection(run);
     tableSection(run);
   }
-  const figures = Object.entries(results ?? {}).map(([name, value]) => [name, number(value)]);
   section(
     "Summary",
     el(
       "div",
       { class: "grid thirds" },
-      digest && figure("Results", facts(figures)),
+      digest && !leads && figure("Results", facts(figures)),
       data.profile && figure("Engine", facts([...data.engine_rows, ["digest", digest ?? "–"]])),
       figure("Scenario", facts(settings(scenario))),
       provenance && figure("Provenance", facts(origins(provenance))),

@@ -1,6 +1,6 @@
 //! What a calibration is asked: `--vary` and `--target`.
 
-use std::{cmp::Ordering, str::FromStr};
+use std::{cmp::Ordering, fmt, str::FromStr};
 
 use crate::Seconds;
 
@@ -45,6 +45,21 @@ pub(crate) struct Target {
     pub(super) value: f64,
     /// The side of the target to take where a whole number cannot hit it. `Equal` is the nearer.
     pub(super) side: Ordering,
+}
+
+impl Target {
+    /// How far a `figure` is on the good side. One that is no number is infinitely far on the other.
+    pub(super) fn slack(&self, figure: f64) -> f64 {
+        let slack = if self.side.is_gt() { figure - self.value } else { self.value - figure };
+        slack.max(f64::NEG_INFINITY)
+    }
+}
+
+impl fmt::Display for Target {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let sign = ["<=", "=", ">="][(self.side as i8 + 1) as usize];
+        write!(out, "{} {sign} {}", self.result, self.value)
+    }
 }
 
 impl FromStr for Target {

@@ -2,6 +2,7 @@
 
 mod goal;
 mod search;
+pub(crate) mod sizing;
 #[cfg(test)]
 mod tests;
 
@@ -76,11 +77,7 @@ pub(crate) fn run(
             let journal = journal.as_mut().expect("rank 0 keeps the journal");
             match ran.unwrap_or(Ok(None)) {
                 Ok(trial) => trial.into_iter().for_each(|trial| journal.add(trial)),
-                Err(stopped @ Error::Stopped(_)) => return Err(stopped),
-                Err(Error::Input(cause)) => {
-                    return Err(Error::Input(format!("with {order}: {cause}")));
-                }
-                Err(error) => return Err(Error::Run(format!("with {order}: {error}"))),
+                Err(error) => return Err(blame(&order, error)),
             }
             let trial = journal.get(&order).expect("it was known, or has just run");
             let achieved = result(trial, &order, &target.result)?;
@@ -123,6 +120,15 @@ pub(crate) fn run(
     let json = journal.hold().and_then(|it| write_text(it, CALIBRATE_JSON, &to_json(&findings)));
     let failure = written.and(json).and_then(|_| journal.close()).err();
     Ok(Some(Conclusion { findings, folder, failure }))
+}
+
+/// An error that names the run which has met it.
+fn blame(order: &Order, error: Error) -> Error {
+    match error {
+        Error::Stopped(_) => error,
+        Error::Input(cause) => Error::Input(format!("with {order}: {cause}")),
+        _ => Error::Run(format!("with {order}: {error}")),
+    }
 }
 
 /// Checks both ends. Returns the inputs, the first seed, and whether the key is a whole number.

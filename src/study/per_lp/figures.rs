@@ -22,17 +22,17 @@ use crate::{
 pub(in crate::study) struct LpFigures {
     /// The [`Geography`], as JSON.
     geography: String,
-    pub(super) names: Vec<String>,
-    pub(super) columns: Vec<Column>,
+    pub(in crate::study) names: Vec<String>,
+    pub(in crate::study) columns: Vec<Column>,
 }
 
 #[derive(Serialize, Deserialize)]
-pub(super) struct Column {
-    pub(super) name: String,
-    pub(super) is_count: bool,
-    pub(super) values: Vec<f64>,
+pub(in crate::study) struct Column {
+    pub(in crate::study) name: String,
+    pub(in crate::study) is_count: bool,
+    pub(in crate::study) values: Vec<f64>,
     /// Only for a probability.
-    pub(super) trials: Option<Cells>,
+    pub(in crate::study) trials: Option<Cells>,
 }
 
 impl LpFigures {
@@ -65,7 +65,7 @@ impl LpFigures {
         packed.write_all(&bytes).and_then(|()| packed.finish()).expect("memory takes every write")
     }
 
-    pub(super) fn read(path: &Path) -> Result<(Self, Geography), Error> {
+    pub(in crate::study) fn read(path: &Path) -> Result<(Self, Geography), Error> {
         let packed = fs::read(path).map_err(|cause| Error::reading(path, &cause))?;
         let decode = || {
             let mut bytes = Vec::new();

@@ -52,7 +52,7 @@ impl fmt::Display for Order {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(in crate::study) struct Trial {
-    pub(super) order: Order,
+    pub(in crate::study) order: Order,
     digest: String,
     wall_seconds: f64,
     pub(in crate::study) results: Figures,
@@ -64,7 +64,7 @@ pub(in crate::study) struct Trial {
     pub(super) trials: BTreeMap<String, u64>,
     /// Its [`LpFigures`], if they were asked for, until they are on disk.
     #[serde(skip)]
-    pub(super) lps: Vec<u8>,
+    pub(in crate::study) lps: Vec<u8>,
 }
 
 impl Trial {
@@ -93,18 +93,26 @@ impl Inputs {
 
     /// Checks the scenario with these values, and keeps the files that they name.
     pub(in crate::study) fn admit(&mut self, kinds: &[Kind], set: &Set) -> Result<Settings, Error> {
+        self.read(kinds, set).map(|scenario| scenario.settings)
+    }
+
+    /// The same, with the number of LPs in the model's place.
+    pub(in crate::study) fn read(
+        &mut self,
+        kinds: &[Kind],
+        set: &Set,
+    ) -> Result<Scenario<u32>, Error> {
         let common = self.source.overrides.len();
         self.source.overrides.extend(assignments(set));
         self.source.varied = set.len();
-        let settings = guard::shield(|| {
-            let build = |keys: &mut Keys| Kind::build(kinds, keys).map(|m| (m.ends_itself(), ()));
-            Ok(Scenario::read(&mut self.source, build)?.settings)
+        let scenario = guard::shield(|| {
+            let build =
+                |keys: &mut Keys| Kind::build(kinds, keys).map(|m| (m.ends_itself(), m.lps()));
+            Scenario::read(&mut self.source, build)
         });
         self.source.overrides.truncate(common);
         self.source.varied = 0;
-        let settings = settings?;
-        self.wall_limit = settings.wall_limit;
-        Ok(settings)
+        scenario.inspect(|scenario| self.wall_limit = scenario.settings.wall_limit)
     }
 
     /// Checks what depends on the workers too: the memory and the mapping.
@@ -153,6 +161,17 @@ impl Inputs {
     ) -> Result<Option<Trial>, Error> {
         let machine = if threads.is_some() { Machine::OneOfMany } else { Machine::Job };
         let run = self.prepare(job, &machine, kinds, self.source(order, threads))?;
+        self.execute(job, &run, order, stop)
+    }
+
+    /// The same for a run that has been prepared.
+    pub(in crate::study) fn execute(
+        &self,
+        job: &dyn Job,
+        run: &Run,
+        order: &Order,
+        stop: &AtomicBool,
+    ) -> Result<Option<Trial>, Error> {
         let ended = run.execute(job, None, stop, &mut |_| self.watch(stop))?;
         // Without a folder, a run does not report that it stopped early. So every rank is asked
         // whether it has requested a stop.
@@ -162,8 +181,9 @@ impl Inputs {
             return Err(Error::Stopped(String::new()));
         }
         let outcome = ended.outcome?;
-        let results = outcome.results().values();
-        let lps = self.per_lp.then(|| LpFigures::of(&run, &ended.summary, &outcome).encode());
+        let results = outcome.results();
+        let results = results.values().filter(|(name, _)| !results.lps.contains_key(*name));
+        let lps = self.per_lp.then(|| LpFigures::of(run, &ended.summary, &outcome).encode());
         Ok(Some(Trial {
             order: order.clone(),
             trials: outcome.results().trials.clone(),

@@ -1,6 +1,7 @@
 # make run     the paper's PCS experiment on eight MPI ranks of this machine; for another:
 #              make run RANKS=2 SCENARIO=models/phold.toml ARGS='--set run.seed=2' TIMEOUT=3600
-# make test    unit, integration and documentation tests
+# make test    unit, integration and documentation tests, and the Python package's;
+#              with ARGS, only those that they choose for `cargo test`
 # make bench   the speed table; for example: make bench ARGS='--suite modes pcs-paper'
 #
 # Each target first installs the system packages that are missing, through ci/setup.
@@ -26,8 +27,10 @@ run: build
 	timeout --foreground --kill-after=10 $(TIMEOUT) \
 	  mpirun -n $(RANKS) "$(CARGO_TARGET_DIR)/release/timewarp" $(SCENARIO) $(ARGS)
 
-test: setup
+test:
+	@bash ci/setup --python
 	cargo test --locked $(ARGS)
+	$(if $(ARGS),,bash ci/python test)
 
 bench: setup
 	cargo bench --locked --bench table -- $(ARGS)

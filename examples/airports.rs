@@ -8,7 +8,8 @@ use std::{io, process::ExitCode};
 
 use serde::{Deserialize, Serialize};
 use timewarp::{
-    App, Configure, Context, Distribution, Error, Keys, LpId, Model, Output, Row, Time,
+    App, Configure, Context, Distribution, Error, Keys, LpId, Model, Output, Time,
+    modelling::{Counter, Notice, Request, Resource},
 };
 
 struct Airports {
@@ -17,16 +18,18 @@ struct Airports {
     flight: Distribution,
 }
 
+/// The statistics of these parts become the results, such as `runway_wait_mean`.
 #[derive(Clone, Default, Serialize, Deserialize)]
 struct Airport {
-    runway_free_at: Time,
-    landings: u64,
-    circling_seconds: Time,
+    /// A plane is known by the time at which it arrived.
+    runway: Resource<Time>,
+    departures: Counter,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 enum Plane {
     Arrives,
+    Lands,
     Departs,
 }
 
@@ -53,16 +56,20 @@ impl Model for Airports {
     fn handle(&self, airport: &mut Airport, plane: &Plane, cx: &mut Context<Self>) {
         match plane {
             Plane::Arrives => {
-                let wait = (airport.runway_free_at - cx.now()).max(0.0);
-                airport.runway_free_at = cx.now() + wait + RUNWAY_TIME;
-                airport.landings += 1;
-                airport.circling_seconds += wait;
+                airport.runway.request(Request::new(cx.now(), RUNWAY_TIME), Plane::Lands, cx);
+            }
+            Plane::Lands => {
+                let Some(Notice::Served(arrived)) = airport.runway.poll(Plane::Lands, cx) else {
+                    return;
+                };
+                let wait = cx.now() - arrived - RUNWAY_TIME;
                 if wait > LONG_WAIT {
                     cx.record(wait);
                 }
-                cx.schedule(wait + RUNWAY_TIME + TURNAROUND, Plane::Departs);
+                cx.schedule(TURNAROUND, Plane::Departs);
             }
             Plane::Departs => {
+                airport.departures.add(1, cx);
                 let destination = LpId(cx.rng().below(self.airports));
                 let flight = self.flight.sample(cx.rng());
                 cx.send(destination, flight, Plane::Arrives);
@@ -73,11 +80,6 @@ impl Model for Airports {
     fn commit(&self, wait: Time, output: &mut Output) -> io::Result<()> {
         let (time, airport) = (output.time(), output.lp());
         writeln!(output.file("delays.txt")?, "{time:.0}: {wait:.0} s over airport {airport}")
-    }
-
-    fn report(&self, airport: &Airport, row: &mut Row) {
-        row.count("landings", airport.landings);
-        row.real("circling_seconds", airport.circling_seconds);
     }
 }
 

@@ -91,6 +91,9 @@ mod manual {
     #[doc = include_str!("../docs/models.md")]
     struct Models;
 
+    #[doc = include_str!("../docs/parts.md")]
+    struct Parts;
+
     #[doc = include_str!("../docs/embedding.md")]
     struct Embedding;
 }

@@ -52,8 +52,10 @@ fn every_scenario_runs_as_printed() {
             blocks.iter().all(|block| !block.language.is_empty()),
             "{path}: name each language"
         );
-        let is_scenario =
-            |it: &&Block| it.language == "toml" && !it.text.contains("[dependencies]");
+        // Python's tests run that page's.
+        let is_scenario = |it: &&Block| {
+            it.language == "toml" && !it.text.contains("[dependencies]") && path != "docs/python.md"
+        };
         for Block { text, .. } in blocks.iter().filter(is_scenario) {
             println!("{path}:\n{text}");
             scratch.write("s.toml", text);

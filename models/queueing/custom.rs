@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use serde::{Deserialize, Serialize};
 use timewarp::{Distribution, Error, Keys};
 
-use super::network::{Node, Routes, Source, advancing};
+use super::network::{Node, Routes, Source, advancing, staffed};
 
 const FRACTIONS: &str = "write chances as fractions, such as \"1/3\"";
 
@@ -17,14 +17,20 @@ struct Listed {
     service: Option<Distribution>,
     #[serde(skip_serializing_if = "Option::is_none")]
     arrival_gap: Option<Distribution>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    servers: Option<u32>,
     #[serde(default)]
     customers: u32,
     #[serde(default)]
     routes: BTreeMap<String, f64>,
 }
 
-/// The nodes' names, and the nodes. `service` is for those that have none of their own.
-pub fn read(keys: &mut Keys, service: Distribution) -> Result<(Vec<String>, Vec<Node>), Error> {
+/// The nodes' names, and the nodes. `service` and `servers` are for those that have none of their own.
+pub fn read(
+    keys: &mut Keys,
+    service: Distribution,
+    servers: u32,
+) -> Result<(Vec<String>, Vec<Node>), Error> {
     let listed: Vec<Listed> = keys.require("nodes")?;
     let mut numbers = HashMap::new();
     for (number, node) in (0..).zip(&listed) {
@@ -34,7 +40,7 @@ pub fn read(keys: &mut Keys, service: Distribution) -> Result<(Vec<String>, Vec<
     }
     let build = |node: &Listed| {
         let refuse = |cause| keys.error("nodes", format!("node `{}`: {cause}", node.name));
-        node.build(&numbers, service).map_err(refuse)
+        node.build(&numbers, service, servers).map_err(refuse)
     };
     let nodes = listed.iter().map(build).collect::<Result<Vec<_>, _>>()?;
     if nodes.iter().all(|node| node.customers == 0 && node.source.is_none()) {
@@ -59,7 +65,12 @@ impl Listed {
         self.routes.values().sum()
     }
 
-    fn build(&self, numbers: &HashMap<&str, u32>, service: Distribution) -> Result<Node, String> {
+    fn build(
+        &self,
+        numbers: &HashMap<&str, u32>,
+        service: Distribution,
+        servers: u32,
+    ) -> Result<Node, String> {
         let route = |(to, &chance): (&String, &f64)| match numbers.get(to.as_str()) {
             Some(&to) if (0.0..=1.0).contains(&chance) => Ok((to, chance)),
             Some(_) => Err(format!("the chance of `{to}` must be from 0 to 1, not {chance}")),
@@ -77,6 +88,7 @@ impl Listed {
         };
         Ok(Node {
             service: checked("service", self.service)?.unwrap_or(service),
+            servers: staffed(self.servers.unwrap_or(servers))?,
             source: checked("arrival_gap", self.arrival_gap)?.map(Source::new),
             customers: self.customers,
             routes: Routes::new(routes),

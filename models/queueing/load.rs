@@ -17,7 +17,7 @@ pub fn warn_of_overload(network: &QueueingNetwork) {
     for _ in 0..MOST_STEPS / nodes.len() {
         let mut has_grown = false;
         for (at, node) in nodes.iter().enumerate() {
-            let more = arriving[at].min(node.service.mean().recip()) - passed[at];
+            let more = arriving[at].min(f64::from(node.servers) / node.service.mean()) - passed[at];
             has_grown |= more > ROUNDING * passed[at];
             passed[at] += more;
             node.routes.chances().for_each(|(to, chance)| arriving[to.index()] += more * chance);
@@ -29,7 +29,7 @@ pub fn warn_of_overload(network: &QueueingNetwork) {
     for ((at, node), rate) in (0..).zip(nodes).zip(arriving) {
         // Without chance, a server may be busy all the time and still keep up.
         let is_constant = node.service.min() == node.service.mean();
-        let load = rate * node.service.mean();
+        let load = rate * node.service.mean() / f64::from(node.servers);
         if load > if is_constant { 1.0 + ROUNDING } else { 1.0 - ROUNDING } {
             return log::warn!(
                 "the load of node {} is {:.3}, so its queue grows without end: there is no steady \

@@ -1,4 +1,4 @@
-//! Open and closed networks of first-come, first-served queues. A node with one server is an LP.
+//! Open and closed networks of first-come, first-served queues. Each node is an LP.
 
 mod custom;
 mod load;
@@ -52,12 +52,10 @@ impl Model for Queueing {
         schedule_entry(node, cx);
         if let Some(gap) = &self.start_gap {
             schedule_customers(node, gap, cx);
-            return Queue::new(0, self.network.warmup);
+            return Queue::new(0, node.servers, self.network.warmup);
         }
-        if node.customers > 0 {
-            serve(node, cx);
-        }
-        Queue::new(node.customers, self.network.warmup)
+        (0..node.customers.min(node.servers)).for_each(|_| serve(node, cx));
+        Queue::new(node.customers, node.servers, self.network.warmup)
     }
 
     #[inline(always)]

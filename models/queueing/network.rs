@@ -4,6 +4,7 @@ use timewarp::{Distribution, Error, Keys, Layout, LpId, Rng, Time};
 
 use super::{
     custom, load,
+    queue::MAX_SERVERS,
     topology::{SHAPES, Topology},
 };
 
@@ -30,6 +31,7 @@ pub struct QueueingNetwork {
 
 pub struct Node {
     pub service: Distribution,
+    pub servers: u32,
     pub source: Option<Source>,
     /// Those present at time 0.
     pub customers: u32,
@@ -102,16 +104,23 @@ impl Routes {
 
 impl QueueingNetwork {
     pub fn configure(keys: &mut Keys) -> Result<Self, Error> {
-        Self::read(keys).inspect(load::warn_of_overload)
+        let servers = keys.number("servers", 1, 1..=MAX_SERVERS)?;
+        let mut network = Self::read(keys, servers)?;
+        for (node, servers) in keys.per_lp("servers", network.nodes.len() as u32)? {
+            let refuse = |cause| keys.error("plan", format!("LP {node}: {cause}"));
+            network.nodes[node.index()].servers = staffed(servers).map_err(refuse)?;
+        }
+        load::warn_of_overload(&network);
+        Ok(network)
     }
 
-    fn read(keys: &mut Keys) -> Result<Self, Error> {
+    fn read(keys: &mut Keys, servers: u32) -> Result<Self, Error> {
         let shape = keys.choice("topology", &SHAPES)?;
         let service = keys.get_or("service", Distribution::exponential(1.0))?;
         let service = advancing(service).map_err(|cause| keys.error("service", cause))?;
         let (warmup, work) = (keys.warmup(), keys.number("work", 0, 0..=1_000_000_000_000)?);
         let Some(shape) = shape else {
-            let (names, nodes) = custom::read(keys, service)?;
+            let (names, nodes) = custom::read(keys, service, servers)?;
             return Ok(Self { nodes, names, grid_width: None, warmup, work });
         };
 
@@ -122,7 +131,7 @@ impl QueueingNetwork {
             return Err(keys.error("nodes", "must be even: a sub-model has two"));
         }
         let topology = Topology::configure(keys, shape, if submodels { count / 2 } else { count })?;
-        let nodes = if keys.one_of(&[&["customers"], &["arrival_gap"]])? == 1 {
+        let mut nodes = if keys.one_of(&[&["customers"], &["arrival_gap"]])? == 1 {
             let gap = advancing(keys.require("arrival_gap")?);
             let source = Source::new(gap.map_err(|cause| keys.error("arrival_gap", cause))?);
             (if submodels { of_submodels } else { open })(&topology, service, source)
@@ -131,6 +140,7 @@ impl QueueingNetwork {
         } else {
             closed(&topology, service, keys.number("customers", 4 * count, 0..=u32::MAX)?)
         };
+        nodes.iter_mut().for_each(|node| node.servers = servers);
         let grid_width = topology.grid_width().filter(|_| !submodels);
         Ok(Self { nodes, names: Vec::new(), grid_width, warmup, work })
     }
@@ -150,6 +160,13 @@ impl QueueingNetwork {
     }
 }
 
+pub fn staffed(servers: u32) -> Result<u32, String> {
+    match servers {
+        1..=MAX_SERVERS => Ok(servers),
+        _ => Err(format!("`servers` must be from 1 to {MAX_SERVERS}, not {servers}")),
+    }
+}
+
 pub fn advancing(duration: Distribution) -> Result<Distribution, &'static str> {
     if duration.mean() == 0.0 {
         return Err("must have a mean above 0, or time would never advance");
@@ -161,6 +178,7 @@ fn closed(topology: &Topology, service: Distribution, customers: u32) -> Vec<Nod
     let (each, extra) = (customers / topology.places, customers % topology.places);
     let node = |place| Node {
         service,
+        servers: 1,
         source: None,
         customers: each + u32::from(place < extra),
         routes: Routes::new(topology.routes(place)),
@@ -175,6 +193,7 @@ fn onward(topology: &Topology, place: u32) -> impl Iterator<Item = (u32, f64)> {
 fn open(topology: &Topology, service: Distribution, source: Source) -> Vec<Node> {
     let node = |place| Node {
         service,
+        servers: 1,
         source: topology.is_entry(place).then_some(source),
         customers: 0,
         routes: Routes::new(onward(topology, place)),
@@ -193,7 +212,7 @@ fn of_submodels(topology: &Topology, service: Distribution, source: Source) -> V
         let passed = |(to, chance): (u32, f64)| (2 * to, chance * survival * (1.0 - REPEAT));
         let last = Routes::new(onward(topology, place).map(passed).chain([(2 * place, REPEAT)]));
         [(Some(Source { stretch, ..source }), Routes::new([(2 * place + 1, 1.0)])), (None, last)]
-            .map(|(source, routes)| Node { service, source, customers: 0, routes })
+            .map(|(source, routes)| Node { service, servers: 1, source, customers: 0, routes })
     };
     (0..topology.places).flat_map(submodel).collect()
 }

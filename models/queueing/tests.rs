@@ -56,6 +56,35 @@ fn an_open_tandem_at_load_six_tenths_holds_one_and_a_half_customers_per_node() {
 }
 
 #[test]
+fn several_servers_give_erlangs_queue_on_every_engine() {
+    let open =
+        ["model.topology=tandem", "model.nodes=4", "model.arrival_gap=0.5", "model.servers=3"];
+    // Erlang C for 3 servers and 2 erlangs is 4/9.
+    let expected =
+        [("utilization", 2.0 / 3.0), ("mean_in_node", 26.0 / 9.0), ("mean_sojourn", 13.0 / 9.0)];
+    assert_results(&run(&[&open[..], &["run.end_time=200000"]].concat()), &expected, 0.015);
+
+    let closed = ["model.servers=3", "model.service={ mean = 1, min = 0.1 }", "run.end_time=100"];
+    let expected = run(&closed);
+    assert_results(&expected, &[("customers", 256.0)], 0.0);
+    for engine in ["engine.kind=timewarp", "engine.kind=conservative"] {
+        assert_eq!(
+            run(&[&closed[..], &[engine, "engine.threads=3"]].concat()).digest(),
+            expected.digest()
+        );
+    }
+}
+
+#[test]
+fn a_listed_node_may_have_servers_of_its_own() {
+    let nodes = "[run]\nend_time = 10\n[model]\ntopology = 'custom'\nservers = 2\nservice = inf\n\
+                 nodes = [{ name = 'a', customers = 1, servers = 4 }, { name = 'b', customers = 1 }]";
+    assert_loads(&try_run(nodes, &[]).unwrap(), |node| [0.25, 0.5][node], 1e-12);
+    let refused = try_run(nodes, &["model.nodes.a.servers=0"]).unwrap_err().to_string();
+    assert!(refused.contains("node `a`: `servers` must be from 1"), "{refused}");
+}
+
+#[test]
 fn every_open_topology_solves_its_traffic_equations() {
     for (name, _) in SHAPES.iter().filter(|(_, shape)| shape.is_some()) {
         let (shape, looped) = (format!("model.topology={name}"), *name == "tandem-loop");

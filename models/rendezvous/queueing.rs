@@ -47,6 +47,9 @@ pub struct Server {
 impl Nodes {
     pub fn configure(keys: &mut Keys) -> Result<Self, Error> {
         let network = QueueingNetwork::configure(keys)?;
+        if network.nodes.iter().any(|node| node.servers > 1) {
+            return Err(keys.error("servers", "a rendezvous node has one; use kind = \"queueing\""));
+        }
         let (mut ports, mut gates) = (Vec::new(), 0);
         for (lp, node) in (0..).map(LpId).zip(&network.nodes) {
             let (exit, own) =
@@ -96,7 +99,7 @@ impl System for Nodes {
     fn init(&self, process: LpId, rng: &mut Rng) -> Server {
         let node = &self.network.nodes[process.index()];
         Server {
-            queue: Queue::new(node.customers, self.network.warmup),
+            queue: Queue::new(node.customers, 1, self.network.warmup),
             departure: (node.customers > 0).then(|| self.serve(process, 0.0, rng)),
             next_entry: entry_gap(node, rng),
         }

@@ -268,8 +268,7 @@ impl<M: Model> Stress<'_, M> {
             // The hook gets no census of pending events here, and may panic for that reason. It
             // must then panic on the state and its copy alike.
             let last = self.reference.steps.last().map_or(0.0, |(key, _)| key.time());
-            guard::catch(|| self.runtime.model.report(state, &mut table.row(0, lp, [end, last])))
-                .ok()?;
+            guard::catch(|| self.runtime.report(state, &mut table.row(0, lp, [end, last]))).ok()?;
             Some(table)
         };
         let (expected, received) = (row(state), round_trip(Part::State, state)?);

@@ -147,11 +147,21 @@ impl App {
     ///
     /// It takes the process's signals for good, and shuts MPI down if it has started it.
     #[must_use]
-    pub fn run(mut self) -> ExitCode {
+    pub fn run(self) -> ExitCode {
+        self.run_as_process(env::args_os()).into()
+    }
+
+    /// The same for other `arguments` than the process's, such as a script's. The first is the
+    /// program's name. The process should then exit with the status.
+    #[must_use]
+    pub fn run_as_process(
+        mut self,
+        arguments: impl IntoIterator<Item = impl Into<OsString>>,
+    ) -> u8 {
         signals::take_over(self.stop.get_or_insert_default().clone());
-        let status = self.run_with(env::args_os());
+        let status = self.run_with(arguments);
         net::leave(status);
-        status.into()
+        status
     }
 
     /// Does what `arguments` say, and returns the exit status. As in [`env::args`], the first is the

@@ -43,9 +43,10 @@ pub(crate) fn catch<T>(work: impl FnOnce() -> T) -> Result<T, String> {
 fn describe(payload: Box<dyn Any + Send>) -> String {
     match payload.downcast::<Fault>() {
         Ok(fault) => fault.0,
-        Err(other) => {
-            LAST_PANIC.take().unwrap_or_else(|| format!("panicked: {}", message(&*other)))
-        }
+        Err(other) => match (LAST_PANIC.take(), other.downcast_ref::<Error>()) {
+            (_, Some(error)) => error.to_string(),
+            (text, None) => text.unwrap_or_else(|| format!("panicked: {}", message(&*other))),
+        },
     }
 }
 

@@ -164,7 +164,7 @@ impl Memory {
             let events: usize = effects.sends.iter().map(event).sum();
             sizes.push(size_of::<M::State>() + heap_bytes(&state) + events);
             // A report need not make sense before the run, so its failure means nothing.
-            let _ = guard::catch(|| model.report(&state, &mut rows.row(0, LpId(lp), [0.0; 2])));
+            let _ = guard::catch(|| runtime.report(&state, &mut rows.row(0, LpId(lp), [0.0; 2])));
             if sizes.iter().sum::<usize>() > self.limit {
                 break;
             }
@@ -190,6 +190,18 @@ impl Memory {
             Ok(running.0 as f64 / limit as f64)
         }
     }
+}
+
+/// Whether an LP starts with statistics that obey the warm-up, as far as a sample of them shows.
+pub(crate) fn has_statistics<M: Model>(model: &M, options: &Options, memory: Memory) -> bool {
+    let (status, mut rows) = (WorkerStatus::default(), Table::new(1));
+    let runtime = Runtime::new(model, options, memory, &status);
+    let sample = (0..model.lps()).rev().step_by((model.lps() as usize).div_ceil(1024).max(1));
+    sample.chain([0]).map(LpId).any(|lp| {
+        let Ok(state) = runtime.init(lp, &mut Effects::default()) else { return false };
+        let _ = guard::catch(|| runtime.report(&state, &mut rows.row(0, lp, [0.0; 2])));
+        rows.has_statistics()
+    })
 }
 
 /// An estimate of what a value owns on the heap: its serialized size, if it owns anything.

@@ -8,6 +8,7 @@ use crate::{Size, Time, stats::Detail};
 #[derive(Clone, Debug)]
 pub(crate) struct Options {
     pub(crate) end_time: Time,
+    pub(crate) warmup: Time,
     pub(crate) sample_every: Time,
     pub(crate) seed: u64,
     pub(crate) max_zero_delay_chain: u32,
@@ -54,6 +55,7 @@ impl Default for Options {
     fn default() -> Self {
         Self {
             end_time: f64::INFINITY,
+            warmup: 0.0,
             sample_every: f64::INFINITY,
             seed: 1,
             max_zero_delay_chain: 100_000,

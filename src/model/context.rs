@@ -4,7 +4,7 @@ use std::panic;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Model, Rng, Ticket, rounding};
+use super::{Distribution, Model, Rng, Ticket, rounding};
 use crate::{
     LpId, Time,
     base::{Envelope, EventKey, LAST_TICK, mix},
@@ -15,6 +15,7 @@ use crate::{
 pub(crate) struct Rules {
     pub(crate) lps: u32,
     pub(crate) seed: u64,
+    pub(crate) warmup: Time,
     pub(crate) max_depth: u32,
     /// More sends than this from one handler cannot fit in memory.
     pub(crate) max_sends: usize,
@@ -179,6 +180,13 @@ impl<'a, M: Model> Context<'a, M> {
         self.send(self.lp(), delay, event);
     }
 
+    /// Like [`Context::schedule`], with a delay that is drawn from a distribution.
+    #[inline(always)]
+    pub fn schedule_random(&mut self, delay: &Distribution, event: M::Event) {
+        let delay = delay.sample(&mut self.rng);
+        self.schedule(delay, event);
+    }
+
     /// Like [`Context::schedule`], and returns a ticket with which this LP can withdraw the event.
     pub fn schedule_with_ticket(&mut self, delay: Time, event: M::Event) -> Ticket {
         self.schedule(delay, event);
@@ -203,6 +211,22 @@ impl<'a, M: Model> Context<'a, M> {
             }
             self.effects.cancels.push(key);
         }
+    }
+
+    /// Whether the time of a ticket's event is still to come, even if the event has been withdrawn.
+    pub fn is_ahead(&self, Ticket(key): Ticket) -> bool {
+        key > self.key
+    }
+
+    /// Whether it is the ticket of the event that is running.
+    pub(super) fn is_for(&self, Ticket(key): Ticket) -> bool {
+        key == self.key
+    }
+
+    /// The time at which statistics start.
+    #[inline]
+    pub(super) fn warmup(&self) -> Time {
+        self.rules.warmup
     }
 
     /// Sends an event to any LP, `delay` from now. The delay may be zero or infinite.

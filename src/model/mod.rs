@@ -8,6 +8,7 @@ mod kinds;
 pub(crate) mod mark;
 mod memo;
 mod output;
+pub(crate) mod parts;
 mod random;
 pub(crate) mod rendezvous;
 mod results;
@@ -66,6 +67,10 @@ pub trait Model: Sync + Sized {
     /// model, since it could not undo what other workers had executed after the stop.
     const MAY_STOP_RUN: bool = false;
 
+    /// Whether one process can use the model on only one thread at a time, as under an interpreter's
+    /// lock. Its workers are then ranks, and a sweep has one run at a time in each.
+    const IS_SINGLE_THREADED: bool = false;
+
     /// The number of LPs. They are numbered from 0.
     fn lps(&self) -> u32;
 
@@ -75,7 +80,8 @@ pub trait Model: Sync + Sized {
     /// Executes one event.
     ///
     /// It may panic on a state that should be impossible. Speculation can reach such states, so
-    /// the panic ends the run only if the sequential run would meet it too.
+    /// the panic ends the run only if the sequential run would meet it too. If the panic's payload is
+    /// an [`Error`](crate::Error), its text alone is reported as the cause.
     fn handle(&self, state: &mut Self::State, event: &Self::Event, cx: &mut Context<Self>);
 
     /// Where a state keeps its withdrawn events. Only a model that calls [`Context::cancel`] needs it.
@@ -101,7 +107,8 @@ pub trait Model: Sync + Sized {
         let _ = remaining;
     }
 
-    /// Writes an LP's own columns of `lps.csv` from its final state.
+    /// Writes an LP's own columns of `lps.csv` from its final state. Counters, tallies and levels
+    /// in the state [need no such hook](Row::statistics).
     fn report(&self, state: &Self::State, row: &mut Row) {
         let _ = (state, row);
     }
@@ -116,6 +123,12 @@ pub trait Model: Sync + Sized {
     fn interval_results(&self, interval: &Interval) -> Results {
         let _ = interval;
         Results::default()
+    }
+
+    /// A hash of what defines the model besides the program and its scenario, such as a script that
+    /// each rank has loaded. Ranks whose hashes differ refuse to run.
+    fn identity_hash(&self) -> u64 {
+        0
     }
 
     /// The kinds of LP, if there are several. The profile groups its figures by them.

@@ -1,11 +1,14 @@
 //! A model's figures: a row per LP, and the run's results.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, fmt};
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::Histogram;
+use super::{
+    Histogram,
+    parts::{self, Pooling},
+};
 use crate::{LpId, Time, base::Cells};
 
 /// What the results have of each histogram, besides its count.
@@ -109,6 +112,9 @@ pub struct Table {
     /// For each column of probabilities, each row's trials.
     #[serde(default)]
     pub(crate) trials: BTreeMap<String, Cells>,
+    /// For each column of statistics, how the rows make one figure, and the bits of each row's weight.
+    #[serde(default)]
+    pooled: BTreeMap<String, (Pooling, Cells)>,
 }
 
 impl Table {
@@ -118,6 +124,7 @@ impl Table {
             columns: Columns::default(),
             histograms: BTreeMap::new(),
             trials: BTreeMap::new(),
+            pooled: BTreeMap::new(),
         }
     }
 
@@ -138,8 +145,15 @@ impl Table {
 
     /// Each column's sum, and each histogram's `NAME_count`, `NAME_p50`, `NAME_p90`, `NAME_p99` and
     /// `NAME_max`. Reals are added in LP order, so the sums are the same in every run.
+    /// The means and maxima of [statistics](Row::statistics) are those over all LPs that have them.
     pub fn sums(&self) -> Results {
-        let values = self.columns.0.values().map(|it| (it.name.clone(), it.sum())).collect();
+        let total = |column: &Column| match self.pooled.get(&column.name) {
+            None | Some((Pooling::Sum, _)) => column.sum(),
+            Some((pooling, weights)) => {
+                Value::Real(pooling.of(column.values().zip(weights.iter().map(f64::from_bits))).0)
+            }
+        };
+        let values = self.columns.0.values().map(|it| (it.name.clone(), total(it))).collect();
         let mut sums = Results { values, ..Results::default() };
         for (name, histogram) in &self.histograms {
             sums.count(&format!("{name}_count"), histogram.count());
@@ -148,6 +162,10 @@ impl Table {
             }
         }
         sums
+    }
+
+    pub(crate) fn has_statistics(&self) -> bool {
+        !self.pooled.is_empty()
     }
 
     /// What a row takes if every count is small.
@@ -184,6 +202,10 @@ impl Table {
         self.columns.0.sort_by_key(|_, column| column.origin);
         for (name, histogram) in part.histograms {
             self.histograms.entry(name).or_default().merge(&histogram);
+        }
+        for (name, (pooling, weights)) in part.pooled {
+            let (_, all) = self.pooled.entry(name).or_insert((pooling, Cells::Zeros(self.rows)));
+            lps.iter().zip(weights.iter()).for_each(|(lp, weight)| all.set(lp.index(), weight));
         }
         for (name, trials) in part.trials {
             lps.iter()
@@ -263,6 +285,24 @@ impl Row<'_> {
         self.table.set_trials(name, self.index, trials);
     }
 
+    /// Writes each [`Counter`](crate::modelling::Counter), [`Tally`](crate::modelling::Tally) and
+    /// [`Level`](crate::modelling::Level) that lies anywhere in `value`. The engine does so for every state.
+    ///
+    /// Each is named by the fields that lead to it, behind the `prefix`. Those of one name, as in a list,
+    /// count together.
+    pub fn statistics(&mut self, prefix: &str, value: &impl Serialize) {
+        let end = if self.end_time.is_finite() { self.end_time } else { self.last_event_time };
+        for (name, pooling, (figure, weight)) in parts::figures(prefix, value, end) {
+            match pooling {
+                Pooling::Sum => self.count(&name, figure as u64),
+                _ => self.real(&name, figure),
+            }
+            let Table { pooled, rows, .. } = self.table;
+            let (_, weights) = pooled.entry(name).or_insert((pooling, Cells::Zeros(*rows)));
+            weights.set(self.index, if pooling == Pooling::Sum { 0 } else { weight.to_bits() });
+        }
+    }
+
     fn set(&mut self, name: &str, value: Value) {
         self.table.column_mut(name, (self.lp, self.written)).set(self.index, value);
         self.written += 1;
@@ -326,6 +366,13 @@ impl Results {
 
     fn set(&mut self, name: &str, value: Value) {
         self.values.insert(name.to_owned(), value);
+    }
+}
+
+/// A line for each figure.
+impl fmt::Display for Results {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        self.iter().try_for_each(|(name, value)| writeln!(out, "{name} = {value}"))
     }
 }
 

@@ -40,7 +40,8 @@ impl Machine {
         let refuse = |cause: &str| Err(("engine.kind", cause.to_owned()));
         let (ranks, threads) = match *self {
             Self::Job | Self::OneOfMany => {
-                let default_threads = job.default_threads().min(model.lps() as usize);
+                let most = if model.is_single_threaded() { 1 } else { model.lps() as usize };
+                let default_threads = job.default_threads().min(most);
                 (job.ranks(), settings.threads.unwrap_or(default_threads))
             }
             Self::Part(workers) if job.ranks() == 1 || workers == 1 || model.events().is_none() => {
@@ -60,6 +61,12 @@ impl Machine {
             },
             Self::Virtual(workers, _) => (workers, 1),
         };
+        if threads > 1 && model.is_single_threaded() && settings.options.kind != Sequential {
+            let key = if let Self::Part(_) = self { "--workers" } else { "engine.threads" };
+            let cause = "this model runs on one thread in each process; for more workers, start \
+                         ranks with mpirun";
+            return Err((key, cause.to_owned()));
+        }
         match (settings.options.kind, model.events().is_some(), self) {
             (_, false, Self::Virtual(..)) => {
                 refuse("a rendezvous model cannot run on virtual ranks")

@@ -61,25 +61,24 @@ impl<'m> Run<'m> {
         read: impl FnOnce() -> Result<Source, Error>,
     ) -> Result<Self, Error> {
         let mut built = None;
-        let (mut source, placement) = job.broadcast(|| {
+        let (mut source, first) = job.broadcast(|| {
             let mut source = read()?;
             let run = built.insert(Self::build(job, machine, model, &mut source, None)?);
-            Ok((source, run.placement.clone()))
+            Ok((source, (run.placement.clone(), run.scenario.model.identity())))
         })?;
         let run = job.agree(
-            built
-                .map_or_else(|| Self::build(job, machine, model, &mut source, Some(placement)), Ok),
+            built.map_or_else(|| Self::build(job, machine, model, &mut source, Some(first)), Ok),
         )?;
         Ok(Self { source: (job.rank() == 0).then_some(source), ..run })
     }
 
-    /// Rank 0 places the LPs, and the others take its placement.
+    /// Rank 0 places the LPs, and the others take its placement, with its model's identity.
     fn build(
         job: &dyn Job,
         machine: &Machine,
         build: Build<'_, 'm>,
         source: &mut Source,
-        placement: Option<Placement>,
+        first: Option<(Placement, u64)>,
     ) -> Result<Self, Error> {
         let began = Instant::now();
         guard::shield(|| {
@@ -132,14 +131,25 @@ impl<'m> Run<'m> {
                     command: Vec::new(),
                 })
             };
-            if let Some(placement) = placement {
+            if let Some((placement, identity)) = first {
                 let (rank, own, first) = (job.rank(), model.lps(), placement.lps());
                 if own != first {
                     let cause = format!("it has {first} LPs on rank 0, but {own} on rank {rank}");
                     return Err(refuse("[model]", cause));
                 }
+                if model.identity() != identity {
+                    let cause = format!(
+                        "rank {rank} has another model than rank 0; give every rank the same code \
+                         and the same data"
+                    );
+                    return Err(refuse("[model]", cause));
+                }
                 return run(scenario, placement);
             }
+            let unread = scenario.unread_warmup.as_ref();
+            unread
+                .filter(|_| !model.has_statistics(settings, memory))
+                .inspect(|it| log::warn!("{it}"));
             let promises = model.events().filter(|_| options.kind == EngineKind::Conservative);
             let auto = promises.filter(|_| settings.mapping == Mapping::Auto);
             let placement = match auto.and_then(|model| model.place(options, workers)) {

@@ -53,6 +53,15 @@ pub(crate) trait Runnable {
     fn may_stop(&self) -> bool {
         false
     }
+    fn is_single_threaded(&self) -> bool {
+        false
+    }
+    fn identity(&self) -> u64 {
+        0
+    }
+    fn has_statistics(&self, _: &Settings, _: Memory) -> bool {
+        false
+    }
     fn links(&self) -> Vec<(LpId, LpId)>;
     fn results(&self, table: &Table) -> Results;
     fn ends_itself(&self) -> bool;
@@ -111,6 +120,18 @@ impl<P: Deref<Target: Model>> Runnable for Erased<P> {
 
     fn may_stop(&self) -> bool {
         P::Target::MAY_STOP_RUN
+    }
+
+    fn is_single_threaded(&self) -> bool {
+        P::Target::IS_SINGLE_THREADED
+    }
+
+    fn identity(&self) -> u64 {
+        self.model.identity_hash()
+    }
+
+    fn has_statistics(&self, settings: &Settings, memory: Memory) -> bool {
+        engine::has_statistics(&*self.model, &settings.options, memory)
     }
 
     fn links(&self) -> Vec<(LpId, LpId)> {

@@ -96,7 +96,7 @@ impl<'a> Keys<'a> {
     /// `run.warmup`: the time at which the model's statistics should start.
     pub fn warmup(&self) -> Time {
         self.has_warmup.store(true, Relaxed);
-        self.clock.time(self.settings.warmup)
+        self.clock.time(self.settings.options.warmup)
     }
 
     /// `run.end_time`, for warnings only. A resumed run may have another, so the model's behaviour

@@ -51,6 +51,8 @@ pub(crate) struct Scenario<T> {
     pub(crate) resolved: serde_json::Value,
     /// The keys that the model takes for each LP.
     pub(crate) per_lp: Vec<String>,
+    /// The warning for a model that has not asked for `run.warmup`, unless its statistics obey it.
+    pub(crate) unread_warmup: Option<Error>,
 }
 
 impl<T> Scenario<T> {
@@ -75,11 +77,11 @@ impl<T> Scenario<T> {
         let mut keys = Keys::new(&document, "model", source, &settings);
         let (ends_itself, model) = build(&mut keys)?;
         let warn = |key, cause: &str| log::warn!("{}", document.error(key, cause));
-        if settings.warmup > 0.0 && !*keys.has_warmup.get_mut() {
-            warn("run.warmup", "the model does not use it, so its results count from time 0");
-        }
-        let Options { end_time, sample_every, .. } = settings.options;
-        let times = [end_time, settings.warmup, sample_every].map(|it| keys.clock.change(it));
+        let Options { end_time, warmup, sample_every, .. } = settings.options;
+        let cause = "the model does not use it, so its results count from time 0";
+        let unread_warmup = (warmup > 0.0 && !*keys.has_warmup.get_mut())
+            .then(|| document.error("run.warmup", cause));
+        let times = [end_time, warmup, sample_every].map(|it| keys.clock.change(it));
         for (key, change) in
             ["run.end_time", "run.warmup", "run.sample_every"].into_iter().zip(times)
         {
@@ -91,7 +93,7 @@ impl<T> Scenario<T> {
         if !has_end && !ends_itself {
             return Err(document.error("run.end_time", "is missing: this model never ends itself"));
         }
-        Ok(Self { settings, model, resolved, per_lp })
+        Ok(Self { settings, model, resolved, per_lp, unread_warmup })
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::{Keys, conservative};
 use crate::{
-    Error, Seconds, Size, Time,
+    Error, Seconds, Size,
     base::{Clock, LAST_TICK, MAX_DEPTH},
     engine::options::{Cancellation, EngineKind, Gvt, Options, Presend},
     input::suggest,
@@ -17,7 +17,6 @@ pub(crate) struct Settings {
     pub(crate) options: Options,
     /// The options' times are in its unit, once the model is known.
     pub(crate) clock: Clock,
-    pub(crate) warmup: Time,
     pub(crate) threads: Option<usize>,
     pub(crate) mapping: Mapping,
     /// Whether `engine.workers` is `best`.
@@ -63,7 +62,6 @@ impl Default for Settings {
         Self {
             options: Options::default(),
             clock: Clock::default(),
-            warmup: 0.0,
             threads: None,
             mapping: Mapping::Auto,
             best_workers: None,
@@ -79,8 +77,8 @@ impl Settings {
     pub(super) fn read_run(&mut self, keys: &mut Keys) -> Result<(), Error> {
         let options = &mut self.options;
         options.end_time = keys.get_or("end_time", Seconds(options.end_time))?.0;
-        self.warmup = keys.get_or("warmup", Seconds(self.warmup))?.0;
-        if self.warmup > 0.0 && self.warmup >= options.end_time {
+        options.warmup = keys.get_or("warmup", Seconds(options.warmup))?.0;
+        if options.warmup > 0.0 && options.warmup >= options.end_time {
             let cause = format!("must be below run.end_time ({} s)", options.end_time);
             return Err(keys.error("warmup", cause));
         }
@@ -97,7 +95,8 @@ impl Settings {
 
     /// Turns the simulated times into the model's unit, or gives the key at fault and the cause.
     pub(super) fn count_in(&mut self, clock: Clock) -> Result<(), (&'static str, String)> {
-        let Options { end_time, sample_every, window, .. } = &mut self.options;
+        let Options { end_time, warmup, sample_every, window, .. } = &mut self.options;
+        *warmup = clock.time(*warmup);
         (*end_time, *sample_every) = (clock.time(*end_time), clock.time(*sample_every));
         (*window, self.clock) = (window.map(|window| clock.time(window)), clock);
         if let Some(tick) = clock.0.filter(|_| end_time.is_finite() && *end_time > LAST_TICK) {

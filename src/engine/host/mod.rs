@@ -157,7 +157,7 @@ impl<'a, M: Model, X: Default, Q: Queued<M::Event>> Host<'a, M, X, Q> {
         let mut table = Table::new(self.lps.len());
         for (slot, (lp, &id)) in self.lps.iter().zip(self.recorder.lps()).enumerate() {
             let row = &mut table.row(slot, id, [time, self.last_event_time]);
-            self.runtime.model.report(&lp.state, row);
+            self.runtime.report(&lp.state, row);
         }
         table
     }

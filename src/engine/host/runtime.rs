@@ -5,7 +5,7 @@ use std::fmt::Debug;
 
 use super::Lp;
 use crate::{
-    Context, Error, LpId, Model,
+    Context, Error, LpId, Model, Row,
     base::{Digest, Envelope, EventKey},
     engine::{Memory, Plan, guard, options::Options, status::WorkerStatus, watchdog},
     model::{Effects, Rules},
@@ -49,6 +49,7 @@ impl<'a, M: Model> Runtime<'a, M> {
         let rules = Rules {
             lps: model.lps(),
             seed: options.seed,
+            warmup: options.warmup,
             max_depth: options.max_zero_delay_chain,
             // A send is held twice: in the handler's list and in the pending set.
             max_sends: memory.limit() / 2 / size_of::<Envelope<M::Event>>(),
@@ -68,6 +69,12 @@ impl<'a, M: Model> Runtime<'a, M> {
             state
         };
         guard::catch(init).map_err(|cause| failure(&key, &format_args!("init"), cause))
+    }
+
+    /// Writes an LP's row: the statistics that lie in its state, and then the model's own figures.
+    pub(crate) fn report(&self, state: &M::State, row: &mut Row) {
+        row.statistics("", state);
+        self.model.report(state, row);
     }
 
     /// Runs the handler, and appends to `effects`. A failure leaves both half changed.

@@ -2,7 +2,13 @@
 //!
 //! They are plain text, so that builds whose other formats differ still understand each other.
 
-use std::{env, fs::File, io, time::Duration};
+use std::{
+    env,
+    fs::{self, File},
+    io,
+    path::PathBuf,
+    time::Duration,
+};
 
 use super::Alarm;
 use crate::{
@@ -53,8 +59,18 @@ fn build() -> String {
     format!("version {} with checksum {checksum}", env!("CARGO_PKG_VERSION"))
 }
 
+/// That of the file with this code in it, which is a library if an interpreter has loaded it.
 fn checksum() -> io::Result<u32> {
+    let (here, program) = (checksum as fn() -> _ as usize, env::current_exe()?);
+    let holds_this = |line: &str| {
+        let (start, end) = line.split(' ').next()?.split_once('-')?;
+        let [start, end] = [start, end].map(|address| usize::from_str_radix(address, 16).ok());
+        (start?..end?).contains(&here).then_some(PathBuf::from(&line[line.find('/')?..]))
+    };
+    let maps = fs::read_to_string("/proc/self/maps").unwrap_or_default();
+    let library =
+        maps.lines().find_map(holds_this).filter(|file| *file != program && file.exists());
     // Linux's link leads to the running file even if a new build has since taken its name.
-    let file = File::open("/proc/self/exe").or_else(|_| File::open(env::current_exe()?))?;
-    checksum_of(file)
+    let file = File::open(library.unwrap_or_else(|| "/proc/self/exe".into()));
+    checksum_of(file.or_else(|_| File::open(program))?)
 }

@@ -14,6 +14,8 @@ pub(super) struct Agenda {
     /// Each point's `engine.threads`.
     pub(super) threads: Vec<usize>,
     pub(super) network_timeout: f64,
+    /// Whether a process can have several runs at once.
+    pub(super) may_overlap: bool,
 }
 
 impl Agenda {
@@ -27,12 +29,13 @@ impl Agenda {
         let mut inputs = Inputs::new(source);
         inputs.per_lp = design.per_lp;
         let (mut orders, mut threads, mut network_timeout) = (Vec::new(), Vec::new(), 0.0);
+        let mut may_overlap = true;
         for set in grid::points(axes, replications)? {
             let settings = inputs.admit(study.kinds, &set)?;
             let width = settings.threads.unwrap_or(1);
             if !all_workers {
                 let first = Order::new(set.clone(), settings.options.seed, 0);
-                inputs.rehearse(study.kinds, &first, width)?;
+                may_overlap &= inputs.rehearse(study.kinds, &first, width)?;
             }
             threads.push(width);
             network_timeout = settings.network_timeout.max(network_timeout);
@@ -50,7 +53,7 @@ impl Agenda {
                  --set engine.threads=2"
             );
         }
-        Ok(Self { inputs, orders, threads, network_timeout })
+        Ok(Self { inputs, orders, threads, network_timeout, may_overlap })
     }
 }
 

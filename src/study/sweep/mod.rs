@@ -109,7 +109,8 @@ pub(crate) fn run(
         let pool = Dispatcher::new(job, &work)?;
         let Some(tracker) = &mut tracker else { return pool.serve().map(|()| None) };
         let widest = agenda.threads.iter().copied().max().unwrap_or(1);
-        let slots = (job.default_threads() / widest).clamp(1, agenda.orders.len());
+        let most = if agenda.may_overlap { agenda.orders.len() } else { 1 };
+        let slots = (job.default_threads() / widest).clamp(1, most);
         pool.lead(&|| queue.next(stop), slots, stop, &mut |news| tracker.hear(news))
     };
     Ok(tracker.map(|tracker| tracker.conclude(led)))

@@ -115,14 +115,17 @@ impl Inputs {
         scenario.inspect(|scenario| self.wall_limit = scenario.settings.wall_limit)
     }
 
-    /// Checks what depends on the workers too: the memory and the mapping.
+    /// Checks what depends on the workers too: the memory and the mapping. Returns whether a
+    /// process can have several such runs at once.
     pub(super) fn rehearse(
         &self,
         kinds: &[Kind],
         order: &Order,
         threads: usize,
-    ) -> Result<(), Error> {
-        self.prepare(&Solo, &Machine::OneOfMany, kinds, self.source(order, Some(threads))).map(drop)
+    ) -> Result<bool, Error> {
+        let run =
+            self.prepare(&Solo, &Machine::OneOfMany, kinds, self.source(order, Some(threads)))?;
+        Ok(!run.scenario().model.is_single_threaded())
     }
 
     /// The same for a run on all of a job's workers. Every rank must call it.

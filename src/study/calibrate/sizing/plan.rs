@@ -61,7 +61,8 @@ impl Plan {
         of: &Settings,
     ) -> Self {
         let (values, targets) = (stages.values(), stages.targets);
-        let [warmup, end] = [of.warmup, of.options.end_time].map(|time| of.clock.seconds(time));
+        let [warmup, end] =
+            [of.options.warmup, of.options.end_time].map(|time| of.clock.seconds(time));
         let (mut missed, mut too_rare) = (Vec::new(), Vec::new());
         for ((lp, ladder), name) in (0..).map(LpId).zip(&stages.ladders).zip(names) {
             if ladder.meets(ladder.value, targets) != Some(true) {

@@ -46,8 +46,8 @@ fn a_slip_is_pointed_to_what_was_meant() {
     ] {
         run(&scratch, Launch::Alone, line).failed(2, &[meant]);
     }
-    scratch.write("q.toml", "[run]\nend_time = 9\n[model]\nkind = 'queueing'\nservers = 3\n");
-    let ran = run(&scratch, Launch::Alone, "q.toml").failed(2, &["servers", "topology", "nodes"]);
+    scratch.write("q.toml", "[run]\nend_time = 9\n[model]\nkind = 'queueing'\ntellers = 3\n");
+    let ran = run(&scratch, Launch::Alone, "q.toml").failed(2, &["tellers", "topology", "nodes"]);
     assert!(!ran.stderr.contains("did you mean"), "{}", ran.stderr);
 }
 

@@ -64,7 +64,12 @@ fn several_servers_give_erlangs_queue_on_every_engine() {
         [("utilization", 2.0 / 3.0), ("mean_in_node", 26.0 / 9.0), ("mean_sojourn", 13.0 / 9.0)];
     assert_results(&run(&[&open[..], &["run.end_time=200000"]].concat()), &expected, 0.015);
 
-    let closed = ["model.servers=3", "model.service={ mean = 1, min = 0.1 }", "run.end_time=100"];
+    let closed = [
+        "model.servers=3",
+        "model.service={ mean = 1, min = 0.1 }",
+        "run.end_time=100",
+        "run.warmup=0",
+    ];
     let expected = run(&closed);
     assert_results(&expected, &[("customers", 256.0)], 0.0);
     for engine in ["engine.kind=timewarp", "engine.kind=conservative"] {

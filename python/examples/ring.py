@@ -5,19 +5,14 @@ import timewarp as tw
 
 class Station(tw.LP):
     def start(self) -> None:
-        self.visits = 0
-        self.after(self.rng.expovariate(1.0), self.visit, 0)
+        self.visits = tw.Counter()
+        self.after(self.rng.expovariate(1.0), self.visit)
 
-    def visit(self, hops: int) -> None:
-        self.visits += 1
-        self.send(self.rng.expovariate(1.0), stations[(self.index + 1) % 64].visit, hops + 1)
-
-    def report(self) -> dict[str, float]:
-        return {"visits": self.visits}
+    def visit(self) -> None:
+        self.visits.add()
+        self.send(self.rng.expovariate(1.0), self.peers[self.index - 1].visit)
 
 
 model = tw.Model()
-stations = model.add(Station, 64)
-run = model.run(until=1000, seed=1)
-if run.is_root:
-    print(run.digest, run.results["visits"])
+model.add(Station, 64)
+print(model.run(until=1000, seed=1))

@@ -83,7 +83,7 @@ class Node(tw.LP):
         self.sizes.add(job.size)
         self.slotted.count += 1
         self.numbers[0][self.slotted.count % 2] += job.size
-        self.mode = TABLE if self.mode is IDLE else IDLE
+        self.mode = GOLD if self.mode is IDLE else TABLE if self.mode is GOLD else IDLE
         job.route = [*job.route[-3:], self.value()]
         self.jobs.append(job)
         self.order.pop(key := rng.randrange(5), None)

@@ -153,7 +153,7 @@ def test_ctrl_c_leaves_a_checkpoint_from_which_the_run_goes_on(tmp_path):
 
 def test_a_run_works_on_any_thread_and_from_cells_without_a_file():
     cell = {"__name__": "__main__"}
-    source = (ROOT / "python/examples/ring.py").read_text().replace("until=1000", "until=50")
+    source = (ROOT / "python/tests/stations.py").read_text().replace("until=1000", "until=50")
     digests = []
     for _ in range(2):
         thread = threading.Thread(target=exec, args=(compile(source, "<cell>", "exec"), cell))
@@ -165,7 +165,7 @@ def test_a_run_works_on_any_thread_and_from_cells_without_a_file():
 
 @pytest.mark.parametrize("place", ["nowhere", "first", "between"])
 def test_a_script_runs_twice_under_mpirun_with_mpi4py_or_without(folder, place):
-    ring = (ROOT / "python/examples/ring.py").read_text().replace("until=1000", "until=100")
+    ring = (ROOT / "python/tests/stations.py").read_text().replace("until=1000", "until=100")
     talk = "from mpi4py import MPI\nassert MPI.COMM_WORLD.allreduce(1) == MPI.COMM_WORLD.size\n"
     again = "run = model.run(until=100, seed=2)\nif run.is_root: print(run.digest)\n"
     folder.write("m.py", talk * (place == "first") + ring + talk * (place == "between") + again)
@@ -215,6 +215,9 @@ def test_the_manuals_examples_are_these_files_and_its_commands_work(folder):
     ]
     for line in lines:
         folder.run(line.partition("python ")[2].partition("#")[0], 2 if "mpirun" in line else 1)
+    assert (
+        folder.run("ring.py", ranks=2).stdout.split() == folder.run("ring.py").stdout.split() != []
+    )
     points = json.loads((folder.path / "tellers/sweep.json").read_text())["points"]
     lost = [point["results"]["desk_gave_up"]["mean"] for point in points]
     assert len(lines) >= 4 and lost == sorted(lost, reverse=True) and lost[-1] < lost[0] / 10

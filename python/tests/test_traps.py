@@ -6,9 +6,11 @@ import itertools
 import math
 import random
 import time
+import types
 from random import expovariate
 
 import numpy
+import pandas
 import pytest
 
 import timewarp as tw
@@ -18,6 +20,8 @@ TOTAL = 0
 IDS = itertools.count()
 NUMBERS = numpy.random.default_rng(1)
 GRID = numpy.zeros(3)
+FRAME = pandas.DataFrame({"a": [0.0]})
+OPTIONS = types.SimpleNamespace(runs=0)
 
 
 def helper():
@@ -76,6 +80,8 @@ def run(step, until=2, **members):
         (lambda self: helper(), ["changed `RESULTS` of helper"]),
         (rebind, ["changed `TOTAL` of rebind"]),
         (lambda self: GRID.fill(self.now + GRID[0]), ["changed `GRID`"]),
+        (lambda self: FRAME.insert(0, self.index, 1), ["changed `FRAME`"]),
+        (lambda self: setattr(OPTIONS, "runs", 1), ["changed `OPTIONS`"]),
         (lambda self: self.shared.append(1), ["changed `shared` of Shop"]),
         (lambda self: setattr(type(self), "fresh", 1), ["changed `the class` of Shop"]),
         (lambda self: self.given.append(1), ["changed `given` of Shop"]),
@@ -193,6 +199,35 @@ def test_an_exception_that_only_speculation_meets_is_forgotten(folder):
     folder.write("s.toml", "[run]\nend_time = 300\n[engine]\nwindow = 10\n")
     folder.run("m.py s.toml --out out", ranks=2)
     assert '"suspensions": 0,' not in (folder.path / "out/summary.json").read_text()
+
+
+def test_a_global_list_of_results_fails_the_check_and_a_run_on_ranks(folder):
+    folder.write(
+        "m.py",
+        """
+        import timewarp as tw
+
+        results = []
+
+        class Shop(tw.LP):
+            def start(self):
+                if self.index == 3:
+                    self.after(1, self.sell)
+
+            def sell(self):
+                results.append(self.now)
+
+        model = tw.Model()
+        model.add(Shop, 4)
+        tw.main(lambda: model)
+        """,
+    )
+    folder.write("s.toml", "[run]\nend_time = 5\n")
+    for command, ranks in [("check", 1), ("", 2)]:
+        assert (
+            "changed `results` of Shop.sell"
+            in folder.run(f"m.py {command} s.toml", ranks, 1).stderr
+        )
 
 
 def test_a_set_of_strings_needs_a_fixed_hash_seed(folder):

@@ -38,6 +38,10 @@ pub struct Read {
 pub fn read(keys: &mut Keys, usual: Capacity) -> Result<Read, Error> {
     let wanted = Wanted::configure(keys)?;
     let file = keys.file("sites")?.ok_or_else(|| keys.error("sites", "is missing"))?;
+    // JSON and XML are held whole, as a tree and then as records.
+    if file.text().trim_start().starts_with(['{', '[', '<']) {
+        keys.afford("sites", 4 * file.text().len() as u64)?;
+    }
     let SiteTable { columns, rows, row_name } = SiteTable::open(&file, &wanted)?;
     let mut filter = Filter::configure(keys, &columns.header)?;
     let place = |row: usize| format!("{}:{row_name}{row}", file.name());

@@ -4,6 +4,7 @@ The audit follows the methods' code to their globals, closures and classes. Stat
 finds, so those objects keep their identity through a rollback. It also notices if one changes.
 """
 
+import argparse
 import collections
 import functools
 import hashlib
@@ -17,10 +18,12 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from . import _core, _reading, _rules
-from ._classes import is_value
 
 _PLAIN = (int, float, str, bytes, bool, type(None))
 _LIBRARIES = tuple(sysconfig.get_path(it) for it in ("stdlib", "platstdlib", "purelib", "platlib"))
+_HOLDERS = (types.SimpleNamespace, argparse.Namespace, collections.UserDict, collections.UserList)
+# Of a larger table only the shape is watched.
+_LARGEST_FRAME = 100_000
 _CACHED: Any = type(functools.cache(len))
 _REMEDY = (
     "which every LP shares, and no rollback can restore; keep it in an attribute that `start` "
@@ -73,7 +76,7 @@ class Audit:
             raise _core.ModelError(f"{user} uses {name}, {objection}")
         if label in self._watched and self._watched[label][0]() is not value:
             label += f" ({len(self._watched)})"
-        if label in self._watched or (id(value) in self._known and is_value(type(value))):
+        if label in self._watched:
             return
         # A key depends on the object's own name, so that a checkpoint outlasts changes elsewhere.
         root = zlib.crc32(name.encode())
@@ -132,7 +135,7 @@ class Audit:
                 # Tuples are values, so whether two are one object is chance.
                 if type(item) is not tuple:
                     seen[id(item)] = item
-                    if not is_value(type(item)) and not _is_address(item):
+                    if not _is_address(item):
                         keep(item)
                 members = self._members(item)
                 digest.update(f"{type(item).__name__} of {len(members)}".encode())
@@ -160,6 +163,10 @@ class Audit:
             members += [repr(item)]
         elif type(item).__module__ in ("numpy", "array") or isinstance(item, bytearray):
             members += [pickle.dumps(item)]
+        elif isinstance(item, _HOLDERS):
+            members += vars(item).items()
+        elif type(item).__module__.startswith("pandas") and hasattr(item, "to_csv"):
+            members += [item.to_csv()] if item.size <= _LARGEST_FRAME else item.shape
         elif isinstance(item, classmethod | staticmethod | _CACHED):
             members += [item.__wrapped__]
         else:

@@ -31,7 +31,7 @@ _VALUES = (
 _PICKLING = ("__reduce_ex__", "__reduce__", "__getstate__", "__setstate__", "__new__")
 
 
-def is_value(cls: type) -> bool:
+def _is_value(cls: type) -> bool:
     """Whether its objects cannot change, and are equal by what they hold."""
     numpy = sys.modules.get("numpy")
     options = getattr(cls, "__dataclass_params__", None) if dataclasses.is_dataclass(cls) else None
@@ -57,7 +57,7 @@ class Tags(dict[type, int]):
         )
         if issubclass(cls, type | types.FunctionType):
             self[cls] = NAMED
-        elif is_value(cls):
+        elif _is_value(cls):
             self[cls] = OBJECT_VALUE if is_plain else REDUCED_VALUE
         else:
             self[cls] = OBJECT if is_plain else REDUCED
@@ -81,7 +81,8 @@ class Names(dict[Any, bytes]):
         path = getattr(value, "__qualname__", None) or value.__reduce__()
         name = f"{getattr(value, '__module__', None) or 'builtins'}:{path}".encode()
         if "<" in path or Named()[name] != value:
-            raise TypeError(f"{path} has no name by which another process could find it")
+            advice = "define it outside the method"
+            raise TypeError(f"{path} has no name by which another process could find it; {advice}")
         self[value] = name
         return name
 

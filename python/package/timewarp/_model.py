@@ -27,6 +27,11 @@ class Run:
         self.ranks: int = found["ranks"]
         self.is_root = self.rank == 0
 
+    def __repr__(self) -> str:
+        """A line for each result, or nothing on the other ranks."""
+        results = self.results if self.is_root else {}
+        return "\n".join(f"{name} = {figure}" for name, figure in results.items())
+
     def _get(self, name: str) -> Any:
         if not self.is_root:
             raise RuntimeError("only rank 0 has a run's figures; ask `run.is_root` first")

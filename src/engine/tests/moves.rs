@@ -163,7 +163,7 @@ impl Model for Untagged {
 
 #[test]
 fn lps_that_cannot_be_decoded_stay_where_they_are() {
-    let mut setup = four_blocks(100.0, 2e-6);
+    let mut setup = four_blocks(400.0, 2e-6);
     let expected = Setup::round_robin(&setup.options, LPS, 1).run(&Untagged).unwrap();
     setup.options.restless = Some(1);
     let (outcome, _) = timed(&setup, &Untagged);

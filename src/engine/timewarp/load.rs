@@ -25,6 +25,8 @@ pub(in crate::engine) struct Load {
     /// The shortest time that any worker was idle or voting in the last round: the round's own cost.
     /// Longer ones come from uneven load or shared cores, which a wider window would not cure.
     pub(super) round: f32,
+    /// The longest that a worker takes to copy a typical state.
+    pub(super) copy: f32,
     pub(super) lacked_memory: bool,
     /// The useful time of the balancer's present epoch: all workers', and the busiest one's.
     pub(super) useful: f32,
@@ -55,6 +57,7 @@ impl Combine for Load {
         self.span = self.span.min(other.span);
         self.voting += other.voting;
         self.round = self.round.min(other.round);
+        self.copy = self.copy.max(other.copy);
         self.lacked_memory |= other.lacked_memory;
         self.useful += other.useful;
         self.most_useful = self.most_useful.max(other.most_useful);

@@ -198,6 +198,7 @@ impl<M: Model> Protocol<M, LpSync> for TimeWarp<M> {
         let useful = worker.balancer.epoch.useful() as f32;
         let ballot = Load {
             front: earliest.time(),
+            copy: worker.costs.of(self.kernel.saving.copying(1)) as f32,
             useful,
             most_useful: useful,
             begins_epoch: worker.balancer.pilot.as_ref().is_some_and(|pilot| pilot.wants_epoch()),

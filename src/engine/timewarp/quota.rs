@@ -16,7 +16,7 @@ const GAIN: f64 = 0.8;
 
 /// The part of the waste that is not thought to be the quota's doing, but may be. With all of it, noise
 /// walks the quota down, and a multiplier circuit on two real ranks loses 13%.
-const DOUBT: f64 = 0.5;
+const DOUBT: f64 = 0.25;
 
 pub(super) struct Quota {
     centre: f64,

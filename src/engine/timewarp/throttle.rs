@@ -15,9 +15,12 @@ use crate::{
 };
 
 /// A trial lasts at least this many rounds and nanoseconds, after a first round that does not count.
-/// Most shorter ones would miss a rollback that is rare and dear, which costs states of 1 MiB a quarter.
 const TRIAL_ROUNDS: u32 = 3;
-const TRIAL_NANOS: f64 = 2e6;
+const TRIAL_NANOS: f64 = 500e3;
+
+/// It also lasts as long as so many copies of a state. Shorter ones would mostly miss the rare, dear
+/// rollbacks of a model with states of 1 MiB, which then takes half as long again.
+const TRIAL_COPIES: f64 = 100.0;
 
 /// A worker never runs more than this many strides past GVT, which lags about one behind.
 const STRIDES_AHEAD: f64 = 3.0;
@@ -125,9 +128,10 @@ impl Throttle {
             first => *first = Some(*load),
         }
         let rounds = self.trial.rounds - u32::from(!self.quota.is_starting);
+        let least = TRIAL_NANOS.max(TRIAL_COPIES * f64::from(load.copy));
         if let Some(sum) = self.trial.load
             && (self.quota.is_starting
-                || rounds >= TRIAL_ROUNDS && f64::from(sum.wall) >= TRIAL_NANOS * self.workers)
+                || rounds >= TRIAL_ROUNDS && f64::from(sum.wall) >= least * self.workers)
         {
             self.conclude(&sum, rounds.into(), front - self.trial.start);
             self.trial = Trial { start: front, ..Trial::default() };

@@ -106,12 +106,12 @@ mod tests {
     use super::*;
     use crate::Rng;
 
-    /// LP `i` loses the share `2^(i / 8 - value)` of so many `trials`. Returns how far each value is
+    /// LP `i` loses the share `2^(i / 8.1 - value)` of so many `trials`. Returns how far each value is
     /// above the right one, and the runs.
     fn errors(trials: u32) -> (Vec<i64>, usize) {
         let targets = ["loss<=1%".parse().unwrap()];
         let (mut stages, mut runs) = (Stages::new(&targets, [1, 99], 400, 15), 0);
-        let loss = |lp: usize, value: i64| (lp as f64 / 8.0 - value as f64).exp2().min(1.0);
+        let loss = |lp: usize, value: i64| (lp as f64 / 8.1 - value as f64).exp2().min(1.0);
         while stages.stage != Stage::Done {
             let values = stages.values();
             runs += 1;

@@ -79,32 +79,92 @@ class Cell(tw.LP):
                 self.busy += 1
             else:
                 self.dropped, end = self.dropped + 1, math.inf
-        move = self.now + self.rng.expovariate(MOVE)
-        self.at(min(call, move, end), self.step, call, move, end)
+        self.plan(call, self.now + self.rng.expovariate(MOVE), end)
 
-    def step(self, call: float, move: float, end: float) -> None:
-        now = self.now
-        if now == call:
-            if end == math.inf:
-                self.attempts += 1
-                if self.busy < CHANNELS:
-                    self.busy, end = self.busy + 1, now + self.rng.expovariate(HOLD)
-                else:
-                    self.blocked += 1
-            call = now + self.rng.expovariate(CALL)
-        elif now == end:
-            self.busy, end = self.busy - 1, math.inf
+    def plan(self, call: float, move: float, end: float) -> None:
+        if call < move and call < end:
+            self.at(call, self.dial, move, end)
+        elif end < move:
+            self.at(end, self.hang_up, call, move)
         else:
-            self.busy -= end < math.inf
-            to = self.peers[NEIGHBOURS[self.index][self.rng.randrange(6)]]
-            return self.send(0, to.enter, call, end)
-        self.at(min(call, move, end), self.step, call, move, end)
+            to = self.peers[self.rng.choice(NEIGHBOURS[self.index])]
+            self.send(move - self.now, to.enter, call, end)
+            if end < math.inf:
+                self.at(move, self.release)
+
+    def dial(self, move: float, end: float) -> None:
+        if end == math.inf:
+            self.attempts += 1
+            if self.busy < CHANNELS:
+                self.busy, end = self.busy + 1, self.now + self.rng.expovariate(HOLD)
+            else:
+                self.blocked += 1
+        self.plan(self.now + self.rng.expovariate(CALL), move, end)
+
+    def hang_up(self, call: float, move: float) -> None:
+        self.busy -= 1
+        self.plan(call, move, math.inf)
+
+    def release(self) -> None:
+        self.busy -= 1
 
     def report(self) -> dict[str, float]:
         return {"work": self.attempts, "blocked": self.blocked, "dropped": self.dropped}
 
 
 def simpy_pcs() -> float:
+    """In SimPy's usual style: channels are resources, and calls and moves are processes."""
+    env, rng = simpy.Environment(), random.Random(1)
+    cells = [simpy.Resource(env, CHANNELS) for _ in NEIGHBOURS]
+    attempts, blocked, dropped = ([0] * WIDTH**2 for _ in range(3))
+
+    class Portable:
+        def __init__(self, cell: int) -> None:
+            self.cell = cell
+            self.channel: Any = None
+            env.process(self.dial())
+            env.process(self.roam())
+
+        def acquire(self) -> bool:
+            is_free = cells[self.cell].count < CHANNELS
+            self.channel = cells[self.cell].request() if is_free else None
+            return is_free
+
+        def dial(self) -> Process:
+            while True:
+                yield env.timeout(rng.expovariate(CALL))
+                if self.channel is None:
+                    attempts[self.cell] += 1
+                    if self.acquire():
+                        self.call = env.process(self.talk())
+                    else:
+                        blocked[self.cell] += 1
+
+        def talk(self) -> Process:
+            try:
+                yield env.timeout(rng.expovariate(HOLD))
+                cells[self.cell].release(self.channel)
+                self.channel = None
+            except simpy.Interrupt:
+                dropped[self.cell] += 1
+
+        def roam(self) -> Process:
+            while True:
+                yield env.timeout(rng.expovariate(MOVE))
+                left, self.cell = self.cell, rng.choice(NEIGHBOURS[self.cell])
+                if self.channel is not None:
+                    cells[left].release(self.channel)
+                    if not self.acquire():
+                        self.call.interrupt()
+
+    for number in range(WIDTH**2 * PORTABLES):
+        Portable(number % WIDTH**2)
+    env.run(PCS_END)
+    return sum(attempts)
+
+
+def lean_simpy_pcs() -> float:
+    """Tuned for speed: counts in place of resources, and one process for each portable."""
     env, rng = simpy.Environment(), random.Random(1)
     busy, attempts, blocked, dropped = ([0] * WIDTH**2 for _ in range(4))
 
@@ -125,7 +185,7 @@ def simpy_pcs() -> float:
                 busy[cell], end = busy[cell] - 1, math.inf
             else:
                 busy[cell] -= end < math.inf
-                cell, move = NEIGHBOURS[cell][rng.randrange(6)], now + rng.expovariate(MOVE)
+                cell, move = rng.choice(NEIGHBOURS[cell]), now + rng.expovariate(MOVE)
                 if end < math.inf:
                     if busy[cell] < CHANNELS:
                         busy[cell] += 1
@@ -141,6 +201,7 @@ def simpy_pcs() -> float:
 MODELS: dict[str, tuple[type[tw.LP], int, float, Callable[[], float]]] = {
     "PHOLD": (Node, LPS, PHOLD_END, simpy_phold),
     "PCS": (Cell, WIDTH**2, PCS_END, simpy_pcs),
+    "PCS, with SimPy tuned": (Cell, WIDTH**2, PCS_END, lean_simpy_pcs),
 }
 
 
@@ -182,4 +243,4 @@ if __name__ == "__main__":
         print("| Model | SimPy, s | timewarp, s | Over SimPy | 2 ranks over one |")
         print("|---|--:|--:|--:|--:|")
         for model_name in MODELS:
-            compare(model_name, int(sys.argv[1]) if sys.argv[1:] else 5)
+            compare(model_name, int(sys.argv[1]) if sys.argv[1:] else 3)

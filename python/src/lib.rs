@@ -21,7 +21,9 @@ mod _core {
         command::{Keys, main},
         lp::Lp,
         parts::{Counter, Histogram, Level, Resource, Tally, Ticket, stored_part},
-        random::{below, expovariate, getrandbits, normalvariate, random},
+        random::{
+            below, choice, expovariate, getrandbits, normalvariate, random, randrange, uniform,
+        },
         run::{InputError, ModelError, StopHandle, Stopped, run},
     };
 }

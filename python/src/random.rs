@@ -1,6 +1,11 @@
 //! The draws behind `self.rng`. They come from the running event, so a rollback repeats them.
 
-use pyo3::{exceptions::PyZeroDivisionError, prelude::*};
+use pyo3::{
+    IntoPyObjectExt,
+    exceptions::{PyIndexError, PyZeroDivisionError},
+    prelude::*,
+    types::{PyDict, PyTuple},
+};
 use timewarp::Rng;
 
 use crate::scope::Scope;
@@ -21,6 +26,38 @@ pub fn getrandbits(bits: u32) -> PyResult<u64> {
 #[pyfunction]
 pub fn below(count: u32) -> PyResult<u32> {
     Scope::draw(|rng| rng.below(count))
+}
+
+/// As `random.randrange`. Only its usual case is quick.
+#[pyfunction]
+#[pyo3(signature = (*arguments, **keywords))]
+pub fn randrange<'py>(
+    arguments: &Bound<'py, PyTuple>,
+    keywords: Option<&Bound<'py, PyDict>>,
+) -> PyResult<Bound<'py, PyAny>> {
+    match arguments.extract() {
+        Ok((count @ 1..,)) if keywords.is_none() => below(count)?.into_bound_py_any(arguments.py()),
+        _ => {
+            let py = arguments.py();
+            let rng = Scope::with(|scope| Ok(scope.script.rng.bind(py).clone()))?;
+            rng.call_method("_any_range", arguments, keywords)
+        }
+    }
+}
+
+/// One of a sequence's items, each equally likely.
+#[pyfunction]
+pub fn choice<'py>(seq: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+    match u32::try_from(seq.len()?)? {
+        0 => Err(PyIndexError::new_err("cannot choose from an empty sequence")),
+        count => seq.get_item(below(count)?),
+    }
+}
+
+/// A number between `a` and `b`.
+#[pyfunction]
+pub fn uniform(a: f64, b: f64) -> PyResult<f64> {
+    Ok(a + (b - a) * random()?)
 }
 
 /// An exponentially distributed number, whose mean is 1 over `lambd`.

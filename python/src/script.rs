@@ -96,7 +96,10 @@ impl Script {
         let lacking =
             || PyValueError::new_err(format!("{} no longer has this event's method", group.name));
         let (name, function) = group.methods.get(&event.method).ok_or_else(lacking)?;
-        let returned = function.bind(py).call1(self.codec.unpack(lp, &event.arguments)?)?;
+        let returned = match &event.arguments[..] {
+            [] => function.bind(py).call1((lp,)),
+            arguments => function.bind(py).call1(self.codec.unpack(lp, arguments)?),
+        }?;
         if !returned.is_none() {
             self.prepared.call_method1(
                 py,

@@ -108,7 +108,7 @@ def test_the_draws_have_their_moments():
             rng = self.rng
             self.tallies = tallies = Tallies()
             for _ in range(20_000):
-                tallies.below.add(rng.randrange(10))
+                tallies.below.add(rng.randrange(10) + rng.randrange(-4, 5, 2) + rng.uniform(-1, 1))
                 tallies.huge.add(rng.randrange(10**30) / 10**30)
                 tallies.bits.add(rng.getrandbits(70) / 2**70)
                 tallies.normal.add(rng.gauss(3, 2) ** 2)

@@ -11,6 +11,9 @@ _SMALL = 1 << 32
 class Random(random.Random):
     """It has no state, so a rollback has nothing to restore."""
 
+    randrange, _any_range = staticmethod(_core.randrange), random.Random.randrange
+    choice = staticmethod(_core.choice)
+    uniform = staticmethod(_core.uniform)
     random = staticmethod(_core.random)
     expovariate = staticmethod(_core.expovariate)
     # The inherited `gauss` would keep every other draw for the next event.
@@ -28,11 +31,6 @@ class Random(random.Random):
         if n < _SMALL:
             return _core.below(n)
         return self.getrandbits(n.bit_length() + 64) % n
-
-    def randrange(self, start: int, stop: int | None = None, step: int = 1) -> int:
-        if stop is None and step == 1 and 0 < start < _SMALL:
-            return _core.below(start)
-        return super().randrange(start, stop, step)
 
     def seed(self, *args: Any, **kwargs: Any) -> NoReturn:
         raise TypeError("self.rng belongs to the running event; give the seed to `run`")

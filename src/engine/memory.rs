@@ -192,18 +192,6 @@ impl Memory {
     }
 }
 
-/// Whether an LP starts with statistics that obey the warm-up, as far as a sample of them shows.
-pub(crate) fn has_statistics<M: Model>(model: &M, options: &Options, memory: Memory) -> bool {
-    let (status, mut rows) = (WorkerStatus::default(), Table::new(1));
-    let runtime = Runtime::new(model, options, memory, &status);
-    let sample = (0..model.lps()).rev().step_by((model.lps() as usize).div_ceil(1024).max(1));
-    sample.chain([0]).map(LpId).any(|lp| {
-        let Ok(state) = runtime.init(lp, &mut Effects::default()) else { return false };
-        let _ = guard::catch(|| runtime.report(&state, &mut rows.row(0, lp, [0.0; 2])));
-        rows.has_statistics()
-    })
-}
-
 /// An estimate of what a value owns on the heap: its serialized size, if it owns anything.
 pub(super) fn heap_bytes<T: Serialize>(value: &T) -> usize {
     if std::mem::needs_drop::<T>() { codec::encoded_len(value) } else { 0 }

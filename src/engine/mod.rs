@@ -29,7 +29,7 @@ use std::{
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use memory::{Memory, has_statistics};
+pub(crate) use memory::Memory;
 pub(crate) use threads::run;
 
 use crate::{

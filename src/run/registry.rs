@@ -131,7 +131,7 @@ impl<P: Deref<Target: Model>> Runnable for Erased<P> {
     }
 
     fn has_statistics(&self, settings: &Settings, memory: Memory) -> bool {
-        engine::has_statistics(&*self.model, &settings.options, memory)
+        engine::host::has_statistics(&*self.model, &settings.options, memory)
     }
 
     fn links(&self) -> Vec<(LpId, LpId)> {

@@ -41,11 +41,9 @@ pub(crate) const JOURNAL_TABLES: &str = "unfinished-lps";
 
 /// What each other command writes. A folder that has one of the first, which nothing else is likely to
 /// be called, has been that command's.
-pub(super) const OF_COMMANDS: [(&[&str], &[&str]); 4] = [
-    (
-        &["sweep.json", "calibrate.json", JOURNAL],
-        &["runs.csv", "sweep.csv", "sweep.html", "plan.csv"],
-    ),
+pub(super) const OF_COMMANDS: [(&[&str], &[&str]); 5] = [
+    (&["sweep.json", "calibrate.json", JOURNAL], &["runs.csv", "sweep.csv", "sweep.html"]),
+    (&["calibrate.json"], &["plan.csv"]),
     (&["speedup.json", JOURNAL], &["speedup.csv", "speedup.html"]),
     (&["analysis.json"], &["analysis.html"]),
     (&["compare.json"], &["compare.html"]),

@@ -5,7 +5,7 @@ mod tombstones;
 
 use std::{borrow::Borrow, iter};
 
-pub(crate) use runtime::{Runtime, event_text, failure, with_runtime};
+pub(crate) use runtime::{Runtime, event_text, failure, has_statistics, with_runtime};
 
 use super::Plan;
 use crate::{

@@ -5,7 +5,7 @@ use std::fmt::Debug;
 
 use super::Lp;
 use crate::{
-    Context, Error, LpId, Model, Row,
+    Context, Error, LpId, Model, Row, Table,
     base::{Digest, Envelope, EventKey},
     engine::{Memory, Plan, guard, options::Options, status::WorkerStatus, watchdog},
     model::{Effects, Rules},
@@ -36,6 +36,18 @@ pub(crate) fn with_runtime<M: Model, T>(
 ) -> Result<T, Error> {
     watchdog::watch(1, plan, true, |statuses| {
         work(Runtime::new(model, plan.options, plan.memory, &statuses[0]))
+    })
+}
+
+/// Whether an LP starts with statistics that obey the warm-up, as far as a sample of them shows.
+pub(crate) fn has_statistics<M: Model>(model: &M, options: &Options, memory: Memory) -> bool {
+    let (status, mut rows) = (WorkerStatus::default(), Table::new(1));
+    let runtime = Runtime::new(model, options, memory, &status);
+    let sample = (0..model.lps()).rev().step_by((model.lps() as usize).div_ceil(1024).max(1));
+    sample.chain([0]).map(LpId).any(|lp| {
+        let Ok(state) = runtime.init(lp, &mut Effects::default()) else { return false };
+        let _ = guard::catch(|| runtime.report(&state, &mut rows.row(0, lp, [0.0; 2])));
+        rows.has_statistics()
     })
 }
 

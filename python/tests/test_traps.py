@@ -21,7 +21,8 @@ IDS = itertools.count()
 NUMBERS = numpy.random.default_rng(1)
 GRID = numpy.zeros(3)
 FRAME = pandas.DataFrame({"a": [0.0]})
-OPTIONS = types.SimpleNamespace(runs=0)
+OPTIONS = types.SimpleNamespace(runs=0, rngs=[random.Random(1), numpy.random.default_rng(1)])
+COUNTS = {"ids": itertools.count()}
 
 
 def helper():
@@ -82,6 +83,10 @@ def run(step, until=2, **members):
         (lambda self: GRID.fill(self.now + GRID[0]), ["changed `GRID`"]),
         (lambda self: FRAME.insert(0, self.index, 1), ["changed `FRAME`"]),
         (lambda self: setattr(OPTIONS, "runs", 1), ["changed `OPTIONS`"]),
+        (lambda self: OPTIONS.rngs[0].random(), ["changed `OPTIONS`"]),
+        (lambda self: OPTIONS.rngs[1].random(), ["changed `OPTIONS`"]),
+        (lambda self: next(COUNTS["ids"]), ["a count within COUNTS"]),
+        (eval("lambda self: RESULTS.append(1)"), ["changed `RESULTS`"]),
         (lambda self: self.shared.append(1), ["changed `shared` of Shop"]),
         (lambda self: setattr(type(self), "fresh", 1), ["changed `the class` of Shop"]),
         (lambda self: self.given.append(1), ["changed `given` of Shop"]),
@@ -129,6 +134,12 @@ def test_a_broken_rule_fails_the_event_even_if_its_exception_is_caught():
 
     with pytest.raises(tw.ModelError, match="an LP can withdraw only its own"):
         run(step)
+
+
+def test_a_set_of_strings_in_a_class_is_refused(monkeypatch):
+    monkeypatch.setattr("timewarp._rules.is_hash_seed_fixed", lambda: False)
+    with pytest.raises(tw.ModelError, match="Shop uses KINDS, whose order"):
+        run(lambda self: keep(self, list(self.KINDS)), KINDS={"a", "b"})
 
 
 def test_constants_caches_and_searches_of_sets_are_allowed():

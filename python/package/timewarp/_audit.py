@@ -14,7 +14,7 @@ import sys
 import sysconfig
 import types
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from . import _core, _reading, _rules
@@ -82,8 +82,10 @@ class Audit:
         root = zlib.crc32(name.encode())
 
         def keep(found: Any) -> None:
-            if isinstance(found, set | frozenset) and found is not value:
-                self._watch_set(user, name, found)
+            is_inner = found is not value and isinstance(found, set | frozenset | Iterator)
+            if is_inner and (objection := _rules.objection(found, False)):
+                kind = type(found).__name__
+                raise _core.ModelError(f"{user} uses a {kind} within {name}, {objection}")
             if id(found) not in self._known:
                 self._known[id(found)] = (self._roots[root] << 32 | root, found)
                 self._roots[root] += 1
@@ -93,10 +95,6 @@ class Audit:
 
         self._watched[label] = (read, self._hash(value, keep))
         self._code.update(self._watched[label][1])
-
-    def _watch_set(self, user: str, name: str, found: object) -> None:
-        if objection := _rules.objection(found, False):
-            raise _core.ModelError(f"{user} uses a set within {name}, {objection}")
 
     def _is_users(self, value: object) -> bool:
         """Whether it is a class or function of the model's own."""
@@ -113,12 +111,14 @@ class Audit:
         if isinstance(owner, type):
             self._watch(user, "the class", lambda: (owner.__bases__, _own_names(owner)), True)
             for name in _own_names(owner):
-                self._watch(user, name, functools.partial(vars(owner).get, name), True)
+                self._watch(user, name, functools.partial(vars(owner).get, name), False)
             return
         for code in _reading.codes(owner.__code__):
             plain = [it for it in code.co_consts if not isinstance(it, types.CodeType)]
             self._code.update(code.co_code + self._hash((code.co_names, plain), lambda _: None))
-        if owner.__name__ in ("__hash__", "__repr__") or owner.__code__.co_filename == "<string>":
+        # Such as the methods that a dataclass is given.
+        is_generated = owner.__code__.co_filename == "<string>" and owner.__name__.endswith("__")
+        if is_generated or owner.__name__ in ("__hash__", "__repr__"):
             return
         self._watch(user, "its defaults", lambda: (owner.__defaults__, owner.__kwdefaults__), True)
         for use in _reading.uses(owner):
@@ -162,6 +162,8 @@ class Audit:
         elif _is_address(item):
             members += [repr(item)]
         elif type(item).__module__ in ("numpy", "array") or isinstance(item, bytearray):
+            members += [pickle.dumps(item)]
+        elif _rules.is_generator_of_numbers(item):
             members += [pickle.dumps(item)]
         elif isinstance(item, _HOLDERS):
             members += vars(item).items()

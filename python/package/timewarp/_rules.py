@@ -31,7 +31,7 @@ def is_hash_seed_fixed() -> bool:
     return not sys.flags.hash_randomization
 
 
-def _is_generator_of_numbers(value: object) -> bool:
+def is_generator_of_numbers(value: object) -> bool:
     numpy = sys.modules.get("numpy.random")
     return isinstance(
         value, (random.Random, *((numpy.RandomState, numpy.Generator) if numpy else ()))
@@ -40,9 +40,7 @@ def _is_generator_of_numbers(value: object) -> bool:
 
 def objection(value: object, is_searched: bool) -> str | None:
     """Why a method may not use this value from outside its LP, if it may not."""
-    if _is_generator_of_numbers(value) or _is_generator_of_numbers(
-        getattr(value, "__self__", None)
-    ):
+    if is_generator_of_numbers(value) or is_generator_of_numbers(getattr(value, "__self__", None)):
         return "whose numbers a rollback cannot take back; use self.rng"
     if callable(value) and any(value == clock for clock in _CLOCKS):
         return "which is the wall clock; use self.now"

@@ -177,6 +177,8 @@ fn a_run_with_schemes_passes_the_check_and_resumes() {
         .json();
     assert!(checked["status"] == "passed" && checked["events"] == 5000, "{checked}");
     let whole = scratch.run_line(Launch::Alone, &format!("s.toml {keys} --json")).json();
+    // It covers the stored form of the states and events, which checkpoints depend on.
+    assert_eq!(whole["digest"], "f7cec6507f9fdd71");
     scratch
         .run_line(Launch::Alone, &format!("s.toml {keys} --set run.end_time=7000 --out out"))
         .succeeded();

@@ -3,6 +3,7 @@
 import json
 import pathlib
 import random
+import runpy
 import shutil
 
 import pytest
@@ -64,3 +65,8 @@ def test_studies_agree_on_any_number_of_ranks(scripted):
     for flags, ranks in [("--virtual --costs fixed", 1), ("--replications 1", 2)]:
         found = scripted.run(f"tangle.py speedup s.toml --workers 2 --json {flags}", ranks)
         assert json.loads(found.stdout)["points"][0]["speedup"] > 0
+
+
+def test_a_seeded_run_keeps_its_digest_and_so_the_stored_form_of_its_states():
+    bank = runpy.run_path(str(pathlib.Path(__file__).parents[1] / "examples/bank.py"))
+    assert bank["build"]().run(until=20_000).digest == "8a6a82784a2a89bc"

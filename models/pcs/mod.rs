@@ -307,8 +307,7 @@ impl<P: Policy> Configure for Pcs<P> {
         if residence_time.mean().is_finite() && !commute.as_ref().is_some_and(Commute::has_all) {
             area.warn_if_portables_spread(keys);
         }
-        let (hours, work) =
-            (Hours::configure(keys)?, keys.number("work", 0, 0..=1_000_000_000_000)?);
+        let (hours, work) = (Hours::configure(keys)?, crate::phold::read_work(keys)?);
         Ok(Self {
             policy,
             is_suited,

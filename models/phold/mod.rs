@@ -80,6 +80,11 @@ impl Model for Phold {
     }
 }
 
+/// The key `work`: the iterations that each event should [`spin`].
+pub fn read_work(keys: &mut Keys) -> Result<u64, Error> {
+    keys.number("work", 0, 0..=1_000_000_000_000)
+}
+
 /// Takes time in proportion to `iterations`: each needs the result of the one before.
 #[inline]
 pub fn spin(iterations: u64) {
@@ -107,7 +112,7 @@ impl Configure for Phold {
         if lookahead > mean {
             return Err(keys.error("lookahead", format!("must be at most model.mean ({mean} s)")));
         }
-        let work = keys.number("work", 0, 0..=1_000_000_000_000)?;
+        let work = read_work(keys)?;
         let state = keys.get_or("state_bytes", Size(0))?;
         if state > MAX_STATE {
             return Err(keys.error("state_bytes", format!("must be at most {MAX_STATE}")));

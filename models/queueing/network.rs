@@ -118,7 +118,7 @@ impl QueueingNetwork {
         let shape = keys.choice("topology", &SHAPES)?;
         let service = keys.get_or("service", Distribution::exponential(1.0))?;
         let service = advancing(service).map_err(|cause| keys.error("service", cause))?;
-        let (warmup, work) = (keys.warmup(), keys.number("work", 0, 0..=1_000_000_000_000)?);
+        let (warmup, work) = (keys.warmup(), crate::phold::read_work(keys)?);
         let Some(shape) = shape else {
             let (names, nodes) = custom::read(keys, service, servers)?;
             return Ok(Self { nodes, names, grid_width: None, warmup, work });

@@ -49,7 +49,7 @@ impl StateTables {
     pub fn configure(keys: &mut Keys) -> Result<Self, Error> {
         let (gates, machines) = listing::read(keys)?;
         let writes_events = keys.get_or("write_events", true)?;
-        let work = keys.number("work", 0, 0..=1_000_000_000_000)?;
+        let work = crate::phold::read_work(keys)?;
         Ok(Self { gates, machines, writes_events, work })
     }
 

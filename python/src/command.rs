@@ -39,19 +39,19 @@ impl Configure for Script {
         "[run]\nend_time = 1000\nseed = 1\n\n[model]\n# The keys that the script takes\n";
 
     fn configure(keys: &mut timewarp::Keys) -> Result<Self, Error> {
-        // Taken twice, so that a model which fails to be built does not give it up within `attach`.
-        let (_outer, lock) = (HeldLock::take(), HeldLock::take());
+        // Taken outside `attach`, which would give it up at its end. The model then keeps it.
+        let _lock = HeldLock::take();
         let built = Python::attach(|py| {
             let build = BUILD
                 .lock()
                 .unwrap_or_else(PoisonError::into_inner)
                 .as_ref()
                 .map(|it| it.clone_ref(py));
-            let lend = || {
+            let mut lend = || {
                 let lent = Bound::new(py, Keys(Cell::new(Some(NonNull::from(&mut *keys).cast()))))?;
                 let prepared = build.as_ref().expect("`main` has set it").call1(py, (&lent,));
                 lent.borrow().0.set(None);
-                Script::new(prepared?.bind(py), false, lock)
+                Script::new(prepared?.bind(py), false)
             };
             lend().map_err(|error| match error.is_instance_of::<InputError>(py) {
                 true => error.value(py).to_string(),

@@ -14,7 +14,7 @@ use pyo3::{
 };
 use timewarp::{Error, LpId, Model, modelling};
 
-use crate::{lock::HeldLock, script::Script};
+use crate::script::Script;
 
 create_exception!(timewarp, InputError, PyValueError, "A key or a folder is wrong.");
 create_exception!(
@@ -59,7 +59,7 @@ pub fn run<'py>(
         env_logger::Builder::from_env(env_logger::Env::new().default_filter_or("warn"));
     let _ = logger.format(|line, record| writeln!(line, "timewarp: {}", record.args())).try_init();
 
-    let script = Script::new(prepared, folder.is_none(), HeldLock::take())?;
+    let script = Script::new(prepared, folder.is_none())?;
     let mut simulation = modelling::Simulation::new(&script).stop_handle(&stop.0);
     simulation = keys.iter().fold(simulation, |it, (key, value)| it.set(key, value));
     simulation = folder.into_iter().fold(simulation, modelling::Simulation::folder);

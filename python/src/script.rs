@@ -54,7 +54,7 @@ enum Figure {
 }
 
 impl Script {
-    pub fn new(prepared: &Bound<PyAny>, keeps_records: bool, lock: HeldLock) -> PyResult<Self> {
+    pub fn new(prepared: &Bound<PyAny>, keeps_records: bool) -> PyResult<Self> {
         let (codec, mut kinds) = (Codec::new(prepared)?, Kinds::default());
         codec.groups.iter().for_each(|group| _ = kinds.add(&group.get().name, group.get().count));
         Ok(Self {
@@ -68,7 +68,7 @@ impl Script {
             change: OnceLock::new(),
             was_interrupted: AtomicBool::new(false),
             tables: keeps_records.then(Mutex::default),
-            _lock: lock,
+            _lock: HeldLock::take(),
         })
     }
 

@@ -132,7 +132,7 @@ impl Ladder {
         Some(rung.iter().zip(targets).all(|(it, target)| target.slack(it.mean) >= 0.0))
     }
 
-    /// The less sure of two claims: that the present value meets, and that the one below does not.
+    /// Of the present value and the one below, that which is not yet clear and has had fewer runs.
     /// None if both are clear.
     pub(super) fn doubt(&self, targets: &[Target]) -> Option<i64> {
         let certainty = |value: i64| {

@@ -66,8 +66,8 @@ impl<M: Model> Kernel<M> {
                 continue;
             }
 
-            let (recorder, costs) = (&worker.host.recorder, &worker.costs);
-            let extras = self.saving.save((slot, lp), &mut self.history, recorder, costs);
+            let gauges = (&worker.host.recorder, &worker.costs, &*worker.outbox.link);
+            let extras = self.saving.save((slot, lp), &mut self.history, gauges);
             let sent = worker.host.effects.sends.len();
             if let Err(error) =
                 worker.host.runtime.execute::<Self>(lp, event, &mut worker.host.effects)
@@ -121,8 +121,8 @@ impl<M: Model> Kernel<M> {
         if lp.sync.suspended {
             return self.park(worker, event);
         }
-        let (recorder, costs) = (&worker.host.recorder, &worker.costs);
-        let mut extras = self.saving.save((slot, lp), &mut self.history, recorder, costs);
+        let gauges = (&worker.host.recorder, &worker.costs, &*worker.outbox.link);
+        let mut extras = self.saving.save((slot, lp), &mut self.history, gauges);
         let effects = &mut worker.host.effects;
         let sent = effects.sends.len();
         if let Err(error) = worker.host.runtime.handle(&mut lp.state, &event, effects) {

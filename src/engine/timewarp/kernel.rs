@@ -39,6 +39,8 @@ pub(in crate::engine) struct LpSync {
     /// Events from one state copy to the next, and those that are left until then.
     pub(super) interval: u32,
     pub(super) until_copy: u32,
+    /// What its copies have taken, where they are dear enough to time. Otherwise it is 0.
+    pub(super) copy_nanos: f32,
     /// Its list in `Kernel::held`, while it has one.
     pub(super) held: Option<ListId>,
     /// It has an entry in `Kernel::suspended`.

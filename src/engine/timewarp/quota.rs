@@ -14,18 +14,14 @@ const SPREAD: f64 = 1.25;
 /// The share of the slope between two trials, in logarithms, by which the quota moves.
 const GAIN: f64 = 0.8;
 
-/// The part of the waste that is not thought to be the quota's doing, but may be. With all of it, noise
-/// walks the quota down, and a multiplier circuit on two real ranks loses 13%.
-const DOUBT: f64 = 0.25;
-
 pub(super) struct Quota {
     centre: f64,
     /// The present trial's.
     factor: f64,
     /// The quota grows with each round, while rounds cost more than it wastes.
     pub(super) is_starting: bool,
-    /// The rate of the last trial, if that can be compared with this one.
-    last: Option<f64>,
+    /// The rate and the waste of the last trial, if that can be compared with this one.
+    last: Option<(f64, f64)>,
 }
 
 impl Quota {
@@ -54,12 +50,16 @@ impl Quota {
         if self.is_starting {
             self.centre *= 1.5;
         } else {
+            let (last_rate, last_waste) = self.last.unwrap_or((rate, waste));
+            let side = if self.factor > 1.0 { 1.0 } else { -1.0 };
+            let slope = side * (rate / last_rate).ln() / (2.0 * SPREAD.ln());
+            // What only the larger quota has wasted is its doing too. If all waste counted, noise would
+            // walk the quota down, and a multiplier circuit on two real ranks would lose 13%.
+            let curable = own.max(side * (waste - last_waste));
             // A step can gain little more than the cost that it cuts, so any steeper slope is noise.
-            let slope = self.last.map_or(0.0, |last| (rate / last).ln() / (2.0 * self.factor.ln()));
-            let curable = own + DOUBT * (waste - own);
             let (down, up) = ((2.0 * curable + 0.01).min(0.5), (2.0 * waiting + 0.03).min(0.5));
             self.centre *= (GAIN * slope.clamp(-down, up)).exp();
-            self.last = (self.factor != 1.0).then_some(rate);
+            self.last = (self.factor != 1.0).then_some((rate, waste));
             self.factor = if self.factor > 1.0 { SPREAD.recip() } else { SPREAD };
         }
         self.centre = self.centre.min(most).clamp(*QUOTAS.start(), *QUOTAS.end());
@@ -108,6 +108,17 @@ mod tests {
         };
         let waiting = Vec::from_iter((0..1000).map(trial))[200..].iter().sum::<f64>() / 800.0;
         assert!(waiting < 0.06, "{waiting}");
+    }
+
+    #[test]
+    fn waste_that_only_the_larger_trial_has_shrinks_the_quota() {
+        let after = |waste_of_the_smaller| {
+            let mut quota = Quota { centre: 100.0, factor: SPREAD, is_starting: false, last: None };
+            quota.learn([0.5, 0.1, 0.4, 0.0], f64::MAX);
+            quota.learn([1.0, 0.1, waste_of_the_smaller, 0.0], f64::MAX);
+            quota.centre.round()
+        };
+        assert_eq!([0.0, 0.4].map(after), [67.0, 99.0]);
     }
 
     #[test]

@@ -24,6 +24,9 @@ const DEEPEST_JUMP: f64 = 64.0;
 /// A state whose copy takes longer is too dear to copy in every generation.
 const DEAR_COPY: f64 = 90.0;
 
+/// A copy that is also freed takes about so many times as long as making it.
+const WITH_FREEING: f64 = 1.5;
+
 /// Reviewing an LP costs more than copying a cheap state, so only one such copy in this many does.
 const COPIES_PER_REVIEW: u64 = 7;
 
@@ -57,26 +60,44 @@ impl Saving {
         &mut self,
         (slot, lp): (usize, &mut Lp<M::State>),
         history: &mut History<M>,
-        recorder: &Recorder,
-        costs: &Costs,
+        (recorder, costs, link): (&Recorder, &Costs, &dyn Transport),
     ) -> Extras {
         if lp.sync.until_copy > 0 && lp.sync.last >= history.generations.copy_below {
             lp.sync.until_copy -= 1;
             return Extras::default();
         }
         self.copies += 1;
+        let began = self.keeps_bases.then(|| link.clock());
+        let extras = history.add_copy(|| (lp.state.clone(), lp.digest));
+        if let Some(began) = began {
+            self.learn_copy(lp, link.clock() - began, costs);
+        }
         let is_overdue = || lp.sync.interval == 0 || self.copies.is_multiple_of(COPIES_PER_REVIEW);
         if lp.sync.until_copy == 0 && (self.keeps_bases || is_overdue()) {
             self.review(lp, recorder.counters_of(slot), costs);
         }
         lp.sync.until_copy = lp.sync.interval - 1;
-        history.add_copy(|| (lp.state.clone(), lp.digest))
+        extras
+    }
+
+    /// Learns that a copy of an LP's state has taken so many `nanos`, which an interruption may have
+    /// made far too many. Where copies take no time, as on a virtual worker, all states stay typical.
+    /// An epidemic, whose hubs have large states, loses a quarter without this.
+    #[inline(never)]
+    fn learn_copy<S>(&self, lp: &mut Lp<S>, nanos: u64, costs: &Costs) {
+        let before = self.copy_nanos(lp, costs);
+        let timed = (WITH_FREEING * nanos as f64).min(16.0 * before);
+        lp.sync.copy_nanos = if nanos > 0 { before.midpoint(timed) as f32 } else { 0.0 };
+    }
+
+    fn copy_nanos<S>(&self, lp: &Lp<S>, costs: &Costs) -> f64 {
+        if lp.sync.copy_nanos > 0.0 { lp.sync.copy_nanos.into() } else { costs.of(self.copying(1)) }
     }
 
     /// Sets an LP's interval between copies, and whether its records are full.
     #[inline(never)]
     pub(super) fn review<S>(&self, lp: &mut Lp<S>, counters: &Counters, costs: &Costs) {
-        let (copy, replay) = (costs.of(self.copying(1)), costs.of(Work::Replays(1)));
+        let (copy, replay) = (self.copy_nanos(lp, costs), costs.of(Work::Replays(1)));
         let (events, rollbacks) = ((lp.processed + 64) as f64, counters.rollbacks() as f64);
         // Copying every `k` events costs `copy / k` an event, and a restore replays `k / 2` events
         // on average. This `k` makes the sum least.
@@ -102,7 +123,7 @@ impl Saving {
         costs: &Costs,
     ) -> bool {
         let replayed = u64::from(lp.sync.interval).min(lp.processed) / 2;
-        let restore = costs.of(self.copying(1)) + costs.of(Work::Replays(replayed + 1));
+        let restore = self.copy_nanos(lp, costs) + costs.of(Work::Replays(replayed + 1));
         let passing = costs.of(Work::Jump(depth));
         let jump = restore + costs.of(Work::Comparison(self.state_bytes)) + passing;
         let again = costs.of(Work::Replays(depth)) + costs.of(Work::Events(depth));
@@ -171,4 +192,26 @@ fn time_copy(state: &impl Clone, link: &dyn Transport) -> usize {
         (link.clock() - then).saturating_sub(then - start)
     };
     timed().min(timed()) as usize
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::timewarp::kernel::LpSync;
+
+    #[test]
+    fn a_hub_with_a_dear_state_copies_less_often_and_one_interruption_makes_no_hub() {
+        let saving = Saving { keeps_bases: true, event_bytes: 40, ..Saving::default() };
+        let costs = Costs { copy: 200.0, ..Costs::FIXED };
+        let interval = |copies: &[u64]| {
+            let (digest, sync) = (Default::default(), LpSync::default());
+            let mut lp = Lp { state: (), digest, processed: 100_000, sync };
+            copies.iter().for_each(|&nanos| saving.learn_copy(&mut lp, nanos, &costs));
+            saving.review(&mut lp, &Counters::default(), &costs);
+            lp.sync.interval
+        };
+        assert_eq!([interval(&[]), interval(&[0; 8]), interval(&[130; 8])], [24; 3]);
+        assert!(interval(&[4000; 8]) > 500);
+        assert!(interval(&[4_000_000, 130, 130, 130]) < 50);
+    }
 }

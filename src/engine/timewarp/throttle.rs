@@ -19,8 +19,8 @@ const TRIAL_ROUNDS: u32 = 3;
 const TRIAL_NANOS: f64 = 500e3;
 
 /// It also lasts as long as so many copies of a state. Shorter ones would mostly miss the rare, dear
-/// rollbacks of a model with states of 1 MiB, which then takes half as long again.
-const TRIAL_COPIES: f64 = 100.0;
+/// rollbacks of a model with states of 1 MiB, which then loses 8%.
+const TRIAL_COPIES: f64 = 30.0;
 
 /// A worker never runs more than this many strides past GVT, which lags about one behind.
 const STRIDES_AHEAD: f64 = 3.0;

@@ -138,7 +138,8 @@ fn only_packets_between_hosts_are_slow() {
     };
     let slow = "--latency 200us --overhead 5us";
     let [one, two, four] = [1, 2, 4].map(|hosts| predict(&format!("{slow} --hosts {hosts}")));
-    assert_eq!((one.0, four.0), (predict("--latency 2us").0, predict(slow).0));
+    let shared_memory = "--latency 0.3us --overhead 0.1us";
+    assert_eq!((one.0, four.0), (predict(shared_memory).0, predict(slow).0));
     assert!(one.0 > two.0 && two.1 == 2, "{one:?} and {two:?}");
 }
 

@@ -5,8 +5,9 @@ use serde::{Deserialize, Serialize};
 use super::Tariff;
 use crate::sys::Work;
 
-/// The latency and the overhead of a packet within a host, as over shared memory.
-const SHARED_MEMORY: (f64, f64) = (2e-6, 0.5e-6);
+/// The latency and the overhead of a packet within a host, and over a network like InfiniBand.
+const SHARED_MEMORY: (f64, f64) = (0.3e-6, 0.1e-6);
+const INFINIBAND: (f64, f64) = (2e-6, 0.5e-6);
 
 /// A look that finds no packet costs this part of a packet's overhead. Open MPI over TCP takes 1.3 us
 /// for one, 6.5 us to send a packet, and 5.1 us to receive it.
@@ -60,9 +61,9 @@ impl Conditions {
         }
     }
 
-    /// A network like InfiniBand, or shared memory between ranks, at measured costs.
+    /// A network like InfiniBand, at measured costs.
     pub(crate) fn fast() -> Self {
-        Self::new(SHARED_MEMORY.0, SHARED_MEMORY.1, Costs::Measured)
+        Self::new(INFINIBAND.0, INFINIBAND.1, Costs::Measured)
     }
 
     /// An erratic network with this mean latency, which repeats exactly for a seed.

@@ -53,6 +53,8 @@ pub(crate) struct Plan<'a> {
     pub(crate) memory: Memory,
     /// How long a worker waits without a word from the others before it gives up.
     pub(crate) patience: Duration,
+    /// On the most crowded host, rounded up.
+    pub(crate) ranks_per_core: usize,
     /// Takes a failure that the workers cannot agree on. Without it, this process's workers halt.
     pub(crate) on_fatal: Option<FatalHook>,
     /// Once it is set on any rank, the run takes a snapshot and stops.
@@ -72,6 +74,7 @@ impl<'a> Plan<'a> {
             placement,
             memory,
             patience,
+            ranks_per_core: 1,
             on_fatal: None,
             stop,
             deadline: None,

@@ -65,6 +65,7 @@ impl Run<'_> {
         job.set_network_timeout(settings.network_timeout);
         self.warn_if_ranks_idle(job);
         warn_if_crowded(job, &provenance, self.threads);
+        let ranks_per_core = job.broadcast(|| Ok(provenance.ranks_per_core()))?;
 
         let start = Instant::now();
         let written = self.checkpoint().map(|checkpoint| checkpoint.written().clone());
@@ -81,7 +82,7 @@ impl Run<'_> {
             store: live.as_mut().map(|it| it as _),
             ..Sink::new(&mut output, progress)
         });
-        let plan = self.plan_in(job, stop, is_spread);
+        let plan = Plan { ranks_per_core, ..self.plan_in(job, stop, is_spread) };
         job.set_patience(plan.patience);
         let endings = match (&cluster, model.events(), sink) {
             (Some(cluster), Some(model), Some(sink)) => {

@@ -33,4 +33,9 @@ impl Provenance {
         let crowded = self.hosts.iter().filter(|host| crowding(host) > 1.0);
         crowded.max_by(|a, b| crowding(a).total_cmp(&crowding(b)))
     }
+
+    /// On the most crowded host, rounded up.
+    pub(crate) fn ranks_per_core(&self) -> usize {
+        self.crowded_host(1).map_or(1, |host| host.ranks.div_ceil(host.cores.max(1)))
+    }
 }

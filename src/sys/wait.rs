@@ -12,8 +12,11 @@ const YIELD_FOR: Duration = Duration::from_millis(5);
 const SPIN_STEP: Duration = Duration::from_micros(2);
 const LONGEST_SPIN: Duration = Duration::from_micros(200);
 
-/// A yield that lasts this long has given a whole time slice to another program.
+/// A yield that lasts this long has given a whole time slice to another program. Ranks that share a core
+/// take their turns in it too, so it may last as many times as long as they are, up to the second
+/// figure. With seven times, a busy program goes unnoticed, and doubles the time of a run.
 const TIME_SLICE: Duration = Duration::from_micros(700);
+const MOST_TURNS: usize = 4;
 
 /// After one, there is no yield for so many times its length, which bounds what they can lose.
 const ABSTINENCE: u32 = 30;
@@ -33,16 +36,23 @@ pub(crate) struct Backoff {
     last: Option<(Instant, Duration)>,
     spin: Duration,
     yielded: bool,
+    longest_yield: Duration,
     no_yield_until: Option<Instant>,
 }
 
 impl Default for Backoff {
     fn default() -> Self {
-        Self { last: None, spin: SPIN_STEP, yielded: false, no_yield_until: None }
+        Self::among(1)
     }
 }
 
 impl Backoff {
+    /// For one of so many `ranks` that share a core.
+    pub(crate) fn among(ranks: usize) -> Self {
+        let longest_yield = TIME_SLICE * ranks.min(MOST_TURNS) as u32;
+        Self { last: None, spin: SPIN_STEP, yielded: false, longest_yield, no_yield_until: None }
+    }
+
     pub(crate) fn reset(&mut self) {
         if self.last.take().is_some() {
             let yielded = std::mem::take(&mut self.yielded);
@@ -51,6 +61,23 @@ impl Backoff {
             } else {
                 (self.spin + SPIN_STEP).min(LONGEST_SPIN)
             };
+        }
+    }
+
+    /// Yields the core, unless that has lately lost a time slice. Returns whether it has.
+    pub(crate) fn give_way(&mut self) -> bool {
+        let now = Instant::now();
+        let may_yield = self.no_yield_until.is_none_or(|until| now >= until);
+        if may_yield {
+            thread::yield_now();
+            self.note_yield(now, now.elapsed());
+        }
+        may_yield
+    }
+
+    fn note_yield(&mut self, began: Instant, lost: Duration) {
+        if lost >= self.longest_yield {
+            self.no_yield_until = Some(began + (lost * ABSTINENCE).min(LONGEST_ABSTINENCE));
         }
     }
 
@@ -68,13 +95,7 @@ impl Backoff {
         self.yielded |= waited >= self.spin;
         if !self.yielded {
             hint::spin_loop();
-        } else if waited < YIELD_FOR && self.no_yield_until.is_none_or(|until| now >= until) {
-            thread::yield_now();
-            let lost = now.elapsed();
-            if lost >= TIME_SLICE {
-                self.no_yield_until = Some(now + (lost * ABSTINENCE).min(LONGEST_ABSTINENCE));
-            }
-        } else {
+        } else if waited >= YIELD_FOR || !self.give_way() {
             sleep((waited / 128).clamp(Duration::from_micros(1), Duration::from_millis(2)));
         }
         waited
@@ -84,6 +105,16 @@ impl Backoff {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_turns_of_fellow_ranks_do_not_end_yielding_but_a_busy_program_does() {
+        let abstains = |ranks, millis| {
+            let mut backoff = Backoff::among(ranks);
+            backoff.note_yield(Instant::now(), Duration::from_millis(millis));
+            backoff.no_yield_until.is_some()
+        };
+        assert_eq!([abstains(1, 2), abstains(4, 2), abstains(64, 4)], [true, false, true]);
+    }
 
     #[test]
     fn a_suspension_is_no_part_of_a_wait() {

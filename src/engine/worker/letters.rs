@@ -29,6 +29,13 @@ impl<M: Model, X: Default> Worker<'_, M, X> {
             Some(waited) => waited,
             None if step == Step::Worked => {
                 self.backoff.reset();
+                // A rank that kept a shared core would run far ahead of those that wait for it.
+                if self.plan.ranks_per_core > 1 {
+                    let activity = self.stopwatch.activity;
+                    self.restart(Activity::Waiting);
+                    self.backoff.give_way();
+                    self.restart(activity);
+                }
                 return Ok(());
             }
             None => self.backoff.wait_with(|limit: Duration| link.sleep(limit)),

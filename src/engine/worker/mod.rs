@@ -96,7 +96,7 @@ impl<'a, M: Model, X: Default> Worker<'a, M, X> {
             ceiling: EventKey::LAST,
             outbox: Outbox::new(link),
             inbox: Inbox::default(),
-            backoff: Backoff::default(),
+            backoff: Backoff::among(plan.ranks_per_core),
             progress: Progress::default(),
             error: None,
             sink,

@@ -2,7 +2,7 @@
 
 use std::{
     hint, thread,
-    time::{Duration, Instant},
+    time::{Duration, Instant, UNIX_EPOCH},
 };
 
 /// Polls for this long before the first sleep, so that short waits stay short.
@@ -18,9 +18,9 @@ const LONGEST_SPIN: Duration = Duration::from_micros(200);
 const TIME_SLICE: Duration = Duration::from_micros(700);
 const MOST_TURNS: usize = 4;
 
-/// After one, there is no yield for so many times its length, which bounds what they can lose.
-const ABSTINENCE: u32 = 30;
-const LONGEST_ABSTINENCE: Duration = Duration::from_millis(200);
+/// After one, there is no yield until the system's clock reaches a multiple of this. A rank that does
+/// not yield seems a busy program to the others on its core, so they must all begin again at once.
+const ABSTINENCE: Duration = Duration::from_millis(50);
 
 /// So long a gap between two polls means that the process was suspended, as its peers may have been.
 const SUSPENSION: Duration = Duration::from_millis(500);
@@ -70,15 +70,23 @@ impl Backoff {
         let may_yield = self.no_yield_until.is_none_or(|until| now >= until);
         if may_yield {
             thread::yield_now();
-            self.note_yield(now, now.elapsed());
+            if let Some(rest) = self.abstinence(now.elapsed(), || UNIX_EPOCH.elapsed().ok()) {
+                self.no_yield_until = Some(Instant::now() + rest);
+            }
         }
         may_yield
     }
 
-    fn note_yield(&mut self, began: Instant, lost: Duration) {
-        if lost >= self.longest_yield {
-            self.no_yield_until = Some(began + (lost * ABSTINENCE).min(LONGEST_ABSTINENCE));
-        }
+    /// For how long there is to be no yield after one that has `lost` so much, by the system's `clock`.
+    fn abstinence(
+        &self,
+        lost: Duration,
+        clock: impl FnOnce() -> Option<Duration>,
+    ) -> Option<Duration> {
+        (lost >= self.longest_yield).then(|| {
+            let passed = clock().unwrap_or_default().as_nanos() % ABSTINENCE.as_nanos();
+            ABSTINENCE - Duration::from_nanos(passed as u64)
+        })
     }
 
     /// Pauses, and returns how long the wait has lasted while the process was running.
@@ -109,11 +117,21 @@ mod tests {
     #[test]
     fn the_turns_of_fellow_ranks_do_not_end_yielding_but_a_busy_program_does() {
         let abstains = |ranks, millis| {
-            let mut backoff = Backoff::among(ranks);
-            backoff.note_yield(Instant::now(), Duration::from_millis(millis));
-            backoff.no_yield_until.is_some()
+            Backoff::among(ranks).abstinence(Duration::from_millis(millis), || None).is_some()
         };
         assert_eq!([abstains(1, 2), abstains(4, 2), abstains(64, 4)], [true, false, true]);
+    }
+
+    #[test]
+    fn ranks_that_stop_yielding_at_different_times_begin_again_at_once() {
+        let end = |millis| {
+            let now = Duration::from_millis(millis);
+            now + Backoff::among(4).abstinence(Duration::from_millis(4), || Some(now)).unwrap()
+        };
+        assert_eq!(
+            [1000, 1003, 1049, 1050].map(|at| end(at).as_millis()),
+            [1050, 1050, 1050, 1100]
+        );
     }
 
     #[test]

@@ -96,7 +96,7 @@ fn at_fixed_costs_a_run_repeats_exactly_and_takes_longer_on_a_slower_cluster() {
 #[test]
 fn a_slower_network_gets_fewer_rounds_and_larger_packets() {
     let [near, far] = [(1e-6, 0.1e-6), (200e-6, 5e-6)].map(|(latency, overhead)| {
-        let (outcome, cluster) = walk(2, &until(80.0), &by_the_table(latency, overhead));
+        let (outcome, cluster) = walk(2, &until(320.0), &by_the_table(latency, overhead));
         (outcome.unwrap().gvt_rounds, cluster.packets_sent())
     });
     assert!(3 * far.0 < 2 * near.0 && 3 * far.1 < near.1, "{near:?} and {far:?}");

@@ -160,8 +160,7 @@ fn each_period_has_its_own_rates_total_and_borders() {
     // Whatever the browser restores, the slider and the map agree.
     page.point("spot(named('a', 'Back to the speedup curve'))", 1);
     page.await_page("out/speedup.html");
-    page.eval("history.back()");
-    page.await_page("workers-4/report.html");
+    page.go_back_to("workers-4/report.html");
     let state = page
         .eval("[all('input[type=range]')[0].value, texts('output')[0], texts('figcaption')[0]]");
     let agreeing = [

@@ -101,6 +101,13 @@ impl Browser {
         self.await_page(file);
     }
 
+    /// Presses the back button, which must lead to `file`.
+    pub fn go_back_to(&mut self, file: &str) {
+        // The page may be gone before it has answered.
+        let _ = self.try_eval("history.back()");
+        self.await_page(file);
+    }
+
     /// Waits until the page whose path ends with `file` has been drawn.
     pub fn await_page(&mut self, file: &str) {
         let script = format!("isDrawn({})", json!(file));

@@ -66,10 +66,18 @@ fn a_job_that_is_suspended_as_a_whole_goes_on_when_it_wakes() {
     assert!(ran.status == Some(75) && !ran.stderr.contains("error:"), "{}", ran.stderr);
 }
 
-/// Stands in front of the MPI library, and stops rank 1 as it begins to shut down.
+/// Stands in front of the MPI library, and stops rank 1 as it begins to shut down. A rank that then
+/// leaves loses its line to MPICH's launcher well before its status is known, as on a busy host.
 const STOP_AT_THE_END: &str = r#"
     #include <signal.h>
     #include <stdlib.h>
+    #include <sys/socket.h>
+    #include <sys/syscall.h>
+    #include <unistd.h>
+    void _exit(int status) {
+        if (getenv("PMI_FD") && !shutdown(atoi(getenv("PMI_FD")), SHUT_RDWR)) sleep(1);
+        for (;;) syscall(SYS_exit_group, status);
+    }
     int PMPI_Finalize(void);
     int MPI_Finalize(void) {
         const char *rank = getenv("OMPI_COMM_WORLD_RANK") ?: getenv("PMI_RANK");

@@ -63,7 +63,7 @@ fn end(message: &str, status: u8) -> ! {
         {
             // MPICH's launcher drops the output that it has not yet passed on when a rank aborts.
             thread::sleep(Duration::from_millis(500));
-            crate::net::mpi::abort_if_running(status);
+            crate::net::mpi::end_job(status);
         }
     }
     exit(status.into())

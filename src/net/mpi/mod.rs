@@ -3,6 +3,7 @@
 
 mod alarm;
 mod channel;
+mod ending;
 mod greeting;
 mod heartbeat;
 mod membership;
@@ -11,9 +12,7 @@ mod transport;
 
 use std::{
     cell::Cell,
-    ffi::{c_char, c_int, c_void},
-    mem, ptr,
-    sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError, atomic::AtomicBool},
+    sync::{Arc, Mutex, MutexGuard, PoisonError, atomic::AtomicBool},
     thread,
     time::Duration,
 };
@@ -21,7 +20,6 @@ use std::{
 use mpi::{
     environment,
     request::{Request, Scope},
-    topology::SimpleCommunicator,
     traits::{Communicator, Destination, Equivalence, Source},
 };
 
@@ -29,6 +27,7 @@ use super::{Fatal, FatalHook, Job, Transport, abort};
 use crate::{Error, sys::Backoff};
 use alarm::Alarm;
 use channel::{Channel, Topic};
+pub(super) use ending::end_job;
 use heartbeat::Heartbeat;
 use membership::Membership;
 pub(super) use membership::{begin_job, has_peers, leave};
@@ -164,39 +163,6 @@ pub(super) fn library() -> String {
 fn host() -> String {
     let _mpi = exclusive();
     environment::processor_name().ok().filter(|name| !name.is_empty()).unwrap_or("?".to_owned())
-}
-
-/// Asks the launcher to end every rank. It is for the fatal-error hook alone, and returns if MPI
-/// cannot be called: a thread may be stuck in it.
-pub(super) fn abort_if_running(status: u8) {
-    if status == 0 {
-        return end_job_as_a_success();
-    }
-    let mut backoff = Backoff::default();
-    while allows_threads() && backoff.wait() < Duration::from_secs(1) {
-        let _mpi = match MPI.try_lock() {
-            Err(TryLockError::WouldBlock) => continue,
-            taken => taken,
-        };
-        if environment::is_finalized() {
-            return;
-        }
-        SimpleCommunicator::world().abort(status.into());
-    }
-}
-
-/// For when MPI is stuck in its shutdown, and takes no more calls. Open MPI's launcher counts a rank
-/// that then just leaves as a failure, but heeds PMIx, the layer below MPI.
-fn end_job_as_a_success() {
-    type Abort = unsafe extern "C" fn(c_int, *const c_char, *mut c_void, usize) -> c_int;
-    // SAFETY: the PMIx standard fixes this signature, and lets any thread make the call. Without a
-    // list of processes it means all of them.
-    unsafe {
-        let symbol = libc::dlsym(libc::RTLD_DEFAULT, c"PMIx_Abort".as_ptr());
-        if let Some(abort) = mem::transmute::<*mut c_void, Option<Abort>>(symbol) {
-            abort(0, c"".as_ptr(), ptr::null_mut(), 0);
-        }
-    }
 }
 
 impl Job for MpiJob {

@@ -67,6 +67,19 @@ fn a_prediction_at_fixed_costs_repeats_and_is_labelled_everywhere() {
 }
 
 #[test]
+fn a_slow_rank_lowers_the_speedup_and_leaves_the_sequential_time() {
+    let scratch = Scratch::with(SMALL_PCS);
+    let [even, slow] = ["1", "2"].map(|first| {
+        let line = format!("--workers 1,2 --virtual --costs fixed --json --slowdowns {first}");
+        speedup(&scratch, Launch::Alone, &line).json()["points"].clone()
+    });
+    assert_eq!(slow[1]["sequential_seconds"], even[1]["sequential_seconds"]);
+    let gain = |point: &Value| point["speedup"].as_f64().unwrap();
+    assert!((gain(&slow[0]) - 0.5).abs() < 0.001, "{slow}");
+    assert!(gain(&slow[1]) < gain(&even[1]), "{slow} {even}");
+}
+
+#[test]
 fn the_conservative_engine_runs_on_virtual_ranks_too() {
     let scratch = Scratch::with("[run]\nend_time = 20\n[model]\nkind = 'phold'\nlookahead = 0.5\n");
     let line = "--workers 4 --virtual --set engine.kind=conservative --json";

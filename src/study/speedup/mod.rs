@@ -65,7 +65,7 @@ pub(crate) fn run(
     for (set, &workers) in
         sets.iter().flat_map(|set| comparison.workers.iter().map(move |n| (set, n)))
     {
-        runner.prepare(set, workers, None)?;
+        runner.prepare(set, Some(workers), None)?;
     }
     let prediction = comparison.conditions.as_ref().map(Prediction::of);
     runner.finished = job.broadcast(|| {
@@ -109,17 +109,20 @@ pub(crate) fn run(
 }
 
 impl Runner<'_> {
-    /// One worker runs the sequential engine.
+    /// Without `workers` it is the run that the others are compared with, which no slowdown
+    /// touches. Like a run on one worker, it uses the sequential engine.
     fn prepare(
         &self,
         set: &Set,
-        workers: usize,
+        workers: Option<usize>,
         tariff: Option<&Tariff>,
     ) -> Result<Run<'static>, Error> {
+        let (is_reference, workers) = (workers.is_none(), workers.unwrap_or(1));
         let machine = match self.comparison.conditions.clone() {
             Some(conditions) => {
                 let tariff = tariff.cloned().unwrap_or_default();
-                Machine::Virtual(workers, Conditions { tariff, ..conditions })
+                let slowdowns = if is_reference { Vec::new() } else { conditions.slowdowns };
+                Machine::Virtual(workers, Conditions { tariff, slowdowns, ..conditions })
             }
             None => Machine::Part(workers),
         };
@@ -158,7 +161,7 @@ impl Runner<'_> {
         let Some(conditions) = conditions.as_ref().filter(|it| it.costs == Costs::Measured) else {
             return Ok(None);
         };
-        let run = self.prepare(set, workers.iter().copied().max().unwrap_or(1), None)?;
+        let run = self.prepare(set, workers.iter().copied().max(), None)?;
         Ok((self.job.rank() == 0).then(|| run.measure(conditions, self.study.stop)))
     }
 
@@ -177,7 +180,7 @@ impl Runner<'_> {
             let weighed = timed.zip(place).map(|(timed, place)| weigh(timed, &place));
             return self.job.agree(weighed.transpose()).map(|_| timed.cloned());
         }
-        let run = self.prepare(&key.set, key.workers.unwrap_or(1), tariff)?;
+        let run = self.prepare(&key.set, key.workers, tariff)?;
         let ended = self.execute(&run, key, place.as_deref(), &mut |summary, place| {
             if let Some(speedup) = weigh(&Timed::new(key, summary, tariff), place)? {
                 summary.set_timed_speedup(speedup);

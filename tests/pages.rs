@@ -80,6 +80,8 @@ fn an_lp_is_chosen_in_the_map_or_the_table_and_marked_in_both() {
     let scratch = hot_spot();
     let Some(mut page) = open(&scratch, "out/workers-4/report.html") else { return };
     assert_eq!(page.text("texts('.tiles div')[0].replace(/^.*%/, '')"), "conflict rate");
+    let broken = "all('.tiles b').filter((it) => it.offsetHeight > 40).map((it) => it.textContent)";
+    assert_eq!(page.eval(broken), json!([]), "each figure has one line");
     let missing = "[...all('select')[0].options].map((it) => it.text).filter((it) => !texts('#lps th').includes(it))";
     assert_eq!(page.eval(missing), json!([]));
 

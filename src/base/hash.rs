@@ -54,7 +54,13 @@ impl Digest {
     /// What `event` adds to its LP's digest.
     #[inline(always)]
     pub(crate) fn entry(event: &Envelope<impl Serialize>) -> u64 {
-        fingerprint(event.key.hash(), &event.event)
+        Self::entry_for(event.key.hash(), &event.event)
+    }
+
+    /// The same, from the `hash` of its key.
+    #[inline(always)]
+    pub(crate) fn entry_for(hash: u64, event: &impl Serialize) -> u64 {
+        fingerprint(hash, event)
     }
 
     #[inline(always)]

@@ -115,17 +115,17 @@ pub struct Context<'a, M: Model> {
 }
 
 impl<'a, M: Model> Context<'a, M> {
+    /// `hash` is the key's.
     #[inline(always)]
-    pub(crate) fn new(key: EventKey, rules: &'a Rules, effects: &'a mut Effects<M>) -> Self {
+    pub(crate) fn new(key: EventKey, hash: u64, rules: &'a Rules, effects: &'a mut Effects<M>) -> Self {
         if M::TICK_SECONDS.is_some() && key.time() > LAST_TICK {
             fail(Misuse::PastLastTick);
         }
-        let (next_id, rng) = (key.hash(), Rng::new(key.id()));
         Self {
             key,
-            next_id,
+            next_id: hash,
             sends_left: rules.max_sends,
-            rng,
+            rng: Rng::new(key.id()),
             rules,
             effects,
             has_cancelled: false,

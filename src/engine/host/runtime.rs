@@ -74,7 +74,7 @@ impl<'a, M: Model> Runtime<'a, M> {
         let key = EventKey::origin(self.rules.seed, lp);
         self.status.enter(&key);
         let init = || {
-            let mut cx = Context::new(key, &self.rules, effects);
+            let mut cx = Context::new(key, key.hash(), &self.rules, effects);
             let mut state = self.model.init(&mut cx);
             cx.finish(&mut state);
             assert!(effects.stop().is_none(), "only an event can stop the run");
@@ -97,7 +97,7 @@ impl<'a, M: Model> Runtime<'a, M> {
         event: &Envelope<M::Event>,
         effects: &mut Effects<M>,
     ) -> Result<(), Box<Error>> {
-        self.handle_inline::<Self>(state, event, effects)
+        self.handle_inline::<Self>(state, event, event.key.hash(), effects)
     }
 
     /// Runs the handler in an engine's inner loop, and counts the event in the LP's totals.
@@ -108,10 +108,10 @@ impl<'a, M: Model> Runtime<'a, M> {
         event: &Envelope<M::Event>,
         effects: &mut Effects<M>,
     ) -> Result<(), Box<Error>> {
-        // Taken first, so that the compiler hashes the key once for both this and the context.
-        let entry = Digest::entry(event);
-        self.handle_inline::<Caller>(&mut lp.state, event, effects)?;
-        lp.digest.add(entry);
+        // The compiler cannot be trusted to hash the key only once for the context and the digest.
+        let hash = event.key.hash();
+        self.handle_inline::<Caller>(&mut lp.state, event, hash, effects)?;
+        lp.digest.add(Digest::entry_for(hash, &event.event));
         lp.processed += 1;
         Ok(())
     }
@@ -125,12 +125,13 @@ impl<'a, M: Model> Runtime<'a, M> {
         &self,
         state: &mut M::State,
         event: &Envelope<M::Event>,
+        hash: u64,
         effects: &mut Effects<M>,
     ) -> Result<(), Box<Error>> {
         let key = event.key;
         self.status.enter(&key);
         guard::catch(|| {
-            let mut cx = Context::new(key, &self.rules, effects);
+            let mut cx = Context::new(key, hash, &self.rules, effects);
             if !is_cancelled::<M>(state, &key) {
                 self.model.handle(state, &event.event, &mut cx);
             }

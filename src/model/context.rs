@@ -117,7 +117,12 @@ pub struct Context<'a, M: Model> {
 impl<'a, M: Model> Context<'a, M> {
     /// `hash` is the key's.
     #[inline(always)]
-    pub(crate) fn new(key: EventKey, hash: u64, rules: &'a Rules, effects: &'a mut Effects<M>) -> Self {
+    pub(crate) fn new(
+        key: EventKey,
+        hash: u64,
+        rules: &'a Rules,
+        effects: &'a mut Effects<M>,
+    ) -> Self {
         if M::TICK_SECONDS.is_some() && key.time() > LAST_TICK {
             fail(Misuse::PastLastTick);
         }

@@ -39,6 +39,10 @@ const REWARDS: [i16; 2] = [4, 64];
 /// The deepest debt, and the most credit.
 const CREDITS: [i16; 2] = [-4096, 255];
 
+/// Between two searches for sends to recall, so many events pass for each early send. With one, searching
+/// takes 3% of PCS's time on two threads. If only votes search, 64 virtual ranks run three times slower.
+const SEARCH_SPACING: u64 = 4;
+
 /// A send that has left before its parent has run.
 struct Early {
     parent: EventKey,
@@ -285,11 +289,13 @@ impl<M: Model> Kernel<M> {
 
     /// Recalls what has not come true, now that so many more events have been `taken`. The later that
     /// is, the more it undoes. But an antimessage waits for a flush, which comes at this `interval`, and
-    /// a search must be spread over at least as many events as it looks at.
+    /// a search looks at every early send.
     pub(super) fn recall_soon(&mut self, worker: &mut Worker<M>, taken: u64, interval: u64) {
         let Presending { early, unsearched, .. } = &mut self.presending;
         *unsearched += taken;
-        if !early.is_empty() && *unsearched >= (early.len() as u64).max(interval / 2) {
+        if !early.is_empty()
+            && *unsearched >= (SEARCH_SPACING * early.len() as u64).max(interval / 2)
+        {
             *unsearched = 0;
             let front = worker.host.next_key();
             self.recall_before(worker, &front, "a recall of an orphan");

@@ -131,6 +131,43 @@ fn the_best_number_of_workers_is_one_while_that_is_fastest_and_then_more() {
     assert!(outcome.moves.list.iter().any(|it| it.active_workers == 1), "{:?}", outcome.moves);
 }
 
+/// One token that goes from block to block so many times, without delay.
+struct Chain(u64);
+
+impl Model for Chain {
+    type State = ();
+    /// The hops that are left.
+    type Event = u64;
+    type Record = ();
+
+    fn lps(&self) -> u32 {
+        LPS
+    }
+
+    fn init(&self, cx: &mut Context<Self>) {
+        if cx.lp() == LpId(0) {
+            cx.schedule(1.0, self.0);
+        }
+    }
+
+    fn handle(&self, (): &mut (), &left: &u64, cx: &mut Context<Self>) {
+        if left > 0 {
+            cx.send(LpId((cx.lp().0 + 64) % LPS), 0.0, left - 1);
+        }
+    }
+}
+
+#[test]
+fn a_move_does_not_wait_for_the_rest_of_a_chain_without_delays() {
+    let mut setup = four_blocks(2.0, 2e-6);
+    setup.options.best_workers = true;
+    let cluster = Cluster::new(4, &setup.conditions);
+    let outcome = setup.run_on(&cluster, &Chain(100_000), None, None).unwrap();
+    assert_eq!((outcome.committed(), outcome.active_workers), (100_001, 1));
+    let patience = crate::engine::pacer::PATIENCE_NANOS as f64 / 1e9;
+    assert!(cluster.seconds() < patience, "{:?}", outcome.moves);
+}
+
 /// Its states cannot be decoded, which needs a format that describes itself.
 struct Untagged;
 

@@ -93,7 +93,10 @@ impl<M: Model, X: Default, P: Protocol<M, X>> Leg<'_, M, X, P> {
             // Nothing runs beyond a sample, the end or the ceiling, which was the last frontier.
             let is_level = worker.gvt.time() >= worker.host.horizon()
                 || self.levelling.is_some() && worker.gvt >= all.frontier;
-            let hurries = all.is_impatient || matches!(cut.then, Then::Stop | Then::End);
+            // No ceiling divides the events of one time, and a chain of those may be very long.
+            let is_tied =
+                self.levelling.is_some() && worker.gvt.time().next_up() >= all.frontier.time();
+            let hurries = all.is_impatient || is_tied || matches!(cut.then, Then::Stop | Then::End);
             if is_level || P::IS_OPTIMISTIC && hurries {
                 occurs(
                     "a checkpoint after levelling",

@@ -187,3 +187,10 @@ fn a_tight_model_does_not_delay_its_events_for_the_cost_of_votes() {
     let predicted = predicted(include_str!("../benches/workloads/phold-tight.toml"), 8, 5000);
     assert!(predicted > 0.52, "{predicted}");
 }
+
+/// Early sends that have missed must be recalled soon. Sought only at votes, they gave 12.6.
+#[test]
+fn sixty_four_ranks_keep_their_gain_on_the_papers_network() {
+    let predicted = predicted(include_str!("../benches/workloads/pcs-paper.toml"), 64, 15_000);
+    assert!(predicted > 16.0, "{predicted}");
+}

@@ -18,7 +18,8 @@ pub trait Configure {
     /// The model's name: the value of `[model] kind`.
     const KIND: &str;
 
-    /// A commented scenario to start from, which the `init` command writes.
+    /// A commented scenario to start from, which the `init` command writes. In a program of
+    /// several models, it must name its own with `[model] kind`.
     const TEMPLATE: &str;
 
     /// Builds a [`System`] from the `[model]` keys, which may choose among several types of it.

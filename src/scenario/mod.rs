@@ -23,7 +23,8 @@ pub trait Configure: Model + 'static {
     /// The model's name: the value of `[model] kind`.
     const KIND: &str;
 
-    /// A commented scenario to start from, which the `init` command writes.
+    /// A commented scenario to start from, which the `init` command writes. In a program of
+    /// several models, it must name its own with `[model] kind`.
     const TEMPLATE: &str;
 
     /// Builds the model from its `[model]` keys. A key that is never asked for is an error.

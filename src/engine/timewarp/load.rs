@@ -27,6 +27,8 @@ pub(in crate::engine) struct Load {
     pub(super) round: f32,
     /// The longest that a worker takes to copy a typical state.
     pub(super) copy: f32,
+    /// The part of `executing` that went into copies which fewer rollbacks would make rarer.
+    pub(super) copying: f32,
     pub(super) lacked_memory: bool,
     /// The useful time of the balancer's present epoch: all workers', and the busiest one's.
     pub(super) useful: f32,
@@ -58,6 +60,7 @@ impl Combine for Load {
         self.voting += other.voting;
         self.round = self.round.min(other.round);
         self.copy = self.copy.max(other.copy);
+        self.copying += other.copying;
         self.lacked_memory |= other.lacked_memory;
         self.useful += other.useful;
         self.most_useful = self.most_useful.max(other.most_useful);

@@ -182,7 +182,8 @@ impl<M: Model> Protocol<M, LpSync> for TimeWarp<M> {
         worker.totals.history_bytes = self.kernel.history_bytes(worker) as u64;
         let (load, lacked_memory) = (self.lap.restart(worker), take(&mut self.budget.was_spent));
         let Load { span, voting, round, .. } = self.load;
-        self.load = Load { span, voting, round, lacked_memory, ..load };
+        let copying = self.kernel.saving.take_copying(&worker.costs);
+        self.load = Load { span, voting, round, lacked_memory, copying, ..load };
         let working = load.wall - load.idle - load.rolling_back;
         worker.balancer.epoch.add([working, load.executed, load.undone].map(f64::from));
         if worker.plan.options.gvt == Gvt::Freeze {

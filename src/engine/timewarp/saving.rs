@@ -44,6 +44,8 @@ pub(super) struct Saving {
     /// States are too dear for a copy in every generation.
     pub(super) keeps_bases: bool,
     pub(super) copies: u64,
+    /// So many of them `take_copying` has told of.
+    told: u64,
     /// The time of the next weighing, and what an event cost when all LPs were last reviewed.
     next_weighing: u64,
     reviewed_at: f64,
@@ -134,6 +136,13 @@ impl Saving {
 
     pub(super) fn copying(&self, copies: u64) -> Work {
         Work::Copies(copies, self.state_bytes)
+    }
+
+    /// The time of the copies since the last call, if the rate of rollbacks sets how many there are.
+    pub(super) fn take_copying(&mut self, costs: &Costs) -> f32 {
+        let copies = self.copies - std::mem::replace(&mut self.told, self.copies);
+        let follows_rollbacks = self.keeps_bases && self.fixed_interval.is_none();
+        if follows_rollbacks { costs.of(self.copying(copies)) as f32 } else { 0.0 }
     }
 }
 

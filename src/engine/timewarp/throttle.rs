@@ -19,7 +19,7 @@ const TRIAL_ROUNDS: u32 = 3;
 const TRIAL_NANOS: f64 = 500e3;
 
 /// It also lasts as long as so many copies of a state. Shorter ones would mostly miss the rare, dear
-/// rollbacks of a model with states of 1 MiB, which then loses 8%.
+/// rollbacks of a model with states of 1 MiB, which then loses 5%.
 const TRIAL_COPIES: f64 = 30.0;
 
 /// A worker never runs more than this many strides past GVT, which lags about one behind.
@@ -195,8 +195,9 @@ impl Throttle {
             // The quota answers for a late message if it is short beside the delay, or lets workers drift.
             let drift = (f64::from(sum.idle) / rounds / self.workers - round).max(0.0) / event;
             let share = (delay / (delay + quota)).powi(2) + drift / (drift + delay) / 4.0;
-            let crowding = executing * quota * CROWDING;
-            let finding = [kept, waiting, undoing + crowding, share * undoing + crowding];
+            // Dear copies count too, or states of 1 MiB would lose a tenth under too large a quota.
+            let saving = executing * quota * CROWDING + f64::from(sum.copying);
+            let finding = [kept, waiting, undoing + saving, share * undoing + saving];
             let most = match undone > THRASHING * executed {
                 true => quota / 2.0,
                 false => PATIENCE_NANOS as f64 / event,
@@ -224,5 +225,16 @@ mod tests {
         };
         assert!(patience(false) > 10_000);
         assert_eq!(patience(true), 0);
+    }
+
+    #[test]
+    fn the_quota_stops_growing_where_copies_take_longer_than_rounds() {
+        let quota = |copying| {
+            let mut throttle = Throttle { workers: 2.0, ..Throttle::new(&Options::default()) };
+            let load = Load { executed: 1e3, wall: 1e5, executing: 9e4, ..Load::default() };
+            (0..4).for_each(|_| throttle.adapt(0.0, &Load { round: 5e3, copying, ..load }));
+            throttle.quota()
+        };
+        assert!(quota(0.0) > 3 * quota(5e4), "{} {}", quota(0.0), quota(5e4));
     }
 }
